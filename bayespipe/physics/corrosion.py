@@ -1,0 +1,40 @@
+"""Corrosion laws: the depth in mm of the deepest pit, which never falls with age."""
+
+from collections.abc import Callable
+
+import pytensor.tensor as pt
+
+from bayespipe.physics.tensor import Tensor
+
+
+def two_phase_depth(age: Tensor, long_term_rate: Tensor, early_depth: Tensor, transition_age: Tensor) -> Tensor:
+    """r_s t + c_s (1 - exp(-t / T_0)): a fast phase that adds c_s and fades into the steady rate r_s.
+
+    Rajani et al. (2000), as given by Rajeev and Robert, Eq 2.
+    """
+    early_share = -pt.expm1(-age / transition_age)
+    return linear_depth(age, long_term_rate) + early_depth * early_share
+
+
+def bilinear_depth(age: Tensor, long_term_rate: Tensor, early_depth: Tensor, transition_age: Tensor) -> Tensor:
+    """r_s t + c_s min(t / T_0, 1): two straight lines that meet at T_0 (Kodikara and Ji 2016)."""
+    return linear_depth(age, long_term_rate) + early_depth * pt.minimum(age / transition_age, 1.0)
+
+
+def power_depth(age: Tensor, first_year_depth: Tensor, depth_exponent: Tensor) -> Tensor:
+    """K t^n (Rajeev and Robert, Eq 1). The slope at age 0, infinite for n < 1, is given as 0."""
+    started = age > 0
+    return pt.where(started, first_year_depth * pt.where(started, age, 1.0) ** depth_exponent, 0.0)
+
+
+def linear_depth(age: Tensor, long_term_rate: Tensor) -> Tensor:
+    """r_s t."""
+    return long_term_rate * age
+
+
+CORROSION_LAWS: dict[str, Callable[..., Tensor]] = {
+    "two-phase": two_phase_depth,
+    "bilinear": bilinear_depth,
+    "power": power_depth,
+    "linear": linear_depth,
+}

@@ -1,0 +1,37 @@
+"""The shape of the corroded area around the deepest pit (Kodikara and Ji 2016)."""
+
+from typing import NamedTuple
+
+import pytensor.tensor as pt
+
+from bayespipe.physics.tensor import Tensor
+
+UNIFORM_LOSS_SHARE = 0.1
+LENGTH_PER_DEPTH = 6.262
+LENGTH_AT_START_MM = 2.8784
+ASPECT_RATIO = 1.15
+# A pit is held this far short of the inner face, so that stresses and their gradients stay finite.
+THINNEST_LIGAMENT = 1e-9
+
+
+class Patch(NamedTuple):
+    """An elliptical patch in a wall that has also thinned all over. All in mm."""
+
+    half_length: Tensor
+    half_width: Tensor
+    depth: Tensor
+    """Below the thinned surface."""
+    wall_thickness: Tensor
+    """After the uniform loss."""
+
+
+def corrosion_patch(pit_depth: Tensor, wall_thickness: Tensor, patch_factor: Tensor | float = 1.0) -> Patch:
+    """2a = 6.262 c + 2.8784 mm and a/b = 1.15, with a uniform loss of c/10.
+
+    The pit depth c is measured from the original surface, so it includes the uniform loss and the
+    ligament under the pit is T - c. `patch_factor` scales both axes.
+    """
+    depth = pt.minimum(pit_depth, wall_thickness * (1 - THINNEST_LIGAMENT))
+    uniform_loss = UNIFORM_LOSS_SHARE * depth
+    half_length = patch_factor * (LENGTH_PER_DEPTH * depth + LENGTH_AT_START_MM) / 2
+    return Patch(half_length, half_length / ASPECT_RATIO, depth - uniform_loss, wall_thickness - uniform_loss)

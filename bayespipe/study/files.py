@@ -1,0 +1,159 @@
+"""Read a study file, lay it over its defaults, and write it back."""
+
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from bayespipe.bundled import MODELS
+from bayespipe.errors import InputError, choices
+from bayespipe.study.schema import FORMAT_VERSION, Study
+from bayespipe.study.templates import template_path, templates
+from bayespipe.text import read_text
+
+Table = dict[str, Any]
+GROUNDS = ("source", "assumption")
+FROM_USER = "Given in the study file"
+
+
+def load_study(study: str | PathLike[str]) -> Study:
+    """Read a study from a TOML file, or a bundled one by its name, such as "cast-iron"."""
+    path = Path(study)
+    if not path.is_file() and str(study) in templates():
+        path = template_path(str(study))
+    try:
+        return Study.model_validate(_resolve(path))
+    except ValidationError as error:
+        raise InputError("\n".join(f"{path.name}: {_explain(fault)}" for fault in error.errors())) from None
+
+
+def study_text(study: Study) -> str:
+    """TOML that loads as the same study whatever the defaults later become."""
+    table = study.model_dump(exclude_none=True)
+    for variable in table["variables"].values():
+        variable.setdefault("prior", False)
+    return tomli_w.dumps({"resolved": True, **table})
+
+
+def _resolve(path: Path) -> Table:
+    own = _read(path)
+    if own.pop("resolved", False) is True:
+        return own
+    layers = [own]
+    while (parent := layers[0].pop("extends", None)) is not None:
+        if not isinstance(parent, str) or parent not in templates():
+            raise InputError(f'{path.name}: extends: "{parent}" is not known. {choices(str(parent), templates())}')
+        layers.insert(0, _read(template_path(parent)))
+    corrosion: Table = {}
+    for layer in layers:
+        if isinstance(layer.get("corrosion"), dict):
+            corrosion |= layer["corrosion"]
+    resolved: Table = {"variables": {}}
+    for layer in [*_corrosion_presets(corrosion, path), *layers]:
+        resolved = _overlay(resolved, layer)
+    return resolved
+
+
+def _read(path: Path) -> Table:
+    try:
+        table = tomllib.loads(read_text(path).text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path.name}: this is not valid TOML: {error}.") from None
+    version = table.get("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path.name}: format_version: this bayespipe reads version {FORMAT_VERSION}, not {version!r}. "
+            "A newer version needs a newer bayespipe."
+        )
+    return table
+
+
+def _corrosion_presets(corrosion: Table, path: Path) -> list[Table]:
+    """The default variables of the corrosion law, then those of the soil class."""
+    presets = _read(MODELS / "presets" / "corrosion.toml")
+    law, soil = str(corrosion.get("law", "two-phase")), str(corrosion.get("soil", "unknown"))
+    defaults = {name: presets["variables"][name] for name in presets["laws"].get(law, [])}
+    layers = [{"variables": defaults | presets["variables_by_law"].get(law, {})}]
+    if soil == "unknown" or law not in presets["laws"]:
+        return layers
+    if soil not in presets["soils"]:
+        known = ["unknown", *presets["soils"]]
+        raise InputError(f'{path.name}: corrosion.soil: "{soil}" is not known. {choices(soil, known)}')
+    means = presets["soils"][soil]
+    if set(means) != set(defaults):
+        raise InputError(f"{path.name}: corrosion.soil: soil classes go with the two-phase and bilinear laws.")
+    grounds = {key: text.format(soil=soil) for key, text in presets["soil_grounds"].items()}
+    return [*layers, {"variables": {name: {"mean": mean, **grounds} for name, mean in means.items()}}]
+
+
+def _overlay(base: Table, layer: Table) -> Table:
+    merged = dict(base)
+    for key, value in layer.items():
+        below = base.get(key)
+        if key == "variables" and isinstance(value, dict):
+            merged[key] = base[key] | {
+                name: _overlay_variable(base[key].get(name, {}), given) for name, given in value.items()
+            }
+        elif key == "eras" and isinstance(value, list) and all(isinstance(era, dict) for era in value):
+            earlier = {era.get("name"): era for era in below or []}
+            merged[key] = [_regrounded(earlier.get(str(era.get("name")), {}), era, era) for era in value]
+        elif isinstance(value, dict) and isinstance(below, dict):
+            merged[key] = below | value
+        else:
+            merged[key] = value
+    return merged
+
+
+def _overlay_variable(base: Table, given: Any) -> Any:
+    if isinstance(given, int | float) and not isinstance(given, bool):
+        given = {"mean": given}
+    if not isinstance(given, dict):
+        return given
+    replaced = set(GROUNDS)
+    if "sd" in given or "cov" in given or given.get("distribution") in ("constant", "exponential"):
+        replaced |= {"sd", "cov"}
+    if given.get("distribution") in ("uniform", "triangular"):
+        replaced |= {"sd", "cov", "mean"}
+    kept = {key: value for key, value in base.items() if key not in replaced}
+    return _regrounded(base, given, kept | given)
+
+
+def _regrounded(base: Table, given: Table, merged: Table) -> Table:
+    """A default's source stays with its numbers: it is never credited with numbers that a user changed."""
+    numbers = {key: value for key, value in merged.items() if key not in GROUNDS}
+    own = {key: given[key] for key in GROUNDS if key in given and given[key] != base.get(key)}
+    changed = [key for key in numbers if not _within(numbers[key], base.get(key))]
+    if not changed:
+        return numbers | {key: base[key] for key in GROUNDS if key in base} | own
+    if own:
+        return numbers | {key: given[key] for key in GROUNDS if key in given}
+    rest = " The rest is the default." if base and len(changed) < len(numbers) else ""
+    return numbers | {"source": f"{FROM_USER}: {', '.join(changed)}.{rest}"}
+
+
+def _within(value: Any, default: Any) -> bool:
+    """Equal, or a table that repeats part of the default one."""
+    if isinstance(value, dict) and isinstance(default, dict):
+        return value.items() <= default.items()
+    return bool(value == default)
+
+
+def _explain(fault: Any) -> str:
+    parts = [part for part in fault["loc"] if not str(part).startswith("<")]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
+    match fault["type"]:
+        case "extra_forbidden":
+            cause = "there is no such key"
+        case "missing":
+            cause = 'missing. Add it, or start with extends = "cast-iron"'
+        case "value_error":
+            cause = str(fault["ctx"]["error"])
+        case "model_type" | "dict_type":
+            cause = f"should be a table, not {fault['input']!r}"
+        case _:
+            cause = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r}"
+    sentence = f"{key}: {cause}" if key else cause
+    return sentence if sentence.endswith((".", "?")) else f"{sentence}."
