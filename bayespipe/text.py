@@ -1,6 +1,8 @@
 """Read a user's text file, however it was saved."""
 
 import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,33 +16,40 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_BINARY = {b"PK\x03\x04": "a workbook or a zip archive", b"\xd0\xcf\x11\xe0": "a workbook", b"PAR1": "Parquet"}
 
 
 class Decoded(NamedTuple):
     text: str
     guessed: bool
-    """True where nothing marked the encoding and it was not Unicode."""
+    """True where the file is not Unicode and no encoding was given."""
 
 
-def read_text(path: Path) -> Decoded:
-    """The file's text, with every line ending as a newline."""
+@contextmanager
+def file_errors(path: Path) -> Iterator[None]:
     try:
-        raw = path.read_bytes()
+        yield
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file.") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    if raw[:4] in _BINARY:
-        raise InputError(f"{path.name}: this is {_BINARY[raw[:4]]}, not text. Save it as CSV.")
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}.") from None
+
+
+def read_text(path: Path, code_page: str | None = None) -> Decoded:
+    """The file's text, with every line ending as a newline. `code_page` applies if it is not Unicode."""
+    with file_errors(path):
+        raw = path.read_bytes()
     guessed = False
     try:
         text = raw.decode(_unicode_form(raw))
     except UnicodeDecodeError:
-        text, guessed = raw.decode("cp1252", errors="replace"), True
+        try:
+            text, guessed = raw.removeprefix(codecs.BOM_UTF8).decode(code_page or "cp1252", "replace"), not code_page
+        except LookupError:
+            raise InputError(f'--encoding: "{code_page}" is not an encoding. Try cp1252 or cp1251.') from None
+    text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{path.name}: this is not a text file.")
-    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), guessed)
+        raise InputError(f"{path.name}: this is not a text file, nor another format that bayespipe reads.")
+    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), guessed)
 
 
 def _unicode_form(raw: bytes) -> str:

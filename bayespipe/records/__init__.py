@@ -1,0 +1,1 @@
+"""Files in, clean pipes and breaks out, with an account of every row."""

@@ -1,0 +1,60 @@
+"""Take one written date apart, without yet deciding what an ambiguous one means."""
+
+import re
+from typing import Literal, NamedTuple
+
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_CLOCK = re.compile(
+    r"(?:^|[t\s,]+(?:at\s+)?)(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:z|[a-z]{2,4}t?)?\s*(?:[+-]\d\d?(?::?\d\d)?)?(?=$|\s\d{4}$)"
+)
+_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:e\+?\d+)?")
+_THREE = re.compile(r"(\d{1,4}) ?[-/. ] ?(\d{1,2}) ?[-/. ] ?(\d{1,4})(?:z|\.)?")
+_YEAR_MONTH = re.compile(r"(\d{4})[-/](\d{1,2})|(\d{1,2})[-/](\d{4})")
+_GROUPED_YEAR = re.compile(r"[12][,. ]\d{3}")
+
+
+class Form(NamedTuple):
+    kind: Literal["none", "number", "ymd", "three", "month"]
+    """`three` is three numbers in an order that the column must settle."""
+    first: float = 0
+    second: int = 0
+    third: int = 0
+    minute: int = 0
+    """Of the day, on the clock as written. A time zone does not move the date."""
+
+
+def date_form(cell: str) -> Form:
+    text = cell.lower().removeprefix("'")
+    if len(text) > 60:
+        return Form("none")
+    if _GROUPED_YEAR.fullmatch(text):
+        return Form("number", int(text[0] + text[2:]))
+    if _NUMBER.fullmatch(text):
+        number = float(text.replace(",", "."))
+        if len(text.removesuffix(".0")) == 8 and number.is_integer() and 1700_01_01 <= number <= 9999_12_31:
+            return Form("ymd", number // 10_000, int(number // 100 % 100), int(number % 100))
+        return Form("number", number)
+    minute = 0
+    if clock := _CLOCK.search(text):
+        hour = int(clock[1]) % 12 + 12 * (clock[3] == "p") if clock[3] else int(clock[1])
+        minute, text = hour * 60 + int(clock[2]), text[: clock.start()] + text[clock.end() :]
+    if three := _THREE.fullmatch(text):
+        return Form("ymd" if len(three[1]) == 4 else "three", int(three[1]), int(three[2]), int(three[3]), minute)
+    if pair := _YEAR_MONTH.fullmatch(text):
+        return Form("month", int(pair[1] or pair[4]), int(pair[2] or pair[3]), 1)
+    return _with_month_name(text, minute)
+
+
+def _with_month_name(text: str, minute: int) -> Form:
+    names = re.findall(r"[a-z]{3,}", text)
+    months = [number for number, month in enumerate(_MONTHS, 1) for name in names if month.startswith(name)]
+    numbers = re.findall(r"\d+", text)
+    if len(months) != 1 or len(numbers) not in (1, 2):
+        return Form("none")
+    if len(numbers) == 1:
+        # "Mar-04" may be a month and a year or a month and a day.
+        certain = len(numbers[0]) == 4 or int(numbers[0]) > 31
+        return Form("month", int(numbers[0]), months[0], 1) if certain else Form("none")
+    day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+    return Form("ymd", int(year), months[0], int(day), minute)

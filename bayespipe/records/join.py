@@ -1,0 +1,122 @@
+"""Find the columns that tie each break to its pipe."""
+
+import re
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayespipe.errors import InputError
+from bayespipe.records.columns import Sheet
+from bayespipe.records.roles import name_score, words
+
+LEAST_MATCHED = 0.2
+CLEAR_LEAD = 0.1
+# These number a file's own rows or events, or describe a pipe. They may match another file's by chance.
+_NOT_A_KEY = re.compile(
+    r"^(objectid\d*|oid|o?gc?fid|fid|gid|row(id|no|num|number)?|index|unnamed\d+|column\d+|no)$"
+    r"|^(wat|water|main)?(break|brk|incident|event|leak|failure|burst|workorder|wo|job|ticket|request)"
+    r"|date|year|length|diam|size|coord|^(x|y|lat|lon|long|latitude|longitude)$"
+)
+
+
+class _Pair(NamedTuple):
+    score: float
+    matched: float
+    pipes: str
+    breaks: str
+
+
+def tidy_ids(cells: pd.Series) -> pd.Series:
+    """Undo what a spreadsheet does to an id: 1042.0, '1042 and ="1042" are all 1042."""
+    unwrapped = cells.str.replace(r"""^="(.*)"$""", r"\1", regex=True).str.replace(r"^'([\d=+@-])", r"\1", regex=True)
+    return unwrapped.str.replace(r"^(\d+)[.,]0{1,2}$|^(\d{4,})[.,]0+$", r"\1\2", regex=True)
+
+
+def loose_ids(cells: pd.Series) -> pd.Series:
+    """Ids without letter case, braces, thousands separators or leading zeros."""
+    ids = tidy_ids(cells).str.upper().str.strip("{}")
+    grouped = ids.str.fullmatch("\\d{1,3}([,. '\u00a0\u202f]\\d{3})+")
+    ids = ids.mask(grouped, ids[grouped].str.replace(r"\D", "", regex=True))
+    return ids.str.replace(r"^0+(\d+)$", r"\1", regex=True)
+
+
+def spelled_as(known: pd.Series, wanted: pd.Series) -> pd.Series:
+    """For each wanted id, the spelling of it among the `known` ids, or NaN.
+
+    An exact match wins, so that an inventory may hold both 012 and 12. A loose one must be the only one.
+    """
+    spellings = pd.Series(known.unique())
+    loose = pd.Series(spellings.array, index=loose_ids(spellings))
+    loose = loose[~loose.index.duplicated(keep=False)]
+    exact = tidy_ids(wanted)
+    found = exact.where(pd.Index(spellings).get_indexer(exact) >= 0)
+    return found.fillna(loose_ids(wanted[found.isna()]).map(loose))
+
+
+def find_key(pipes: Sheet, breaks: Sheet) -> tuple[str, str]:
+    """The inventory's column that names each pipe once, and the log's column that best matches it."""
+    given = pipes.options.columns.get("pipe_id")
+    if given and not any(words(given) == words(name) for sheet in (pipes, breaks) for name in sheet.table.cells):
+        raise InputError(f'--column: neither {pipes.table.name} nor {breaks.table.name} has a column "{given}".')
+    references = {name: breaks.sample(name) for name in _candidates(breaks)}
+    pairs = []
+    for key in _candidates(pipes):
+        sample = pipes.sample(key)
+        if sample.nunique() < 0.5 * len(sample):
+            continue
+        known = pd.Index(loose_ids(pipes.cells(key)).loc[lambda ids: ids != ""])
+        distinct = known.unique()
+        if len(distinct) < (0.5 if name_score(key, "pipe_id") or pipes.named("pipe_id") else 0.95) * len(pipes.rows):
+            continue
+        for name, values in references.items():
+            matched = float((distinct.get_indexer(loose_ids(values).unique()) >= 0).mean()) if len(values) else 0
+            filled = float((breaks.cells(name) != "").mean())
+            if breaks.named("pipe_id") or (matched >= LEAST_MATCHED and _may_refer(name, values, key)):
+                names = sum(max(name_score(title, "pipe_id") - 8, 0) for title in (key, name))
+                pairs.append(_Pair(matched * filled * len(distinct) / len(known) + 0.125 * names, matched, key, name))
+    if not any(pair.matched for pair in pairs):
+        raise InputError(
+            f"No column of {breaks.table.name} matches a column that names each pipe once in {pipes.table.name} "
+            "(pipe_id). Check that they are from one network, or name the two with "
+            "--column pipes.pipe_id=NAME --column breaks.pipe_id=NAME."
+        )
+    best, *others = sorted(pairs, reverse=True)
+    for rival in others:
+        if best.score - rival.score < CLEAR_LEAD and _disagree(pipes, breaks, best, rival):
+            raise InputError(
+                f'Breaks could be tied to pipes by "{best.breaks}" = "{best.pipes}" or by "{rival.breaks}" = '
+                f'"{rival.pipes}". Say which with --column pipes.pipe_id=NAME --column breaks.pipe_id=NAME.'
+            )
+    pipes.account.columns[pipes.file]["pipe_id"] = best.pipes
+    pipes.account.columns[breaks.file]["pipe_id"] = best.breaks
+    pipes.account.assumed.append(f'Breaks are tied to pipes by "{best.breaks}" = "{best.pipes}".')
+    return best.pipes, best.breaks
+
+
+def _candidates(sheet: Sheet) -> list[str]:
+    if (given := sheet.named("pipe_id")) and given != "none":
+        return [given]
+    taken = sheet.account.columns[sheet.file].values()
+    names = [name for name in sheet.table.cells if name not in taken]
+    return [n for n in names if name_score(n, "pipe_id") or not _NOT_A_KEY.search(words(n).replace(" ", ""))]
+
+
+def _may_refer(name: str, values: pd.Series, key: str) -> bool:
+    """A column that counts its own rows, or holds a few codes, matches any numbered inventory."""
+    if name_score(name, "pipe_id") == 10:
+        return True
+    numbers = pd.to_numeric(values, errors="coerce")
+    if numbers.isna().any():
+        return True
+    counts_rows = values.is_unique and len(values) > 3 and numbers.sort_values().diff().nunique() <= 2
+    named_alike = words(name) == words(key) or re.search(r"(id|no|num|number|ref|key|code)$", words(name))
+    return not counts_rows and bool(named_alike or name_score(name, "pipe_id"))
+
+
+def _disagree(pipes: Sheet, breaks: Sheet, one: _Pair, other: _Pair) -> bool:
+    def pipe_rows(pair: _Pair) -> pd.Series:
+        keys = loose_ids(pipes.cells(pair.pipes)).drop_duplicates()
+        return loose_ids(breaks.cells(pair.breaks)).map(pd.Series(keys.index, index=keys.array))
+
+    both = pd.concat([pipe_rows(one), pipe_rows(other)], axis=1).dropna()
+    return both.empty or bool((both.iloc[:, 0] != both.iloc[:, 1]).mean() > 0.02)

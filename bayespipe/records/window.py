@@ -1,0 +1,140 @@
+"""Find when breaks were really being recorded."""
+
+import re
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayespipe.errors import InputError
+from bayespipe.records.break_log import dated_by
+from bayespipe.records.clean import Window, counted, iso
+from bayespipe.records.columns import Sheet
+from bayespipe.records.dates import today
+from bayespipe.records.options import Date
+
+NEIGHBOURS = 5
+SPARSE_SHARE = 1 / 3
+CHANCE = 1e-3
+
+
+def parse_bound(given: Date, flag: str) -> pd.Timestamp:
+    text = str(given).strip()
+    try:
+        day = date(int(text), 1, 1) if re.fullmatch(r"\d{4}", text) else date.fromisoformat(text[:10])
+    except ValueError:
+        day = date.min
+    if not 1700 <= day.year <= 2200:
+        raise InputError(f'{flag}: "{given}" is not a year or an ISO date such as 2017-01-31.')
+    return pd.Timestamp(day)
+
+
+def apply_window(sheet: Sheet) -> Window:
+    """Settle the window from the dated breaks of every material, and leave out those beyond it."""
+    options, account = sheet.options, sheet.account
+    since = None if options.since is None else parse_bound(options.since, "--since")
+    until = None if options.until is None else parse_bound(options.until, "--until")
+    if since is not None and until is not None and since >= until:
+        raise InputError(f"--since ({iso(since)}) must be before --until ({iso(until)}).")
+    if until is not None and until > today() + pd.DateOffset(years=1):
+        raise InputError(f"--until ({iso(until)}) is in the future. The window ends where the records end.")
+    everything = sheet.rows["date"]
+    dates = everything[everything.between(since or everything.min(), until or pd.Timestamp.max, inclusive="left")]
+    if dates.empty:
+        span = f" Its breaks run from {iso(everything.min())} to {iso(everything.max())}." if len(everything) else ""
+        raise InputError(f"{sheet.table.name}: there are no breaks in the window.{span}{account.reasons(sheet.file)}")
+    if dated_by(everything) == "year" and any(day is not None and day.dayofyear > 1 for day in (since, until)):
+        raise InputError(f"{sheet.table.name}: breaks are dated by year only, so --since and --until must be years.")
+    start, end = _start(dates), _end(dates)
+    if since is None:
+        stray = int((dates < start).sum())
+        why = f"The {counted(stray, 'earlier break')} are too sparse to be a full record" if stray > 1 else ""
+        account.assumed.append(f"Recording began on {iso(start)}. {why or 'Nothing suggests an earlier start'} (--since).")
+    elif _beyond(dates, start - since):
+        account.warnings.append(
+            f"Recording seems to have begun on {iso(start)}, after --since. Counting the time before as free "
+            "of breaks makes the pipes look better than they are, and their ageing faster."
+        )
+    if until is None:
+        account.assumed.append(f"The record ends on {iso(end - pd.Timedelta(days=1))} (--until).")
+    elif _beyond(dates, until - end):
+        account.warnings.append(
+            f"Recording seems to have ended on {iso(end - pd.Timedelta(days=1))}, well before --until. Counting "
+            "the time after as free of breaks makes the pipes look better than they are."
+        )
+    start, end = since or start, until or end
+    sheet.leave_out(sheet.rows["date"] < start, "before the window")
+    sheet.leave_out(sheet.rows["date"] >= end, "after the window")
+    gaps = _unrecorded_years(sheet.rows["date"])
+    if gaps:
+        account.warnings.append(
+            f"The log has next to nothing for {', '.join(map(str, gaps))}, between busy years. That time is "
+            "taken as unrecorded, not as free of breaks."
+        )
+        sheet.leave_out(sheet.rows["date"].dt.year.isin(gaps), "in a year that went unrecorded")
+    return Window(start, end, gaps)
+
+
+def _beyond(dates: pd.Series, silence: pd.Timedelta) -> bool:
+    """True where so long a silence would be no chance, allowing for a quiet season."""
+    per_day = len(dates) / ((dates.max() - dates.min()).days + 30)
+    return bool(silence.days > 31 and silence.days * per_day > -2 * np.log(CHANCE))
+
+
+def _yearly(dates: pd.Series) -> pd.Series:
+    years = dates.dt.year
+    return years.value_counts().reindex(range(years.min(), years.max() + 1), fill_value=0)
+
+
+def _sparse_lead(counts: np.ndarray) -> int:
+    """How many years at the front hold strays or a partial record: those before a sharp, lasting step up.
+
+    Cutting a true but quiet start costs a few breaks and biases nothing, since the likelihood is truncated.
+    """
+    best, evidence = 0, 0.0
+    for step in range(1, len(counts)):
+        before, after = counts[max(0, step - 2 * NEIGHBOURS) : step], counts[step : step + NEIGHBOURS]
+        # The far end may be a part year, so it does not count against the step.
+        level = np.median(after[:-1] if len(after) > 1 and step + NEIGHBOURS >= len(counts) else after)
+        if before.mean() >= SPARSE_SHARE * level or counts[step] < SPARSE_SHARE * level:
+            continue
+        low, high, share = before.sum(), after.sum(), len(before) / (len(before) + len(after))
+        gain = special.rel_entr(low, share * (low + high)) + special.rel_entr(high, (1 - share) * (low + high))
+        if special.bdtr(low, low + high, share) < CHANCE and gain > evidence:
+            best, evidence = step, gain
+    return best + _sparse_lead(counts[best:]) if best else 0
+
+
+def _start(dates: pd.Series) -> pd.Timestamp:
+    yearly = _yearly(dates)
+    lead = _sparse_lead(yearly.to_numpy())
+    kept = dates[dates.dt.year >= yearly.index[lead]]
+    new_year = pd.Timestamp(year=yearly.index[lead], month=1, day=1)
+    if lead and dated_by(dates) != "year":
+        # The year before may be short only because recording began late in it.
+        before = dates[dates.dt.year == new_year.year - 1]
+        if len(before) >= 10 and (new_year - before.min()).days * yearly.iloc[lead] / 365 < 2 * len(before):
+            return before.min().replace(day=1)
+    first = kept.min().replace(day=1)
+    return first if _beyond(kept, 2 * (first - new_year)) else new_year
+
+
+def _end(dates: pd.Series) -> pd.Timestamp:
+    """The day after the last break that is not a stray, or after its month or year if so dated."""
+    ordered = dates.sort_values(ignore_index=True)
+    last = len(ordered) - 1
+    for position in range(last, max(last - max(1, len(ordered) // 50), 0), -1):
+        silence = ordered[position] - ordered[position - 1]
+        if silence.days > 366 and _beyond(ordered[:position], silence) and last - position < 10:
+            last = position - 1
+    return ordered[last] + pd.DateOffset(**{f"{dated_by(dates)}s": 1})
+
+
+def _unrecorded_years(dates: pd.Series) -> tuple[int, ...]:
+    if dates.empty:
+        return ()
+    yearly = _yearly(dates)
+    busy = yearly.where(yearly >= 15)
+    around = np.minimum(busy.shift(1).ffill(), busy.shift(-1).bfill())
+    return tuple(int(year) for year in yearly.index[yearly < 0.05 * around])
