@@ -1,6 +1,5 @@
 """Everything that differs between PyMC 6 with ArviZ 1 (Python 3.12+) and PyMC 5 with ArviZ 0.8 (3.11)."""
 
-import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,13 +15,6 @@ def numba_backend() -> Iterator[None]:
     with pytensor.config.change_flags(cxx="", mode="NUMBA"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         yield
-
-
-def low_rank_settings(sample: Any) -> dict[str, Any]:
-    """The arguments with which `nutpie.sample` adapts to correlated parameters."""
-    if "adaptation" in inspect.signature(sample).parameters:
-        return {"adaptation": "low_rank"}
-    return {"low_rank_modified_mass_matrix": True}
 
 
 def as_datatree(trace: Any) -> xr.DataTree:

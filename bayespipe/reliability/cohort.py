@@ -1,6 +1,8 @@
 """Pipes sorted into classes that share a lifetime law, and the values that variables take in each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -8,7 +10,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayespipe.study.parameters import Parameter, parameters_of
-from bayespipe.study.quantities import BREAK_VARIABLES
 from bayespipe.study.schema import Study, study_name
 
 Floats = NDArray[np.float64]
@@ -20,21 +21,6 @@ ROUNDING = {"diameter_mm": 0.05, "wall_mm": 0.02, "pressure_mpa": 0.1}
 
 
 @dataclass(frozen=True)
-class Lengths:
-    """Unit lengths of pipe. Each variable's value is `base` times the parameter that `slot` points at."""
-
-    owner: Indices
-    """The class of each length."""
-    base: Floats
-    """Variable by length."""
-    slot: Indices
-    """Variable by length. The slot after the last parameter holds 1."""
-
-    def values(self, theta: Floats) -> Floats:
-        return self.base * np.append(theta, 1.0)[self.slot]
-
-
-@dataclass(frozen=True)
 class Cohort:
     study: Study
     classes: pd.DataFrame
@@ -42,8 +28,12 @@ class Cohort:
     parameters: tuple[Parameter, ...]
 
     @classmethod
-    def of(cls, study: Study, pipes: pd.DataFrame, *, repeat_breaks: bool) -> tuple[Self, Indices]:
-        """The cohort, and each pipe's class. `pipes` has year_laid and diameter_mm, and may have more."""
+    def of(cls, study: Study, pipes: pd.DataFrame, extra: Sequence[str] = ()) -> tuple[Self, Indices]:
+        """The cohort, and each pipe's class.
+
+        `pipes` has year_laid and diameter_mm, and may have wall_mm and pressure_mpa. `extra` names the
+        variables that the records call for beyond the physical ones.
+        """
         table = pipes.reindex(columns=list(ROUNDING)).astype(float)
         for column, step in ROUNDING.items():
             if table[column].nunique() > MOST_LEVELS:
@@ -58,8 +48,7 @@ class Cohort:
         grouped = table.groupby(list(table.columns), dropna=False)
         classes = grouped.size().index.to_frame(index=False)
         classes["era"] = [study.eras[index].name for index in classes["era"]]
-        variables = [*study.physical_variables, *(BREAK_VARIABLES if repeat_breaks else ())]
-        parameters = parameters_of(study, variables, list(classes["era"].unique()))
+        parameters = parameters_of(study, [*study.physical_variables, *extra], list(classes["era"].unique()))
         return cls(study, classes, parameters), grouped.ngroup().to_numpy()
 
     @property
@@ -71,10 +60,6 @@ class Cohort:
     def scattered(self) -> list[str]:
         return [name for name in self.study.physical_variables if self.study.variables[name].scatters]
 
-    @property
-    def corrosion_scatters(self) -> bool:
-        return any(name in self.scattered for name in self.study.model.corrosion_variables)
-
     def level(self, name: str, era: str | None = None) -> tuple[float, int]:
         """A variable's cohort mean, as a base and a slot."""
         for slot, parameter in enumerate(self.parameters):
@@ -83,28 +68,40 @@ class Cohort:
         return self.study.variables[name].mean_in(era or ""), len(self.parameters)
 
     def draws_of(self, name: str, thetas: Floats) -> Floats:
-        """A cohort-wide variable in each row of `thetas`, whether it was fitted or fixed."""
+        """A cohort-wide variable in each draw of `thetas`, whether it was fitted or fixed."""
         base, slot = self.level(name)
-        return base * np.column_stack([thetas, np.ones(len(thetas))])[:, slot]
+        return thetas[..., slot] if slot < len(self.parameters) else np.full(thetas.shape[:-1], base)
 
-    def lengths(self, owner: Indices, scores: Floats) -> Lengths:
-        """Lengths of the classes `owner`, at standard normal `scores` (length by scattered variable)."""
-        names = self.study.model.variables
-        base = np.ones((len(names), len(owner)))
+    @cached_property
+    def slots(self) -> tuple[Floats, Indices]:
+        """Class by variable: each mean is a base times a parameter. The slot after the last one holds 1."""
+        names = [study_name(name) for name in self.study.model.variables]
+        base = np.ones((len(self.classes), len(names)))
         slot = np.full(base.shape, len(self.parameters))
-        columns = {column: self.classes[column].to_numpy()[owner] for column in ROUNDING}
+        for row, pipe in enumerate(self.classes.itertuples()):
+            for column, name in enumerate(names):
+                if name == "diameter":
+                    base[row, column] = pipe.diameter_mm
+                    continue
+                base[row, column], slot[row, column] = self.level(name, pipe.era)
+                if name == "wall_factor":
+                    base[row, column] *= pipe.wall_mm
+                elif name == "pressure" and pipe.pressure_mpa > 0:
+                    # A recorded pressure takes the study's place, and stays as uncertain in proportion.
+                    base[row, column] *= pipe.pressure_mpa / self.study.variables[name].mean_in(pipe.era)
+        return base, slot
+
+    def means(self, theta: Floats) -> Floats:
+        """Class by variable."""
+        base, slot = self.slots
+        return base * np.append(theta, 1.0)[slot]
+
+    def scatter(self, owner: Indices, scores: Floats) -> Floats:
+        """Length by variable, as multiples of the means. `scores` is length by scattered variable."""
+        names = [study_name(name) for name in self.study.model.variables]
+        multiples = np.ones((len(owner), len(names)))
         for era in self.classes["era"].unique():
             here = (self.classes["era"] == era).to_numpy()[owner]
-            for row, name in enumerate(map(study_name, names)):
-                if name == "diameter":
-                    base[row, here] = columns["diameter_mm"][here]
-                    continue
-                variable = self.study.variables[name]
-                base[row, here], slot[row, here] = self.level(name, era)
-                if variable.scatters:
-                    base[row, here] *= variable.scatter(era, scores[here, self.scattered.index(name)])
-                if name == "wall_factor":
-                    base[row, here] *= columns["wall_mm"][here]
-                elif name == "pressure":
-                    base[row, here] *= np.nan_to_num(columns["pressure_mpa"][here] / variable.mean_in(era), nan=1)
-        return Lengths(owner, base, slot)
+            for column, name in enumerate(self.scattered if here.any() else []):
+                multiples[here, names.index(name)] = self.study.variables[name].scatter(era, scores[here, column])
+        return multiples

@@ -1,90 +1,50 @@
-"""The lifetime law of a unit length, derived from the limit state.
+"""The lifetime law F(t) of a unit length, as a differentiable PyTensor operation."""
 
-Corrosion only deepens a pit, so a length has failed once its pit passes a critical depth c* that does not
-depend on age. Pit depth is lognormal about the corrosion law, so given the other variables,
-P(failed by t) = Phi((ln depth(t) - ln c*) / pit_scatter). F(t) is the mean of that over their scatter.
-"""
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from collections.abc import Callable, Mapping
-from functools import cache
-
-import numpy as np
-import pytensor
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from bayespipe.compat import numba_backend
 from bayespipe.physics.model import PipeModel
 from bayespipe.physics.tensor import Tensor
-from bayespipe.reliability.cohort import Cohort, Floats, Indices, Lengths
-
-BISECTIONS = 20
-DEEPEST_SHARE = 1 - 1e-5
-# Floors under the logarithms. A length that fails when new has c* = 0, which lies below any pit.
-NO_PIT = 1e-20
-NO_CRITICAL_DEPTH = 1e-40
+from bayespipe.reliability.kernels import kernels
 
 
-def critical_depth(model: PipeModel, values: Mapping[str, Tensor]) -> Tensor:
-    """The pit depth at which each length fails, capped by its wall.
+class FailureProbability(Op):
+    """The kernel `loops.failure`. Only its first output has a gradient, and only in its first input."""
 
-    Bisection finds the root. One Newton step then sharpens it, and because only g is differentiated in
-    that step, it also gives the implicit gradient -(dg/dx) / (dg/dc).
-    """
-    names = model.structural_variables
-    wall = values["wall_thickness"]
+    __props__ = ("model",)
 
-    def halve(step: Tensor, depth: Tensor, *fixed: Tensor) -> Tensor:
-        named = dict(zip(names, fixed, strict=True))
-        stride = step * named["wall_thickness"]
-        return depth + pt.where(model.structural_margin(depth, named) > 0, stride, -stride)
+    def __init__(self, model: PipeModel) -> None:
+        self.model = model
 
-    path = pytensor.scan(
-        halve,
-        sequences=[pt.constant(DEEPEST_SHARE * 0.5 ** np.arange(2, BISECTIONS + 1))],
-        outputs_info=[DEEPEST_SHARE * wall / 2],
-        non_sequences=[values[name] for name in names],
-        return_updates=False,
-    )
-    near = disconnected_grad(path[-1])
-    margin = model.structural_margin(near, values)
-    slope = disconnected_grad(pt.minimum(pt.grad(margin.sum(), near), -1e-12))
-    root = pt.maximum(near - margin / slope, NO_CRITICAL_DEPTH)
-    holds = model.structural_margin(DEEPEST_SHARE * wall, values) > 0
-    fails_new = model.structural_margin(pt.zeros_like(wall), values) <= 0
-    return pt.where(holds, wall, pt.where(fails_new, NO_CRITICAL_DEPTH, root))
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(given) for given in inputs], [pt.dmatrix(), pt.dtensor3()])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
+        outputs[0][0], outputs[1][0] = kernels(self.model).failure(*inputs)
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[position == 0, False] for position in range(len(node.inputs))]
+
+    def pullback(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]) -> list[Tensor]:
+        in_means = (outputs[1] * cotangents[0][:, None, :]).sum(axis=-1) / inputs[0]
+        return [in_means, *(DisconnectedType()() for _ in inputs[1:])]
+
+    L_op = pullback
 
 
-def failure_scores(model: PipeModel, values: Tensor, ages: Tensor, curve_of: Tensor, first_of: Tensor) -> Tensor:
-    """The argument of Phi, by length and age. `values` is variable by length.
+@register_funcify_and_cache_key(FailureProbability)
+def _for_numba(op: FailureProbability, **_: Any) -> tuple[Callable[..., Any], str]:
+    module = kernels(op.model)
+    kernel = module.failure
 
-    Lengths that corrode alike share one depth curve, which is computed once: `curve_of` gives each
-    length's curve, `first_of` one length on each curve, and `ages` is curve by age.
-    """
-    named = {name: values[row] for row, name in enumerate(model.variables)}
-    corrosion = {name: named[name][first_of][:, None] for name in model.corrosion_variables}
-    log_depth = pt.log(pt.maximum(model.median_depth(ages, corrosion), NO_PIT))
-    log_critical = pt.log(critical_depth(model, named))
-    return (log_depth[curve_of] - log_critical[:, None]) / named["pit_scatter"][:, None]
+    @numba_njit
+    def failure(*inputs: Any) -> Any:
+        return kernel(*inputs)
 
-
-def depth_curves(cohort: Cohort, lengths: Lengths) -> tuple[Indices, Indices]:
-    """`curve_of` and `first_of` for `failure_scores`."""
-    alike = np.arange(len(lengths.owner)) if cohort.corrosion_scatters else lengths.owner
-    _, first_of, curve_of = np.unique(alike, return_index=True, return_inverse=True)
-    return curve_of, first_of
-
-
-def scores_at(cohort: Cohort, lengths: Lengths, ages: Floats) -> Callable[[Floats], Floats]:
-    """`failure_scores` as a function of the cohort parameters."""
-    curve_of, first_of = depth_curves(cohort, lengths)
-    by_curve = np.tile(np.asarray(ages, dtype=float), (len(first_of), 1))
-    compiled = _compiled_scores(cohort.study.model)
-    return lambda theta: compiled(lengths.values(theta), by_curve, curve_of, first_of)
-
-
-@cache
-def _compiled_scores(model: PipeModel) -> Callable[..., Floats]:
-    inputs = [pt.dmatrix("values"), pt.dmatrix("ages"), pt.lvector("curve_of"), pt.lvector("first_of")]
-    with numba_backend():
-        return pytensor.function(inputs, failure_scores(model, *inputs))
+    return failure, module.__name__

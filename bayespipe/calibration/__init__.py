@@ -1,0 +1,1 @@
+"""From a study and records to a posterior, with its diagnostics."""

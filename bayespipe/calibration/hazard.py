@@ -1,0 +1,153 @@
+"""The yearly hazard of every class and age in the records, in a form cheap enough for NUTS.
+
+It is computed from a sparse rule at a few ages in each class, and its logarithm is interpolated between
+them. Both short cuts are sized to the records, and checked against `reference_grid` after sampling.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy import special
+from scipy.interpolate import BarycentricInterpolator
+
+from bayespipe.calibration.exposure import Exposure
+from bayespipe.calibration.priors import spread_scores, values_at
+from bayespipe.physics.model import PipeModel
+from bayespipe.physics.tensor import Tensor
+from bayespipe.reliability.cohort import Cohort, Floats, Indices
+from bayespipe.reliability.lifetime_law import FailureProbability
+from bayespipe.reliability.quadrature import Rule, dense_rule, packed, sparse_rule, weakening
+from bayespipe.threads import in_threads
+
+KNOT_COUNTS = (4, 5, 6, 8, 10, 14, 20)
+LEAST_HAZARD = 1e-250
+LEAST_SURVIVAL = 1e-14
+# The records fix a hazard to about 1 / sqrt(breaks). An error is felt at this share of that.
+FELT_ERROR = 0.1
+TOLERANCE_RANGE = (0.0003, 0.04)
+NEGLIGIBLE = np.log(1e-8)
+
+
+@dataclass(frozen=True)
+class HazardGrid:
+    rules: list[Rule]
+    first_age: Indices
+    """By class."""
+    knots: Floats
+    """Class by knot: the ages at which the hazard is computed."""
+    spread: Floats
+    """Class by age by knot: the interpolation weights."""
+
+    def cells(self, exposure: Exposure) -> Indices:
+        """Group by period: the position in the flattened class-by-age table."""
+        span, classes = self.spread.shape[1], exposure.group_class[:, None]
+        return classes * span + np.clip(exposure.age - self.first_age[classes], 0, span - 1)
+
+    def data(self, cohort: Cohort) -> dict[str, np.ndarray]:
+        """The inputs of `log_hazard`."""
+        base, slot = cohort.slots
+        return {
+            "base": base,
+            "slot": slot,
+            **packed(self.rules),
+            "ages": np.stack([self.knots, self.knots + 1], axis=-1).reshape(len(self.knots), -1),
+            "spread": self.spread,
+        }
+
+
+def log_hazard(model: PipeModel, slots: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+    """ln(H(t + 1) - H(t)), flattened from class by age. `slots` is the parameters, then 1."""
+    means = data["base"] * slots[data["slot"]]
+    failed, _ = FailureProbability(model)(means, *(data[name] for name in ("ages", "tilts", "starts", "units", "weights", "leans")))
+    before, after = failed[:, ::2], failed[:, 1::2]
+    at_knots = pt.log1p((after - before) / pt.maximum(1 - after, LEAST_SURVIVAL))
+    return (data["spread"] * pt.log(pt.maximum(at_knots, LEAST_HAZARD))[:, None, :]).sum(axis=-1).ravel()
+
+
+def grid_around(exposure: Exposure, scores: Floats, slack: float) -> HazardGrid:
+    """Tight at these prior `scores`, and still fair far beyond, where a wrong hazard could draw chains in."""
+    cohort, centre = exposure.cohort, scores.mean(axis=0)
+    covariance = np.atleast_2d(np.cov(scores.T)) + 0.01 * np.eye(len(centre))
+    far = centre + 2.2 * spread_scores(24, len(centre)) @ np.linalg.cholesky(covariance).T
+    # The hardest corner for a sparse rule: a heavy load, with little scatter in the pits to smooth it.
+    load, evenness = special.ndtr(spread_scores(len(scores), 2)).T
+    even = np.array([parameter.variable == "pit_scatter" for parameter in cohort.parameters])
+    corner = scores + np.outer(0.5 + 3 * load, weakening(cohort)) - np.outer(2 * evenness, even)
+    thetas = values_at(cohort.parameters, np.concatenate([scores, far, corner]))
+    return _build_grid(exposure, thetas, slack * np.repeat([1.0, 4.0, 6.0], [len(scores), len(far), len(corner)]))
+
+
+def _build_grid(exposure: Exposure, thetas: Floats, slack: Floats) -> HazardGrid:
+    """A grid that holds for each row of `thetas`, within `slack` times the error that the records can feel."""
+    first, last = exposure.age_range()
+    weights = _cell_weights(exposure)
+    tolerances = np.clip(FELT_ERROR / np.sqrt(weights.sum(axis=1) + 1), *TOLERANCE_RANGE)
+
+    def rule_for(index: int) -> Rule:
+        ages = _knots(first[index], last[index] + 1, 6)
+        return sparse_rule(exposure.cohort, index, thetas, ages, tolerances[index] * slack)
+
+    rules = in_threads(rule_for, range(len(first)))
+    wanted = _log_yearly(np.stack([rule.survival(thetas, np.arange(last.max() + 2.0)) for rule in rules], axis=1))
+    for count in KNOT_COUNTS:
+        grid = _interpolating(exposure, rules, count)
+        error = np.logaddexp(_on_grid(grid, thetas, wanted.shape[-1]), NEGLIGIBLE) - np.logaddexp(wanted, NEGLIGIBLE)
+        if np.quantile(np.sqrt((weights * error**2).sum(axis=(1, 2))) / slack, 0.9) < FELT_ERROR:
+            return grid
+    # A law with a kink cannot be interpolated, so it is computed at every age.
+    return _interpolating(exposure, rules, weights.shape[1])
+
+
+def reference_grid(exposure: Exposure, grid: HazardGrid) -> HazardGrid:
+    """Far finer than `grid`, and on other points: too slow to sample with, but a check on what was."""
+    rules = [dense_rule(exposure.cohort, index, scramble=1) for index in range(len(grid.rules))]
+    return _interpolating(exposure, rules, 2 * grid.knots.shape[1])
+
+
+def _interpolating(exposure: Exposure, rules: list[Rule], count: int) -> HazardGrid:
+    first, last = exposure.age_range()
+    span = int((last - first).max()) + 1
+    ages = np.minimum(first[:, None] + np.arange(float(span)), last[:, None])
+    if count >= span:
+        return HazardGrid(rules, first, ages, np.tile(np.eye(span), (len(first), 1, 1)))
+    knots = np.stack([_knots(*ends, count) for ends in zip(first, last, strict=True)])
+    spread = [
+        BarycentricInterpolator(_stretch(known), np.eye(count), rng=0)(_stretch(wanted))
+        for known, wanted in zip(knots, ages, strict=True)
+    ]
+    return HazardGrid(rules, first, knots, np.stack(spread))
+
+
+def _stretch(ages: Floats) -> Floats:
+    """The hazard changes fastest when a pipe is young, and is nearly a polynomial in this."""
+    return np.log(ages + 1.0)
+
+
+def _knots(first: int, last: int, count: int) -> Floats:
+    low, high = _stretch(np.array([first, max(last, first + 1)]))
+    return np.expm1(low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2)
+
+
+def _log_yearly(surviving: Floats) -> Floats:
+    return np.log(np.maximum(-np.diff(np.log(surviving)), LEAST_SURVIVAL))
+
+
+def _cell_weights(exposure: Exposure) -> Floats:
+    """Class by age: the breaks that hang on each cell, half as they fell and half spread by exposure."""
+    watched = exposure.watched * exposure.units[:, None]
+    share = (exposure.breaks + watched * exposure.breaks.sum() / max(watched.sum(), 1e-9)) / 2
+    weights = np.zeros((len(exposure.cohort.classes), exposure.age_range()[1].max() + 1))
+    group, period = np.nonzero(exposure.seen)
+    np.add.at(weights, (exposure.group_class[group], exposure.age[group, period]), share[group, period])
+    return weights
+
+
+def _on_grid(grid: HazardGrid, thetas: Floats, ages: int) -> Floats:
+    """The grid's log hazard by row of `thetas`, class and age."""
+    table = np.zeros((len(thetas), len(grid.knots), ages + grid.spread.shape[1]))
+    for index, (first, knots, spread) in enumerate(zip(grid.first_age, grid.knots, grid.spread, strict=True)):
+        ends = grid.rules[index].survival(thetas, np.column_stack([knots, knots + 1]).ravel())
+        table[:, index, first : first + len(spread)] = _log_yearly(ends.reshape(len(thetas), -1, 2))[..., 0] @ spread.T
+    return table[..., :ages]

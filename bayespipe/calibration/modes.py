@@ -1,0 +1,61 @@
+"""Find the posterior's peaks and its shape around the highest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from bayespipe.calibration.density import Density
+from bayespipe.calibration.priors import spread_scores
+from bayespipe.reliability.cohort import Floats
+
+STARTS = 12
+CREDIBLE_DROP = 5.0  # in log density
+LEAST_CURVATURE = 0.5  # the prior alone gives 1
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The posterior is roughly `centre + factor @ u`, with u standard normal."""
+
+    centre: Floats
+    factor: Floats
+
+    @classmethod
+    def of_draws(cls, draws: Floats) -> "Shape":
+        covariance = np.atleast_2d(np.cov(draws.T))
+        return cls._from(draws.mean(axis=0), *np.linalg.eigh(covariance))
+
+    @classmethod
+    def at_peak(cls, density: Density, peak: Floats) -> "Shape":
+        steps = 1e-4 * np.eye(len(peak))
+        hessian = np.array([density(peak - step)[1] - density(peak + step)[1] for step in steps]) / 2e-4
+        curvatures, axes = np.linalg.eigh(hessian + hessian.T)
+        return cls._from(peak, 1 / np.maximum(curvatures / 2, LEAST_CURVATURE), axes)
+
+    @classmethod
+    def _from(cls, centre: Floats, variances: Floats, axes: Floats) -> "Shape":
+        return cls(centre, axes * np.sqrt(variances.clip(1e-12)))
+
+    def whitened(self, point: Floats) -> Floats:
+        return np.linalg.solve(self.factor, point - self.centre)
+
+
+def find_peaks(density: Density, parameters: int, size: int) -> list[Floats]:
+    """The distinct peaks that may hold real probability, highest first, from starts all over the prior."""
+
+    def downhill(point: Floats) -> tuple[float, Floats]:
+        value, gradient = density(point)
+        finite = np.isfinite(value) and np.isfinite(gradient).all()
+        return (-value, -gradient) if finite else (1e300, np.zeros(size))
+
+    starts = np.pad(spread_scores(STARTS, parameters), ((1, 0), (0, size - parameters)))
+    with np.errstate(all="ignore"):
+        ends = [optimize.minimize(downhill, start, jac=True, method="BFGS") for start in starts]
+    ends.sort(key=lambda end: end.fun)
+    peaks: list[Floats] = []
+    for end in ends:
+        credible = end.fun < min(ends[0].fun + CREDIBLE_DROP, 1e299)
+        if credible and all(np.abs(end.x - peak).max() > 0.3 for peak in peaks):
+            peaks.append(end.x)
+    return peaks

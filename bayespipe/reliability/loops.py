@@ -1,0 +1,186 @@
+"""The Numba loops around a model's formulas. `kernels` supplies the formulas and caches the result.
+
+Corrosion only deepens a pit, so a length has failed once its pit passes a critical depth c* that does not
+depend on age. Pit depth is lognormal about the corrosion law, so given the other variables,
+P(failed by t) = Phi((ln depth(t) - ln c*) / pit_scatter). F(t) is the mean of that over their scatter.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit
+from scipy import stats
+
+Array = Any
+DEEPEST_SHARE = 1 - 1e-7
+ROOT_TOLERANCE = 1e-8
+# Floors under the logarithms. A length that fails when new has c* = 0, which lies below any pit.
+NO_PIT = 1e-20
+NO_CRITICAL_DEPTH = 1e-40
+
+_TABLE_EDGE, _TABLE_STEPS = 9.0, 64
+_TABLE_SCORES = np.arange(2 * _TABLE_EDGE * _TABLE_STEPS + 1) / _TABLE_STEPS - _TABLE_EDGE
+_BELOW, _DENSITY = stats.norm.cdf(_TABLE_SCORES), stats.norm.pdf(_TABLE_SCORES)
+
+inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, fastmath={"contract", "arcp"})
+
+
+def around(
+    depth: Callable[..., float],
+    depth_gradient: Callable[..., float],
+    structural: Callable[..., float],
+    structural_gradient: Callable[..., float],
+    scatter_at: int,
+) -> tuple[Callable[..., Any], ...]:
+    """A length's values are the corrosion variables, the pit scatter at `scatter_at`, the wall, the rest."""
+    wall_at = scatter_at + 1
+
+    @inner
+    def critical_depth(values: Array) -> float:
+        """By fitting (a + b c) / (1 + d c) to the last three points, which suits a margin with a pole."""
+        low, high = 0.0, values[wall_at] * DEEPEST_SHARE
+        third, at_third = low, structural(low, values)
+        second, at_second = high, structural(high, values)
+        if at_third <= 0:
+            return NO_CRITICAL_DEPTH
+        if at_second > 0:
+            return values[wall_at]
+        first = 0.9 * high
+        for step in range(100):
+            at_first = structural(first, values)
+            low, high = (first, high) if at_first > 0 else (low, first)
+            ratio = at_first * (at_third - at_second) * (third - first)
+            ratio /= at_second * (at_third - at_first) * (third - second)
+            trial = (first - ratio * second) / (1 - ratio)
+            if not low <= trial <= high or (step > 8 and step % 2 == 1):
+                trial = (low + high) / 2
+            if abs(trial - first) < ROOT_TOLERANCE * values[wall_at]:
+                break
+            first, second, third, at_second, at_third = trial, first, second, at_first, at_second
+        return max(trial, NO_CRITICAL_DEPTH)
+
+    @inner
+    def scores(values: Array, ages: Array) -> Array:
+        """The argument of Phi, by length and age."""
+        found, log_depth = np.empty((len(values), len(ages))), np.empty(len(ages))
+        for length in range(len(values)):
+            own = values[length]
+            if length == 0 or _differ(own, values[length - 1], scatter_at):
+                for age in range(len(ages)):
+                    log_depth[age] = math.log(max(depth(ages[age], own), NO_PIT))
+            log_critical = math.log(critical_depth(own))
+            for age in range(len(ages)):
+                found[length, age] = (log_depth[age] - log_critical) / own[scatter_at]
+        return found
+
+    @inner
+    def class_failure(
+        means: Array, units: Array, weights: Array, leans: Array, ages: Array, failed: Array, slopes: Array, in_tilt: Array
+    ) -> None:
+        """Add up F by age, and its derivatives in the log means and in the tilt. c* is differentiated implicitly."""
+        count, width = len(ages), len(means)
+        own, gradient = np.empty(width), np.empty(width)
+        log_depth, density, elasticity = np.empty(count), np.empty(count), np.empty((width, count))
+        mean_lean = 0.0
+        for length in range(len(units)):
+            mean_lean += weights[length] * leans[length]
+        for length in range(len(units)):
+            for index in range(width):
+                own[index] = units[length, index] * means[index]
+            if length == 0 or _differ(units[length], units[length - 1], scatter_at):
+                for age in range(count):
+                    pit = max(depth_gradient(ages[age], own, gradient), NO_PIT)
+                    log_depth[age] = math.log(pit)
+                    for index in range(scatter_at):
+                        elasticity[index, age] = gradient[index] * own[index] / pit
+            critical, weight = critical_depth(own), weights[length]
+            log_critical, precision = math.log(critical), 1 / own[scatter_at]
+            for age in range(count):
+                score = (log_depth[age] - log_critical) * precision
+                below, height = _normal(score)
+                failed[age] += weight * below
+                in_tilt[age] += weight * below * (leans[length] - mean_lean)
+                slopes[scatter_at, age] -= weight * height * score
+                density[age] = weight * height * precision
+            if critical == NO_CRITICAL_DEPTH:
+                continue
+            perforates = critical == own[wall_at]
+            slope = 1.0 if perforates else structural_gradient(critical, own, gradient)
+            for index in range(scatter_at):
+                for age in range(count):
+                    slopes[index, age] += density[age] * elasticity[index, age]
+            for index in range(wall_at, width):
+                # -d ln c* / d ln x, where dc*/dx = -(dg/dx) / (dg/dc)
+                fall = -1.0 * (index == wall_at) if perforates else gradient[index] * own[index] / (slope * critical)
+                for age in range(count):
+                    slopes[index, age] += density[age] * fall
+
+    @inner
+    def failure(
+        means: Array, ages: Array, tilts: Array, starts: Array, units: Array, weights: Array, leans: Array
+    ) -> tuple[Array, Array]:
+        """F by class and age, and its derivatives in the logarithms of `means` by class, variable and age."""
+        count, width = ages.shape[1], means.shape[1]
+        failed, in_tilt, slopes = np.zeros(ages.shape), np.zeros(ages.shape), np.zeros((len(means), width, count))
+        for row in range(len(means)):
+            first, last = starts[row], starts[row + 1]
+            moved, shares = tilted(means[row], tilts[row], leans[first:last])
+            total = 0.0
+            for length in range(last - first):
+                shares[length] *= weights[first + length]
+                total += shares[length]
+            for length in range(last - first):
+                shares[length] /= total
+            class_failure(moved, units[first:last], shares, leans[first:last], ages[row], failed[row], slopes[row], in_tilt[row])
+            for age in range(count):
+                for index in range(width):
+                    in_tilt[row, age] -= slopes[row, index, age] * tilts[row, 2, index]
+                for index in range(width):
+                    slopes[row, index, age] += in_tilt[row, age] * tilts[row, 1, index]
+        return failed, slopes
+
+    return scores, failure
+
+
+@njit(cache=True, error_model="numpy")
+def tilted(means: Array, tilt: Array, leans: Array) -> tuple[Array, Array]:
+    """Means moved back along the axis by d normal scores, and the weights exp(d lean) that make up for it."""
+    distance, largest = 0.0, -np.inf
+    for index in range(len(means)):
+        if tilt[1, index] != 0:
+            distance += tilt[1, index] * (math.log(means[index]) - tilt[0, index])
+    moved, factors = np.empty(len(means)), np.empty(len(leans))
+    for index in range(len(means)):
+        moved[index] = means[index] * math.exp(-distance * tilt[2, index])
+    for lean in leans:
+        largest = max(largest, distance * lean)
+    for length in range(len(leans)):
+        factors[length] = math.exp(distance * leans[length] - largest)
+    return moved, factors
+
+
+@inner
+def _differ(one: Array, other: Array, count: int) -> bool:
+    found = False
+    for index in range(count):
+        found |= one[index] != other[index]
+    return found
+
+
+@inner
+def _normal(score: float) -> tuple[float, float]:
+    """Phi and its derivative, by Taylor series from a table: several times faster, and good to a relative 1e-6."""
+    if not abs(score) < _TABLE_EDGE:
+        if score > 0:
+            return 1.0, 0.0
+        return math.erfc(-score * math.sqrt(0.5)) / 2, math.exp(-score * score / 2) / math.sqrt(2 * math.pi)
+    index = int((score + _TABLE_EDGE) * _TABLE_STEPS + 0.5)
+    near = index / _TABLE_STEPS - _TABLE_EDGE
+    gap = score - near
+    # The derivatives of the density are Hermite polynomials times the density.
+    one, two, three = -near, (near * near - 1) / 2, near * (3 - near * near) / 6
+    height = _DENSITY[index]
+    below = _BELOW[index] + height * gap * (1 + gap * (one / 2 + gap * (two / 3 + gap * three / 4)))
+    return below, height * (1 + gap * (one + gap * (two + gap * three)))
