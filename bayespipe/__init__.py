@@ -1,0 +1,63 @@
+"""Bayesian updating of physical models of corroding buried pipes.
+
+The names here and in `bayespipe.physics` are the public API. They load on first use, because PyMC takes
+seconds to import and reading records does not need it.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayespipe.errors import InputError
+    from bayespipe.records.clean import Records
+    from bayespipe.records.options import ReadOptions
+    from bayespipe.records.read import check
+    from bayespipe.results.fit import Fit
+    from bayespipe.results.folder import load_fit
+    from bayespipe.study.files import load_study
+    from bayespipe.study.schema import Study
+    from bayespipe.study.templates import init_study
+    from bayespipe.workflows.fitting import demo, fit, write_report
+    from bayespipe.workflows.simulating import SimulatedRecords, simulate
+
+__version__ = "0.1.0"
+__all__ = [
+    "Fit",
+    "InputError",
+    "ReadOptions",
+    "Records",
+    "SimulatedRecords",
+    "Study",
+    "check",
+    "demo",
+    "fit",
+    "init_study",
+    "load_fit",
+    "load_study",
+    "simulate",
+    "write_report",
+]
+_HOMES = {
+    "errors": ["InputError"],
+    "records.clean": ["Records"],
+    "records.options": ["ReadOptions"],
+    "records.read": ["check"],
+    "results.fit": ["Fit"],
+    "results.folder": ["load_fit"],
+    "study.files": ["load_study"],
+    "study.schema": ["Study"],
+    "study.templates": ["init_study"],
+    "workflows.fitting": ["demo", "fit", "write_report"],
+    "workflows.simulating": ["SimulatedRecords", "simulate"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

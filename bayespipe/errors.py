@@ -13,3 +13,9 @@ def choices(given: str, known: Iterable[str]) -> str:
     names = list(known)
     near = get_close_matches(given, names, n=1, cutoff=0.75)
     return f'Did you mean "{near[0]}"?' if near else f"Choose from: {', '.join(names)}."
+
+
+def within(flag: str, number: int, low: int, high: int) -> int:
+    if not low <= number <= high or number != int(number):
+        raise InputError(f"{flag} must be a whole number from {low:,} to {high:,}, not {number}.")
+    return int(number)

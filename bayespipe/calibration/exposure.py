@@ -13,6 +13,7 @@ from bayespipe.reliability.cohort import Cohort, Floats, Indices
 from bayespipe.study.quantities import BREAK_VARIABLES
 from bayespipe.study.schema import Study
 
+EXTRA_VARIABLES = {"inventory": BREAK_VARIABLES, "break-log": ("year_effect_sd",), "lifetimes": ()}
 ONE_DAY = 1 / 366
 EVEN_BREAKS_A_MONTH = 5  # pulls a thin record's seasons towards an even year
 
@@ -74,7 +75,7 @@ def _from_calendar(study: Study, records: Records) -> Exposure:
     window, breaks, listed = records.window, records.breaks, records.kind == "inventory"
     assert window is not None
     rows = records.pipes if listed else breaks
-    cohort, pipe_class = _classified(study, rows, BREAK_VARIABLES if listed else ["year_effect_sd"])
+    cohort, pipe_class = _classified(study, rows, EXTRA_VARIABLES[records.kind])
     broken = pd.Index(rows["pipe_id"]).get_indexer(breaks["pipe_id"]) if listed else np.arange(len(breaks))
     start, end = decimal_years([window.start, window.end])
     laid, when = decimal_years(rows["installed"]), decimal_years(breaks["date"])
@@ -88,7 +89,7 @@ def _from_calendar(study: Study, records: Records) -> Exposure:
     grouped = keys.groupby(list(keys.columns))
     group, groups = grouped.ngroup().to_numpy(), grouped.size().index.to_frame(index=False)
     years = np.setdiff1d(np.arange(int(start), int(np.ceil(end))), window.unrecorded_years).astype(np.intp)
-    season = _season(breaks["date"], start, end)
+    season = season_of(breaks["date"], start, end)
     watched = season(groups[["last"]].to_numpy() - years) - season(groups[["first"]].to_numpy() - years)
     counts = np.zeros(watched.shape)
     np.add.at(counts, (group[broken], np.searchsorted(years, when.astype(int))), 1)
@@ -106,7 +107,7 @@ def _from_calendar(study: Study, records: Records) -> Exposure:
     return Exposure(records.kind, cohort, years, groups["class"].to_numpy(), age, watched.clip(0), counts, pipes)
 
 
-def _season(dates: pd.Series, start: float, end: float) -> Callable[[Floats], Floats]:
+def season_of(dates: pd.Series, start: float, end: float) -> Callable[[Floats], Floats]:
     """The share of a year's breaks that fall before each point in it. A winter quarter may hold half."""
     whole = dates[dates.dt.year.between(np.ceil(start), np.floor(end) - 1)]
     months = np.full(12, float(EVEN_BREAKS_A_MONTH))
@@ -117,7 +118,7 @@ def _season(dates: pd.Series, start: float, end: float) -> Callable[[Floats], Fl
 
 
 def _from_lifetimes(study: Study, rows: pd.DataFrame) -> Exposure:
-    cohort, pipe_class = _classified(study, rows, [])
+    cohort, pipe_class = _classified(study, rows, EXTRA_VARIABLES["lifetimes"])
     entry, leave, failed = (rows[column].to_numpy() for column in ("entry_age", "exit_age", "failed"))
     by_year = in_whole_years(rows)
     # A failure at a whole age ended that year of life. But if one is listed at its entry age, the table

@@ -17,6 +17,8 @@ class Account:
     columns: dict[str, dict[str, str]] = field(default_factory=dict)
     assumed: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    date_orders: dict[str, str] = field(default_factory=dict)
+    """By file, where day and month had to be told apart."""
     left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=LEFT_OUT_COLUMNS))
 
     def leave_out(self, file: str, rows: pd.DataFrame, faulty: Any, reason: str) -> pd.DataFrame:
@@ -27,10 +29,13 @@ class Account:
         self.left_out = pd.concat([self.left_out, noted], ignore_index=True) if len(self.left_out) else noted
         return rows[~faulty]
 
+    def in_row_order(self) -> pd.DataFrame:
+        return self.left_out.sort_values(["file", "row"], ignore_index=True)
+
     @property
     def dropped(self) -> dict[str, dict[str, int]]:
         counts: dict[str, dict[str, int]] = {file: {} for file in self.rows_read}
-        for (file, reason), count in self.left_out.groupby(["file", "reason"], sort=False).size().items():
+        for (file, reason), count in self.left_out.groupby(["file", "reason"]).size().sort_values(ascending=False, kind="stable").items():
             counts[file][reason] = int(count)
         return counts
 
@@ -38,3 +43,15 @@ class Account:
         """For an error message: where the rows of a file went."""
         counts = ", ".join(f"{count:,} {reason}" for reason, count in self.dropped[file].items())
         return f" Rows left out: {counts}." if counts else ""
+
+
+@dataclass
+class Rows:
+    """The rows of one file that are still in use, with the values read so far. The index is the row number."""
+
+    file: str
+    account: Account
+    rows: pd.DataFrame
+
+    def leave_out(self, faulty: Any, reason: str) -> None:
+        self.rows = self.account.leave_out(self.file, self.rows, faulty, reason)

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from bayespipe.errors import InputError
+from bayespipe.records.account import Rows
 from bayespipe.records.clean import counted
 from bayespipe.records.columns import Sheet
 from bayespipe.records.dates import today
@@ -94,14 +95,14 @@ def keep_mains(sheet: Sheet) -> None:
     sheet.leave_out(rows_marked(sheet, "type", _NOT_A_MAIN), "not a main")
 
 
-def warn_of_losses(sheet: Sheet, reasons: tuple[str, ...]) -> None:
+def warn_of_losses(sheet: Rows, reasons: tuple[str, ...]) -> None:
     """Warn when faults, as against deliberate selection, have cost more than a few of the rows."""
     dropped = sheet.account.dropped[sheet.file]
     lost = {reason: count for reason, count in dropped.items() if reason.startswith(reasons)}
     share = sum(lost.values()) / max(sum(lost.values()) + len(sheet.rows), 1)
     if share > 0.05:
         sheet.account.warnings.append(
-            f"{share:.0%} of the rows of {sheet.table.name} that should have counted could not be used "
+            f"{share:.0%} of the rows of {sheet.account.files[sheet.file]} that should have counted could not be used "
             f"({', '.join(f'{count:,} {reason}' for reason, count in lost.items())}). The forecast leaves "
             "them out, so it is too low for the whole network."
         )

@@ -1,14 +1,15 @@
-"""Clean the break log, and tie each break to its pipe."""
+"""Clean the break log."""
 
-import numpy as np
 import pandas as pd
 
 from bayespipe.records import attributes
+from bayespipe.records.account import Rows
 from bayespipe.records.clean import counted, iso
 from bayespipe.records.columns import Sheet
 from bayespipe.records.dates import today
+from bayespipe.records.join import loose_ids
+from bayespipe.records.roles import words
 
-GONE = "pipe not in the inventory"
 PREDATES = "before its pipe was laid"
 BULK_ROWS = 10
 _CANCELLED = r"(cancel\w*|void\w*|deleted|rejected|duplicate|invalid|false alarm|no (leak|break)|not a (leak|break))( .*)?"
@@ -61,58 +62,26 @@ def _leave_out_bulk_stamps(sheet: Sheet, minute: pd.Series) -> None:
     sheet.leave_out(stamped, "date of a bulk edit")
 
 
-def leave_out_repeats(sheet: Sheet, same_pipe: list[str]) -> None:
+def leave_out_repeats(sheet: Rows) -> None:
     """Two rows for one pipe on one day are one break. With coarser dates they may well be two."""
     if (precision := dated_by(sheet.rows["date"])) == "day":
-        sheet.leave_out(sheet.rows.duplicated([*same_pipe, "date"]), "same pipe and day as another row")
-    else:
+        sheet.leave_out(sheet.rows.duplicated(["pipe_id", "date"]) & (sheet.rows["pipe_id"] != ""), "same pipe and day as another row")
+    elif sheet.file == "breaks":
         sheet.account.assumed.append(f"Breaks are dated by {precision} only, so none is taken for a duplicate.")
 
 
-def tie_to_pipes(sheet: Sheet, pipes: pd.DataFrame, listed: pd.DataFrame) -> None:
-    """Give each break its `pipe_id`.
-
-    `sheet.rows` has `listed_id`. `listed` has that, `laid` and `reason` for the inventory's unused rows.
-    """
-    sheet.leave_out(sheet.rows["listed_id"].isna(), GONE)
-    logged = len(sheet.rows) + sheet.account.dropped[sheet.file].get(GONE, 0)
-    owners = pipes.loc[pipes["listed_id"].isin(sheet.rows["listed_id"].unique())].sort_values("installed")
-    first_laid = pd.concat([owners.set_index("listed_id")["installed"], listed.set_index("listed_id")["laid"]])
-    laid = sheet.rows["listed_id"].map(first_laid.groupby(level=0).min())
-    slack = dated_by(sheet.rows["date"]) != "day"
-    sheet.leave_out(sheet.rows["date"].dt.year < laid.dt.year if slack else sheet.rows["date"] < laid, PREDATES)
-    reasons = sheet.rows["listed_id"].map(listed.drop_duplicates("listed_id").set_index("listed_id")["reason"])
-    unused = ~sheet.rows["listed_id"].isin(owners["listed_id"])
-    sheet.leave_out(unused & (reasons == "other material"), "on a pipe of other material")
-    sheet.leave_out(unused[sheet.rows.index], "on a pipe that was left out")
-
-    dated = sheet.rows[["listed_id", "date"]].rename_axis("row").reset_index().sort_values("date")
-    owners = owners.assign(since=owners["installed"])
-    if slack:
-        owners["since"] = owners["installed"].dt.to_period("Y").dt.start_time.astype("datetime64[s]")
-    tied = pd.merge_asof(dated, owners, left_on="date", right_on="since", by="listed_id").set_index("row")
-    tied = tied.loc[sheet.rows.index]
-    sheet.rows["pipe_id"] = tied["pipe_id"]
-    sheet.leave_out(tied["pipe_id"].isna(), PREDATES)
-    # The break that ends a pipe's life is often dated to the day, and its retirement only to the year.
-    retired = tied["retired"][sheet.rows.index]
-    last_day = retired.mask(retired.dt.dayofyear == 1, retired + pd.DateOffset(years=1, days=-1))
-    sheet.leave_out(sheet.rows["date"] > last_day, "after its pipe was retired")
-    leave_out_repeats(sheet, ["pipe_id"])
-    _warn_of_survivor_bias(sheet, logged)
-
-
-def _warn_of_survivor_bias(sheet: Sheet, logged: int) -> None:
-    dropped = sheet.account.dropped[sheet.file]
-    vanished, used = dropped.get(GONE, 0) + dropped.get(PREDATES, 0), len(sheet.rows)
-    if used == 0 or vanished < 0.05 * logged:
-        return
-    even, worst = vanished / (logged - vanished), vanished / used
-    size = f"{even:.0%} more breaks than were used"
-    if not np.isclose(even, worst, atol=0.005):
-        size += f" if they were spread like the rest, and {worst:.0%} more if all were of this material"
-    sheet.account.warnings.append(
-        f"Survivor bias: {vanished:,} of {logged:,} main breaks ({vanished / logged:.0%}) were on pipes that have "
-        f"since been removed or replaced. With them the window would hold {size}. The fit describes the pipes "
-        "that remain: it is too hopeful about the life of a new pipe, and may overstate how fast breaks are rising."
-    )
+def describe_pipes(sheet: Sheet, installed: str) -> str:
+    """With no inventory, read each break's pipe from its own row. Returns the material."""
+    material = attributes.select_material(sheet)
+    attributes.read_installed(sheet, installed, material)
+    sheet.leave_out(sheet.rows["date"].dt.year < sheet.rows["installed"].dt.year, PREDATES)
+    for role in ("diameter", "wall", "pressure"):
+        attributes.read_measure(sheet, role, sheet.find(role), needed=False)
+    # A bare "id" is as likely to number the breaks.
+    named = [name for name in sheet.candidates("pipe_id") if sheet.named("pipe_id") or words(name) != "id"]
+    if named:
+        sheet.account.columns[sheet.file]["pipe_id"] = named[0]
+        sheet.rows["pipe_id"] = loose_ids(sheet.cells(named[0]))
+        leave_out_repeats(sheet)
+    attributes.warn_of_losses(sheet, ("no installation", "installation", "material unknown"))
+    return material

@@ -1,13 +1,18 @@
 """Clean records, in mm, m and MPa."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from os import PathLike
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayespipe.errors import InputError
 from bayespipe.records.account import Account
+from bayespipe.spreadsheet import write_csv
 
 Kind = Literal["inventory", "break-log", "lifetimes"]
 
@@ -36,6 +41,12 @@ class Records:
     pipes: pd.DataFrame = field(default_factory=pd.DataFrame)
     breaks: pd.DataFrame = field(default_factory=pd.DataFrame)
     lifetimes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    log: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """`listed_id` and `date` of every main break in the window, for a refit to tie to a new inventory."""
+    unused: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """`listed_id`, `laid` and `reason` of the inventory's other rows, so that new breaks on them are known."""
+    waiting: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """Pipes laid after the window, which a later one may take in."""
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -53,10 +64,34 @@ class Records:
             "files": self.account.files,
             "rows_read": self.account.rows_read,
             "columns": self.account.columns,
+            "date_orders": self.account.date_orders,
             "dropped": self.account.dropped,
             "assumed": self.account.assumed,
             "warnings": self.account.warnings,
         }
+
+    def write_left_out(self, path: str | PathLike[str]) -> None:
+        """Write the file, row number and reason of each row left out, as CSV. It never replaces a file."""
+        target = Path(path)
+        if target.exists():
+            raise InputError(f"{target} already exists. Give another name.")
+        try:
+            write_csv(self.account.in_row_order(), target)
+        except OSError as error:
+            raise InputError(f"{target}: cannot be written: {error.strerror or error}.") from None
+
+    @classmethod
+    def restored(cls, summary: Mapping[str, Any], left_out: pd.DataFrame, **tables: pd.DataFrame) -> "Records":
+        """The records whose `summary` this was."""
+        kept = {part.name: summary[part.name] for part in fields(Account) if part.name in summary}
+        start, end = summary["record_start"], summary["record_end"]
+        window = start and Window(pd.Timestamp(start), pd.Timestamp(end), tuple(summary["unrecorded_years"]))
+        return cls(summary["kind"], summary["material"], Account(**kept, left_out=left_out), window, **tables)
+
+
+def in_order(rows: pd.DataFrame, keys: list[str] | None = None) -> pd.DataFrame:
+    """Sorted, so that a seed gives one result whatever the order of the file."""
+    return rows.sort_values(keys or list(rows.columns), ignore_index=True)
 
 
 def iso(day: pd.Timestamp) -> str:

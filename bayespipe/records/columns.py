@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from bayespipe.errors import InputError, choices
-from bayespipe.records.account import Account
+from bayespipe.records.account import Account, Rows
 from bayespipe.records.dates import looks_like_dates, read_dates
 from bayespipe.records.materials import looks_like_materials
 from bayespipe.records.numbers import read_numbers, split_numbers
@@ -39,13 +39,9 @@ _VALUES_SUIT: dict[str, Callable[[pd.Series], bool]] = {
 
 
 @dataclass
-class Sheet:
-    file: str
+class Sheet(Rows):
     table: Table
     options: ReadOptions
-    account: Account
-    rows: pd.DataFrame
-    """The values read so far, for the rows still in use."""
     imperial: bool = False
     _dates: dict[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -54,7 +50,7 @@ class Sheet:
         table = open_table(source, file, needs, options)
         cells = table.cells
         filled = sum((cells[name] != "").astype(int) for name in cells)
-        sheet = cls(file, table, options, account, pd.DataFrame(index=cells.index[filled > 0]))
+        sheet = cls(file, account, pd.DataFrame(index=cells.index[filled > 0]), table, options)
         account.files[file], account.rows_read[file], account.columns[file] = table.name, len(sheet.rows), {}
         account.assumed += table.notes
         sheet.leave_out(sheet.rows.index.isin(table.overlong), "more cells than the header")
@@ -63,9 +59,6 @@ class Sheet:
         repeats = pd.concat([cells[name] == name for name in cells.columns[:2]], axis=1).all(axis=1)
         sheet.leave_out((totals | repeats)[sheet.rows.index], "a total or a repeated header")
         return sheet
-
-    def leave_out(self, faulty: pd.Series, reason: str) -> None:
-        self.rows = self.account.leave_out(self.file, self.rows, faulty, reason)
 
     def cells(self, column: str) -> pd.Series:
         return self.table.cells.loc[self.rows.index, column]
@@ -131,7 +124,9 @@ class Sheet:
         """For every row, since those left out are evidence for the order of day and month too."""
         if column not in self._dates:
             cells, order = self.table.cells[column], self.options.date_order
-            self._dates[column] = read_dates(cells, self.table.name, order, self.account.assumed)
+            self._dates[column], order = read_dates(cells, self.table.name, order, self.account.assumed)
+            if order:
+                self.account.date_orders[self.file] = order
         return self._dates[column]
 
     def dates(self, column: str) -> pd.DataFrame:
@@ -159,7 +154,7 @@ class Sheet:
         cells = self.table.cells.loc[some, fullest]
         if _VALUES_SUIT.get(role) is looks_like_dates:
             order = self.options.date_order or "dmy"
-            days = pd.DataFrame({name: read_dates(cells[name], self.table.name, order, [])["day"] for name in cells})
+            days = pd.DataFrame({name: read_dates(cells[name], self.table.name, order, [])[0]["day"] for name in cells})
             if (days.apply(lambda day: day.dt.year).nunique(axis=1) <= 1).all():
                 return max(fullest, key=lambda name: (days[name].count(), days[name].nunique()))
         elif role in OWN_NAMES:

@@ -26,8 +26,8 @@ def looks_like_dates(sample: pd.Series) -> bool:
     return sum(dated) >= max(1, len(forms) / 3)
 
 
-def read_dates(cells: pd.Series, file: str, order: str | None, assumed: list[str]) -> pd.DataFrame:
-    """`day` (NaT for a blank, a placeholder or nonsense), `minute`, and whether the century was left out."""
+def read_dates(cells: pd.Series, file: str, order: str | None, assumed: list[str]) -> tuple[pd.DataFrame, str | None]:
+    """`day` (NaT for a blank, a placeholder or nonsense), `minute` and `short_year`, with any order chosen."""
     codes, distinct = pd.factorize(cells)
     forms = pd.DataFrame([date_form(cell) for cell in distinct], columns=Form._fields)
     forms["example"] = distinct
@@ -35,6 +35,7 @@ def read_dates(cells: pd.Series, file: str, order: str | None, assumed: list[str
     column = f'"{cells.name}"'
     parts = forms[["first", "second", "third"]].to_numpy(dtype=float, copy=True)
     open_order = (forms["kind"] == "three").to_numpy()
+    chosen = None
     if open_order.any():
         chosen = _order(forms[open_order], parts[open_order], f"{file}: in {column}", order)
         parts[open_order] = parts[open_order][:, ORDERS[chosen]]
@@ -56,7 +57,7 @@ def read_dates(cells: pd.Series, file: str, order: str | None, assumed: list[str
     if _epoch_is_placeholder(result["day"], int(epoch.sum())):
         assumed.append(f"1970-01-01 in {column} stands for an unknown date.")
         result["day"] = result["day"].mask(epoch)
-    return result
+    return result, chosen
 
 
 def _calendar(parts: np.ndarray) -> pd.Series:

@@ -7,6 +7,7 @@ from bayespipe.errors import InputError
 from bayespipe.records import attributes
 from bayespipe.records.columns import Sheet
 from bayespipe.records.geospatial import GEOMETRY_LENGTH
+from bayespipe.records.join import tidy_ids
 
 NEEDS = ("installed", "diameter", "length", "material")
 _OUT_OF_SERVICE = (
@@ -23,8 +24,9 @@ def find_columns(sheet: Sheet) -> dict[str, str | None]:
     return found | {role: sheet.find(role) for role in ("retired", "wall", "pressure")}
 
 
-def clean_pipes(sheet: Sheet, columns: dict[str, str | None]) -> str:
-    """Leave `sheet.rows`, which has `listed_id`, with one row for each usable pipe. Returns the material."""
+def clean_pipes(sheet: Sheet, columns: dict[str, str | None], key: str) -> tuple[str, pd.DataFrame]:
+    """Leave `sheet.rows` with one row for each usable pipe. Returns the material, and the other rows."""
+    listed = sheet.rows["listed_id"] = tidy_ids(sheet.cells(key))
     material = attributes.select_material(sheet)
     attributes.keep_mains(sheet)
     sheet.leave_out(sheet.rows["listed_id"] == "", "no id")
@@ -40,7 +42,15 @@ def clean_pipes(sheet: Sheet, columns: dict[str, str | None]) -> str:
     attributes.warn_of_losses(sheet, ("no ", "more cells", "id shared", "installation"))
     if sheet.rows.empty:
         raise InputError(f"{sheet.table.name}: no {material} pipe can be used.{sheet.account.reasons(sheet.file)}")
-    return material
+    sheet.rows["material"] = material
+    left_out = sheet.account.left_out
+    reasons = left_out[left_out["file"] == sheet.file].set_index("row")["reason"]
+    others = listed.index.difference(sheet.rows.index)
+    laid = sheet.dates_of(str(columns["installed"]))["day"]
+    # A two-digit year may have been put in the wrong century.
+    laid = laid.mask(sheet.dates_of(str(columns["installed"]))["short_year"])
+    unused = pd.DataFrame({"listed_id": listed[others], "laid": laid[others], "reason": reasons.reindex(others).astype("str")})
+    return material, unused[unused["listed_id"] != ""]
 
 
 def _settle_shared_ids(sheet: Sheet) -> None:

@@ -1,9 +1,11 @@
 """Find the columns that tie each break to its pipe."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayespipe.errors import InputError
 from bayespipe.records.columns import Sheet
@@ -40,17 +42,23 @@ def loose_ids(cells: pd.Series) -> pd.Series:
     return ids.str.replace(r"^0+(\d+)$", r"\1", regex=True)
 
 
+def among(ids: Any, known: Any) -> NDArray[np.bool_]:
+    """`isin`, but fast for a million strings."""
+    return pd.Index(known).unique().get_indexer(ids) >= 0
+
+
 def spelled_as(known: pd.Series, wanted: pd.Series) -> pd.Series:
     """For each wanted id, the spelling of it among the `known` ids, or NaN.
 
     An exact match wins, so that an inventory may hold both 012 and 12. A loose one must be the only one.
     """
     spellings = pd.Series(known.unique())
+    found = wanted.where(among(wanted, spellings))
+    if found.notna().all():
+        return found
     loose = pd.Series(spellings.array, index=loose_ids(spellings))
     loose = loose[~loose.index.duplicated(keep=False)]
-    exact = tidy_ids(wanted)
-    found = exact.where(pd.Index(spellings).get_indexer(exact) >= 0)
-    return found.fillna(loose_ids(wanted[found.isna()]).map(loose))
+    return found.fillna(loose.reindex(loose_ids(wanted)).set_axis(wanted.index))
 
 
 def find_key(pipes: Sheet, breaks: Sheet) -> tuple[str, str]:

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import special
 
 from bayespipe.errors import InputError
+from bayespipe.records.account import Account, Rows
 from bayespipe.records.break_log import dated_by
 from bayespipe.records.clean import Window, counted, iso
-from bayespipe.records.columns import Sheet
 from bayespipe.records.dates import today
-from bayespipe.records.options import Date
+from bayespipe.records.options import Date, ReadOptions
 
 NEIGHBOURS = 5
 SPARSE_SHARE = 1 / 3
@@ -30,22 +30,20 @@ def parse_bound(given: Date, flag: str) -> pd.Timestamp:
     return pd.Timestamp(day)
 
 
-def apply_window(sheet: Sheet) -> Window:
-    """Settle the window from the dated breaks of every material, and leave out those beyond it."""
-    options, account = sheet.options, sheet.account
+def find_window(everything: pd.Series, name: str, options: ReadOptions, account: Account) -> Window:
+    """Settle the window from the dates of the breaks on mains of every material."""
     since = None if options.since is None else parse_bound(options.since, "--since")
     until = None if options.until is None else parse_bound(options.until, "--until")
     if since is not None and until is not None and since >= until:
         raise InputError(f"--since ({iso(since)}) must be before --until ({iso(until)}).")
     if until is not None and until > today() + pd.DateOffset(years=1):
         raise InputError(f"--until ({iso(until)}) is in the future. The window ends where the records end.")
-    everything = sheet.rows["date"]
     dates = everything[everything.between(since or everything.min(), until or pd.Timestamp.max, inclusive="left")]
     if dates.empty:
         span = f" Its breaks run from {iso(everything.min())} to {iso(everything.max())}." if len(everything) else ""
-        raise InputError(f"{sheet.table.name}: there are no breaks in the window.{span}{account.reasons(sheet.file)}")
+        raise InputError(f"{name}: there are no breaks in the window.{span}{account.reasons('breaks')}")
     if dated_by(everything) == "year" and any(day is not None and day.dayofyear > 1 for day in (since, until)):
-        raise InputError(f"{sheet.table.name}: breaks are dated by year only, so --since and --until must be years.")
+        raise InputError(f"{name}: breaks are dated by year only, so --since and --until must be years.")
     start, end = _start(dates), _end(dates)
     if since is None:
         stray = int((dates < start).sum())
@@ -64,16 +62,19 @@ def apply_window(sheet: Sheet) -> Window:
             "the time after as free of breaks makes the pipes look better than they are."
         )
     start, end = since or start, until or end
-    sheet.leave_out(sheet.rows["date"] < start, "before the window")
-    sheet.leave_out(sheet.rows["date"] >= end, "after the window")
-    gaps = _unrecorded_years(sheet.rows["date"])
+    gaps = _unrecorded_years(dates[(dates >= start) & (dates < end)])
     if gaps:
         account.warnings.append(
             f"The log has next to nothing for {', '.join(map(str, gaps))}, between busy years. That time is "
             "taken as unrecorded, not as free of breaks."
         )
-        sheet.leave_out(sheet.rows["date"].dt.year.isin(gaps), "in a year that went unrecorded")
     return Window(start, end, gaps)
+
+
+def keep_within(breaks: Rows, window: Window) -> None:
+    breaks.leave_out(breaks.rows["date"] < window.start, "before the window")
+    breaks.leave_out(breaks.rows["date"] >= window.end, "after the window")
+    breaks.leave_out(breaks.rows["date"].dt.year.isin(window.unrecorded_years), "in a year that went unrecorded")
 
 
 def _beyond(dates: pd.Series, silence: pd.Timedelta) -> bool:
@@ -128,7 +129,11 @@ def _end(dates: pd.Series) -> pd.Timestamp:
         silence = ordered[position] - ordered[position - 1]
         if silence.days > 366 and _beyond(ordered[:position], silence) and last - position < 10:
             last = position - 1
-    return ordered[last] + pd.DateOffset(**{f"{dated_by(dates)}s": 1})
+    end = ordered[last] + pd.DateOffset(**{f"{dated_by(dates)}s": 1})
+    new_year = pd.Timestamp(year=ordered[last].year + 1, month=1, day=1)
+    usual_gap = (end - ordered[0]) / len(ordered)
+    # A last break just before New Year most likely ends an export of whole years.
+    return new_year if new_year - end < min(4 * usual_gap, pd.Timedelta(days=31)) and new_year <= today() else end
 
 
 def _unrecorded_years(dates: pd.Series) -> tuple[int, ...]:

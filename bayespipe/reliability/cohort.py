@@ -51,6 +51,9 @@ class Cohort:
         parameters = parameters_of(study, [*study.physical_variables, *extra], list(classes["era"].unique()))
         return cls(study, classes, parameters), grouped.ngroup().to_numpy()
 
+    def only(self, index: int) -> "Cohort":
+        return Cohort(self.study, self.classes.iloc[[index]].reset_index(drop=True), self.parameters)
+
     @property
     def centre(self) -> Floats:
         """The parameters at the centre of their priors."""

@@ -1,0 +1,3 @@
+from bayespipe.cli.app import main
+
+main()

@@ -1,0 +1,161 @@
+"""The `bayespipe` command. Heavy modules load inside the commands, so that --help is quick."""
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import bayespipe
+from bayespipe.cli import arguments as given
+from bayespipe.errors import InputError
+from bayespipe.terminal import printable
+
+if TYPE_CHECKING:
+    from bayespipe.results.fit import Fit
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+app = typer.Typer(
+    help="Calibrate the physics of corroding pipes on a utility's break records, and forecast from it.",
+    epilog="Exit status: 0 done, 2 bad input, 3 written but not converged.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayespipe {bayespipe.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(out: Out = Path("reports/demo"), quiet: given.Quiet = False) -> None:
+    """Fit the bundled simulated records, and show the true values beside the recovered ones."""
+    _conclude(bayespipe.demo(out, progress=not quiet))
+
+
+@app.command()
+def init(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="The TOML file to write.")],
+    template: Annotated[str, typer.Option(metavar="NAME", help="cast-iron, pit-cast-iron or spun-iron.")] = "cast-iron",
+) -> None:
+    """Write a study file to edit."""
+    print(f"Wrote {bayespipe.init_study(study, template)}. Edit it, then pass it to fit with --study.")
+
+
+@app.command()
+def check(
+    context: typer.Context,
+    pipes: given.Pipes = None,
+    breaks: given.Breaks = None,
+    lifetimes: given.Lifetimes = None,
+    material: given.Material = None,
+    since: given.Since = None,
+    until: given.Until = None,
+    column: given.Column = None,
+    unit: given.Unit = None,
+    date_order: given.DateOrder = None,
+    decimal: given.Decimal = None,
+    encoding: given.Encoding = None,
+    left_out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each row left out, with its reason, to a new CSV file.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show how the records read, without fitting them."""
+    from bayespipe.records.describe import describe_records
+
+    records = bayespipe.check(pipes=pipes, breaks=breaks, lifetimes=lifetimes, options=given.read_options(context))
+    if left_out:
+        records.write_left_out(left_out)
+    print(json.dumps(records.summary, indent=1) if as_json else describe_records(records))
+
+
+@app.command()
+def fit(
+    context: typer.Context,
+    out: Out,
+    pipes: given.Pipes = None,
+    breaks: given.Breaks = None,
+    lifetimes: given.Lifetimes = None,
+    material: given.Material = None,
+    study: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A study file or a template's name. Default: the material's.")
+    ] = None,
+    horizon: Annotated[int, typer.Option(metavar="YEARS", help="How far to forecast.")] = 5,
+    seed: Seed = 0,
+    draws: Annotated[int | None, typer.Option(metavar="N", help="Draws in each of the four chains.")] = None,
+    since: given.Since = None,
+    until: given.Until = None,
+    column: given.Column = None,
+    unit: given.Unit = None,
+    date_order: given.DateOrder = None,
+    decimal: given.Decimal = None,
+    encoding: given.Encoding = None,
+    quiet: given.Quiet = False,
+) -> None:
+    """Calibrate on the records, forecast, and write the report."""
+    result = bayespipe.fit(
+        pipes=pipes,
+        breaks=breaks,
+        lifetimes=lifetimes,
+        options=given.read_options(context),
+        study=study,
+        horizon=horizon,
+        seed=seed,
+        draws=draws,
+        out=out,
+        progress=not quiet,
+    )
+    _conclude(result)
+
+
+@app.command()
+def report(folder: given.Folder, quiet: given.Quiet = False) -> None:
+    """Write a fit's report again, without sampling."""
+    _conclude(bayespipe.write_report(folder, progress=not quiet))
+
+
+@app.command()
+def simulate(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file or a template's name.")],
+    out: Out,
+    seed: Seed = 0,
+) -> None:
+    """Make up an inventory and a break log, taking the study's means as true."""
+    made = bayespipe.simulate(study, out, seed=seed)
+    print(f"Wrote {len(made.pipes):,} simulated pipes and {len(made.breaks):,} simulated breaks to {out}.")
+
+
+def _conclude(result: "Fit") -> None:
+    from bayespipe.report.text import describe_fit
+
+    print(describe_fit(result))
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def main() -> None:
+    os.environ["MPLBACKEND"] = "Agg"
+    os.environ["PYTENSOR_FLAGS"] = f"cxx=,{os.environ.get('PYTENSOR_FLAGS', '')}".rstrip(",")  # no compiler is used
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="bayespipe")
+    except InputError as error:
+        print(printable(f"Error: {error}"), file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,57 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayespipe.errors import InputError
+from bayespipe.records.options import ReadOptions
+
+_RECORDS, _READING = "Records", "Reading (inferred unless given)"
+
+
+def _option(help: str, panel: str, metavar: str) -> typer.models.OptionInfo:
+    return typer.Option(help=help, rich_help_panel=panel, metavar=metavar, show_default=False)
+
+
+Pipes = Annotated[Path | None, _option("The pipe inventory.", _RECORDS, "FILE")]
+Breaks = Annotated[Path | None, _option("The break log.", _RECORDS, "FILE")]
+Lifetimes = Annotated[Path | None, _option("A lifetime table, in place of both.", _RECORDS, "FILE")]
+Material = Annotated[str | None, _option("The material to use, such as CI.", _RECORDS, "NAME")]
+Since = Annotated[str | None, _option("The first day of the window, or a year.", _READING, "DATE")]
+Until = Annotated[str | None, _option("The first day after the window, or a year.", _READING, "DATE")]
+Column = Annotated[list[str] | None, _option("A role's column, such as installed=YR.", _READING, "ROLE=NAME")]
+Unit = Annotated[list[str] | None, _option("A column's unit, such as length=ft.", _READING, "ROLE=UNIT")]
+DateOrder = Annotated[str | None, _option("How to read 03/04/2019.", _READING, "dmy|mdy|ymd")]
+Decimal = Annotated[str | None, _option("The decimal mark in 1,250.", _READING, "point|comma")]
+Encoding = Annotated[str | None, _option("The code page of a file that is not Unicode.", _READING, "NAME")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that fit wrote.", show_default=False)]
+
+
+def read_options(context: typer.Context) -> ReadOptions:
+    """From whichever of the reading options the command has."""
+    given = context.params
+    return ReadOptions(
+        columns=_columns(given["column"] or []),
+        units=dict(_pair("--unit", text) for text in given["unit"] or []),
+        **{name: given.get(name) for name in ("material", "since", "until", "date_order", "decimal", "encoding")},
+    )
+
+
+def _columns(texts: list[str]) -> dict[str, str]:
+    pairs = [_pair("--column", text) for text in texts]
+    keys = [name for role, name in pairs if role == "pipe_id"]
+    columns = dict(pairs)
+    if len(keys) > 1:  # the inventory's, then the log's
+        del columns["pipe_id"]
+        columns |= {"pipes.pipe_id": keys[0], "breaks.pipe_id": keys[1]}
+    return columns
+
+
+def _pair(flag: str, text: str) -> tuple[str, str]:
+    role, _, value = text.partition("=")
+    if not role.strip() or not value.strip():
+        raise InputError(f'{flag}: "{text}" should have the form ROLE=VALUE, such as length={"ft" if flag == "--unit" else "LEN"}.')
+    return role.strip(), value.strip()

@@ -1,0 +1,1 @@
+"""From a posterior to hazard, remaining life and forecasts."""

@@ -1,0 +1,61 @@
+"""The posterior draws that predictions are made from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayespipe.calibration.exposure import Exposure
+from bayespipe.calibration.likelihood import LEAST_FRAILTY_VARIANCE
+from bayespipe.calibration.model import year_effects
+from bayespipe.calibration.posterior import Posterior
+from bayespipe.lifetime.curves import LifetimeLaws
+from bayespipe.reliability.cohort import Floats, Indices
+
+DRAWS_A_CHAIN = 250
+
+
+@dataclass(frozen=True)
+class Draws:
+    exposure: Exposure
+    kept: Indices
+    """Which draws of each chain these are."""
+    thetas: Floats
+    year_multiplier: Floats
+    """Draw by period, as fitted."""
+    laws: LifetimeLaws
+
+    @classmethod
+    def of(cls, posterior: Posterior, horizon: int) -> "Draws":
+        exposure, count = posterior.exposure, posterior.thetas.shape[1]
+        kept = np.arange(0, count, max(1, count // DRAWS_A_CHAIN))
+        thetas, effects = (np.concatenate(draws[:, kept]) for draws in (posterior.thetas, posterior.year_effect))
+        multiplier = np.exp(effects) if len(exposure.years) else np.ones((len(thetas), exposure.age.shape[1]))
+        laws = LifetimeLaws.of(exposure.cohort, thetas, exposure.age.max() + 2 + horizon)
+        return cls(exposure, kept, thetas, multiplier, laws)
+
+    def rate(self, period: int) -> Floats:
+        """Draw by group: the breaks that a unit length expects in its time watched, in an average year."""
+        classes, age = self.exposure.group_class, self.exposure.age[:, period]
+        hazard = self.laws.cumulative_hazard[:, classes, age + 1] - self.laws.cumulative_hazard[:, classes, age]
+        if self.exposure.failures_by_year:
+            return -np.expm1(-hazard) * (self.exposure.watched + self.exposure.breaks)[:, period]
+        return hazard * self.exposure.watched[:, period]
+
+    @cached_property
+    def expected_so_far(self) -> Floats:
+        """Draw by group: the breaks that a unit length expected over the window."""
+        periods = range(self.exposure.age.shape[1])
+        return np.maximum(sum(self.rate(at) * self.year_multiplier[:, [at]] for at in periods), 1e-300)
+
+    @cached_property
+    def frailty_variance(self) -> Floats:
+        """Draw by 1."""
+        return self.exposure.cohort.draws_of("frailty_cov", self.thetas)[:, None] ** 2 + LEAST_FRAILTY_VARIANCE
+
+    def fresh_years(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draw by year: multipliers for years that have not been seen."""
+        if not len(self.exposure.years):
+            return np.ones((len(self.thetas), count))
+        sd = self.exposure.cohort.draws_of("year_effect_sd", self.thetas)[:, None]
+        return np.exp(year_effects(sd, rng.standard_normal((len(sd), count))))

@@ -1,0 +1,78 @@
+"""Make up records from a study, length by length, from the limit state itself and not from F(t)."""
+
+import numpy as np
+import pandas as pd
+
+from bayespipe.calibration.model import year_effects
+from bayespipe.calibration.plausibility import check_sound_when_new
+from bayespipe.errors import InputError
+from bayespipe.reliability.cohort import Cohort, Floats, Indices
+from bayespipe.reliability.monte_carlo import failure_ages
+from bayespipe.study.schema import Study
+
+LENGTH_SHAPE = 2.0
+CHUNK_LENGTHS = 500_000
+MOST_LENGTHS = 200_000_000
+MOST_DRAWS_A_LENGTH = 200
+
+
+def simulate_records(study: Study, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """An inventory and its break log. The true value of each variable is its mean in the study."""
+    plan, variables = study.simulation, study.variables
+    pipes = pd.DataFrame(
+        {
+            "pipe_id": [f"SIM-{number:0{len(str(plan.pipes))}d}" for number in range(1, plan.pipes + 1)],
+            "year_laid": rng.integers(plan.first_installed, plan.last_installed + 1, plan.pipes),
+            "material": study.material,
+            "diameter_mm": rng.choice(plan.diameter_mm, plan.pipes),
+            "length_m": rng.gamma(LENGTH_SHAPE, plan.mean_length_m / LENGTH_SHAPE, plan.pipes).round(1).clip(0.1),
+        }
+    )
+    cohort, pipe_class = Cohort.of(study, pipes)
+    check_sound_when_new(cohort)
+    laid, variance = pipes["year_laid"].to_numpy(), variables["frailty_cov"].mean_in("") ** 2
+    frailty = rng.gamma(1 / variance, variance, plan.pipes) if variance else 1.0
+    weather = np.exp(year_effects(variables["year_effect_sd"].mean_in(""), rng.standard_normal(plan.until - plan.since)))
+
+    # Frailty and weather scale the break rate, so each pipe gets lengths enough for the hardest year,
+    # and each of their breaks is kept with the chance that brings the rate back down.
+    needed = frailty * pipes["length_m"].to_numpy() / study.unit_length_m * weather.max()
+    lengths = np.maximum(np.ceil(needed), 1).astype(np.intp)
+    if lengths.sum() > MOST_LENGTHS:
+        raise InputError("simulation: that is too much pipe to simulate. Lower pipes or mean_length_m.")
+    found = []
+    for chunk in np.array_split(np.arange(plan.pipes), lengths.sum() // CHUNK_LENGTHS + 1):
+        pipe = np.repeat(chunk, lengths[chunk])
+        length, age = _repaired_failures(cohort, pipe_class[pipe], (plan.until - laid[pipe]).astype(float), rng)
+        broken, when = pipe[length], laid[pipe[length]] + age
+        broken, when = broken[(when >= plan.since) & (age > 0)], when[(when >= plan.since) & (age > 0)]
+        chance = (needed / lengths)[broken] * weather[when.astype(int) - plan.since] / weather.max()
+        found.append(pd.DataFrame({"pipe": broken, "when": when})[rng.random(len(when)) < chance])
+    log = pd.concat(found).sort_values("when", ignore_index=True)
+    new_year = pd.to_datetime(log["when"].astype(int).astype(str), format="%Y")
+    days = (log["when"] % 1 * (365 + new_year.dt.is_leap_year)).astype(int)
+    breaks = pd.DataFrame({"pipe_id": pipes["pipe_id"].to_numpy()[log["pipe"]], "date": new_year + pd.to_timedelta(days, unit="D")})
+    return pipes.rename(columns={"year_laid": "installed"}), breaks
+
+
+def _repaired_failures(cohort: Cohort, owner: Indices, until: Floats, rng: np.random.Generator) -> tuple[Indices, Floats]:
+    """Every failure before `until`, as a length and an age.
+
+    A repair leaves a length as good as others of its age: fresh lengths are drawn until one outlives it.
+    """
+    active, reached = np.arange(len(owner)), np.full(len(owner), -1.0)
+    lengths, ages, budget = [active[:0]], [reached[:0]], MOST_DRAWS_A_LENGTH * len(owner)
+    while len(active):
+        budget -= len(active) + 10
+        if budget < -100_000:
+            raise InputError(
+                "Under this study nearly every length fails long before the window ends, so there are no "
+                "records to simulate. Lower the corrosion, or simulate younger pipes."
+            )
+        age = failure_ages(cohort, cohort.centre, owner[active], until[active], rng)
+        active, age = active[np.isfinite(age)], age[np.isfinite(age)]
+        later = age > reached[active]
+        reached[active[later]] = age[later]
+        lengths.append(active[later])
+        ages.append(age[later])
+    return np.concatenate(lengths), np.concatenate(ages)

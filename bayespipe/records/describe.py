@@ -1,0 +1,30 @@
+"""Clean records in plain words, for a terminal."""
+
+import pandas as pd
+
+from bayespipe.records.clean import Records, counted, iso
+from bayespipe.terminal import bullet, printable
+
+
+def headline(records: Records) -> str:
+    summary = records.summary
+    if records.window is None:
+        return f"{counted(summary['pipes_used'], 'lifetime')} with {counted(summary['breaks_used'], 'failure')}"
+    span = f"from {iso(records.window.start)} to {iso(records.window.end - pd.Timedelta(days=1))}"
+    breaks = counted(summary["breaks_used"], "break")
+    if records.kind == "break-log":
+        return f"{breaks} of {records.material} pipe {span}, with no inventory"
+    return f"{counted(summary['pipes_used'], f'{records.material} pipe')} ({summary['length_km']:,.1f} km) with {breaks} {span}"
+
+
+def describe_records(records: Records) -> str:
+    account, lines = records.account, [printable(headline(records))]
+    for file, dropped in account.dropped.items():
+        read = account.rows_read[file]
+        lines += ["", printable(f"{account.files[file]}: {read - sum(dropped.values()):,} of {counted(read, 'row')} used")]
+        if columns := account.columns.get(file):
+            lines.append(bullet(", ".join(f'{role} = "{name}"' for role, name in columns.items()), "  "))
+        lines += [f"  {count:>9,}  {reason}" for reason, count in dropped.items()]
+    for title, notes in (("Assumed", account.assumed), ("Warnings", account.warnings)):
+        lines += ["", f"{title}:", *map(bullet, notes)] if notes else []
+    return "\n".join(lines)

@@ -1,0 +1,96 @@
+"""The answer in plain words, shared by the report and the terminal."""
+
+from dataclasses import dataclass
+
+from bayespipe.lifetime.lives import ClassLife
+from bayespipe.records.clean import counted, decimal_years
+from bayespipe.report.numbers import breaks, day, percent, span, years
+from bayespipe.results.fit import Fit
+from bayespipe.study.quantities import era_label
+
+TOP_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Answer:
+    breaks: str
+    breaks_detail: str
+    life: str
+    life_detail: str
+    verdict: str
+    verdict_detail: str
+    doubts: list[str]
+    riskiest: str
+
+
+def class_name(life: ClassLife, classes: list[ClassLife]) -> str:
+    """As short as tells it from the others."""
+    name = f"{life.diameter_mm:.0f} mm {era_label(life.era)}"
+    twins = [other for other in classes if (other.era, other.diameter_mm) == (life.era, life.diameter_mm)]
+    if len({twin.wall_mm for twin in twins}) > 1:
+        name += f", {life.wall_mm:.1f} mm wall"
+    if len({twin.pressure_mpa for twin in twins}) > 1 and life.pressure_mpa:
+        name += f", {life.pressure_mpa:.2f} MPa"
+    return name
+
+
+def answer(fit: Fit) -> Answer:
+    summary = fit.summary
+    doubts = [*summary.cautions, *summary.records["warnings"]]
+    if not summary.converged:
+        verdict = "Do not use"
+        detail = (
+            f"The fit did not converge: {'; '.join(summary.diagnostics.problems)}. "
+            "Fit again with more --draws, or narrow the priors that you know better."
+        )
+    elif doubts:
+        verdict = "Use with care"
+        detail = f"The fit converged, but there {'is 1 reason' if len(doubts) == 1 else f'are {len(doubts)} reasons'} for care."
+    else:
+        verdict = "Passed its checks"
+        detail = "The fit converged, agrees with the breaks that were seen, and does not conflict with its priors."
+    forecast, main = summary.forecast, summary.classes[0]
+    return Answer(
+        breaks=f"{breaks(forecast.breaks)} breaks in {counted(forecast.horizon_years, 'year')}",
+        breaks_detail=_breaks_detail(fit),
+        life=f"{years(main.service_life.median)} years",
+        life_detail=(
+            f"90% interval {span(main.service_life, years)}. By that age a {fit.study.unit_length_m:g} m length of "
+            f"{class_name(main, summary.classes)} pipe, the commonest kind, has a "
+            f"{100 * fit.study.acceptable_probability:g}% chance of having failed. One that is sound today, at "
+            f"{main.age_now:.0f}, reaches that chance in {years(main.further_service_life.median)} more years "
+            f"({span(main.further_service_life, years)})."
+        ),
+        verdict=verdict,
+        verdict_detail=detail,
+        doubts=doubts,
+        riskiest=_riskiest(fit),
+    )
+
+
+def _breaks_detail(fit: Fit) -> str:
+    forecast, window = fit.summary.forecast, fit.records.window
+    interval = f"90% interval {forecast.low:,} to {forecast.high:,}"
+    if window is None or forecast.start is None or forecast.end is None:
+        return f"{interval}, among the {len(fit.pipes):,} lengths that had not failed, each from its last age."
+    start, end = decimal_years([window.start, window.end])
+    past = len(fit.records.breaks) / (end - start - len(window.unrecorded_years))
+    return (
+        f"{interval}, from {day(forecast.start)} to {day(forecast.end, before=True)}, if no pipe is renewed. That "
+        f"is {breaks(forecast.breaks / forecast.horizon_years)} a year; the records average {breaks(past)}."
+    )
+
+
+def _riskiest(fit: Fit) -> str:
+    pipes = fit.pipes
+    if fit.records.kind == "break-log":
+        return "Pipes cannot be ranked without an inventory."
+    if pipes.empty or not pipes["expected_breaks"].sum():
+        return "No pipe in service expects a break."
+    before = pipes["length_m"].cumsum() - pipes["length_m"]
+    top = pipes[before < TOP_SHARE * pipes["length_m"].sum()]
+    return (
+        f"The riskiest {percent(top['length_m'].sum() / pipes['length_m'].sum())} of the length "
+        f"({counted(len(top), 'pipe')}, {top['length_m'].sum() / 1000:,.1f} km) expects "
+        f"{percent(top['expected_breaks'].sum() / pipes['expected_breaks'].sum())} of the breaks."
+    )

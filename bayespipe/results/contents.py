@@ -1,0 +1,72 @@
+"""Write one fit's files into a directory, and read them back."""
+
+import json
+from pathlib import Path
+
+import xarray as xr
+
+from bayespipe.errors import InputError
+from bayespipe.records.clean import Records
+from bayespipe.results.fit import Fit
+from bayespipe.results.summary import FORMAT_VERSION, Summary
+from bayespipe.spreadsheet import read_csv, write_csv
+from bayespipe.study.files import load_study, study_text
+
+SUMMARY, REPORT, RECORDS = "summary.json", "report.html", "records"
+# The summary is last, so that whoever sees a new one finds the rest new too.
+OUTPUTS = ("curves.csv", "pipes.csv", "left_out.csv", "posterior.nc", "study.toml", REPORT, SUMMARY)
+_TABLES = ("pipes", "breaks", "lifetimes", "log", "unused", "waiting")
+DIGITS = 7
+
+
+def write_contents(fit: Fit, report: str, directory: Path) -> None:
+    (directory / RECORDS).mkdir(parents=True)
+    for name in _TABLES:
+        if len((table := getattr(fit.records, name)).columns):
+            write_csv(table, directory / RECORDS / f"{name}.csv")
+    write_csv(fit.curves, directory / "curves.csv", DIGITS)
+    write_csv(fit.pipes, directory / "pipes.csv", DIGITS)
+    write_csv(fit.records.account.in_row_order(), directory / "left_out.csv")
+    # Made in memory, because HDF5 does not survive a full disk.
+    (directory / "posterior.nc").write_bytes(bytes(fit.posterior.to_netcdf(engine="h5netcdf")))
+    (directory / "study.toml").write_text(study_text(fit.study), encoding="utf-8")
+    (directory / REPORT).write_text(report, encoding="utf-8")
+    (directory / SUMMARY).write_text(fit.summary.model_dump_json(indent=1) + "\n", encoding="utf-8")
+
+
+def read_contents(directory: Path, folder: Path) -> Fit:
+    try:
+        check_version(directory / SUMMARY)
+        summary = Summary.model_validate_json((directory / SUMMARY).read_bytes())
+        needed = {"inventory": ("pipes", "breaks", "log", "unused", "waiting"), "break-log": ("breaks",)}
+        names = needed.get(summary.records["kind"], ("lifetimes",))
+        tables = {name: read_csv(directory / RECORDS / f"{name}.csv") for name in names}
+        with xr.open_datatree(directory / "posterior.nc", engine="h5netcdf") as stored:
+            posterior = stored.load()
+        return Fit(
+            summary,
+            load_study(directory / "study.toml"),
+            Records.restored(summary.records, read_csv(directory / "left_out.csv"), **tables),
+            posterior,
+            read_csv(directory / "curves.csv"),
+            read_csv(directory / "pipes.csv"),
+            folder,
+        )
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError) as error:
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(f"{directory}: this fit is damaged ({cause}). Restore it from a copy, or fit again.") from None
+
+
+def check_version(summary: Path) -> None:
+    """Refuse a newer format. A summary that cannot be read at all is left to the reader to report."""
+    try:
+        version = json.loads(summary.read_bytes())["format_version"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{summary.parent} has format version {version}, and this bayespipe reads up to version "
+            f"{FORMAT_VERSION}. Upgrade to a newer bayespipe to open it."
+        )

@@ -1,0 +1,71 @@
+"""The inputs that a fit took from its study, each with its grounds."""
+
+from collections.abc import Sequence
+
+from bayespipe.outcome import Outcome
+from bayespipe.study.quantities import era_label, quantity
+from bayespipe.study.schema import Study
+from bayespipe.study.variables import Spread, Variable
+
+
+class Assumption(Outcome):
+    name: str
+    value: str
+    source: str | None = None
+    assumption: str | None = None
+    """Given where some of the value is a judgement and not from a source."""
+
+
+def assumptions_used(
+    study: Study, variables: Sequence[str], wall_eras: Sequence[str], typical: Sequence[str]
+) -> list[Assumption]:
+    """`wall_eras` are those whose wall table was needed, and `typical` the keys of the typical pipe that were."""
+    model = f"{study.corrosion.law} corrosion, {study.limit_state.name} limit state"
+    stand_in = "The bulging factor stands in for the unpublished stress concentration of that model."
+    listed = [
+        Assumption(
+            name="Model",
+            value=model,
+            source="Kodikara and Ji (2016)." if study.limit_state.name == "lss" else None,
+            assumption=stand_in if study.limit_state.name == "lss" else "A pipe fails only when a pit goes through.",
+        ),
+        Assumption(
+            name="Unit length",
+            value=f"{study.unit_length_m:g} m",
+            assumption="Each such length corrodes and fails on its own.",
+        ),
+        Assumption(
+            name="Acceptable probability",
+            value=f"{100 * study.acceptable_probability:g}%",
+            assumption="A matter of policy. It sets the service life and nothing else.",
+        ),
+    ]
+    for era in (era for era in study.eras if era.name in wall_eras):
+        points = ", ".join(f"{wall:g} at {size:g}" for size, wall in zip(era.diameter_mm, era.wall_mm, strict=True))
+        laid = f"Laid before {era.until}. " if era.until else ""
+        value = f"{laid}Wall at diameter, mm: {points}"
+        listed.append(Assumption(name=f"Wall, {era_label(era.name)}", value=value, source=era.source, assumption=era.assumption))
+    for key in typical:
+        name = {"diameter_mm": "Diameter, mm", "installed": "Year laid"}[key]
+        value = f"{getattr(study.typical_pipe, key):g}"
+        listed.append(Assumption(name=name, value=value, assumption="Used where the records give none."))
+    for name in variables:
+        variable = study.variables[name]
+        value = _described(variable, quantity(name).unit)
+        listed.append(Assumption(name=quantity(name).label, value=value, source=variable.source, assumption=variable.assumption))
+    return listed
+
+
+def _described(variable: Variable, unit: str) -> str:
+    if isinstance(variable.mean, dict):
+        centre = ", ".join(f"{f'{mean:g} {unit}'.strip()} ({era_label(era)})" for era, mean in variable.mean.items())
+    else:
+        centre = f"{variable.mean:g} {unit}".strip()
+    scatter = [f"scatter {_spread(variable.distribution, variable)}"] if variable.scatters else []
+    prior = f"prior {_spread(variable.prior.distribution, variable.prior)}" if variable.prior else "fixed"
+    return "; ".join([centre, *scatter, prior])
+
+
+def _spread(family: str, spread: Spread) -> str:
+    given = [f"{key} {value:g}" for key in Spread.model_fields if (value := getattr(spread, key)) is not None]
+    return ", ".join([family, *given])

@@ -1,0 +1,107 @@
+"""Fit records, or the bundled demonstration, and write the folder."""
+
+from dataclasses import asdict, replace
+from os import PathLike
+from pathlib import Path
+
+from bayespipe.bundled import DATA
+from bayespipe.errors import InputError, within
+from bayespipe.records.clean import Records
+from bayespipe.records.materials import material_of
+from bayespipe.records.options import ReadOptions, Source
+from bayespipe.records.read import check
+from bayespipe.report.page import render_report
+from bayespipe.results.contents import REPORT
+from bayespipe.results.fit import Fit
+from bayespipe.results.folder import check_destination, existing_fits, load_fit, locked, republish, save_new
+from bayespipe.results.summary import Settings
+from bayespipe.study.files import load_study
+from bayespipe.study.schema import Study
+from bayespipe.study.templates import default_template
+from bayespipe.workflows.analysis import analyse
+from bayespipe.workflows.progress import announce, speaker
+
+LARGEST_SEED = 2**32 - 1
+
+
+def fit(
+    *,
+    pipes: "Source | None" = None,
+    breaks: "Source | None" = None,
+    lifetimes: "Source | None" = None,
+    options: ReadOptions | None = None,
+    study: str | PathLike[str] | Study | None = None,
+    horizon: int = 5,
+    seed: int = 0,
+    draws: int | None = None,
+    out: str | PathLike[str] | None = None,
+    progress: bool = False,
+) -> Fit:
+    """Calibrate a study on records, and forecast `horizon` years on from their end.
+
+    The records are given as to `check`. Without a `study`, the material's default is used. `draws` fixes the
+    draws in each chain. With `out`, the fit and its report are written to that folder. A fit that did not
+    converge is returned and written all the same, with `converged` false.
+    """
+    options = options or ReadOptions()
+    given = {key: value for key, value in asdict(options).items() if value}
+    given |= {key: str(given[key]) for key in ("since", "until") if key in given}
+    settings = Settings(
+        seed=within("--seed", seed, 0, LARGEST_SEED),
+        draws=None if draws is None else within("--draws", draws, 20, 100_000),
+        horizon=within("--horizon", horizon, 1, 100),
+        options=given,
+    )
+    if out is not None:
+        check_destination(Path(out))
+    if study is not None and not isinstance(study, Study):
+        study = load_study(study)
+    if study is not None:
+        if options.material and material_of(options.material) != material_of(study.material):
+            raise InputError(
+                f'The study is for {study.material}, but --material is {options.material}. Set material = '
+                f'"{options.material}" in the study if its walls, strengths and corrosion are meant for that.'
+            )
+        options = replace(options, material=study.material)
+    records = check(pipes=pipes, breaks=breaks, lifetimes=lifetimes, options=options)
+    return _finish(study or load_study(default_template(records.material)), records, settings, out, progress)
+
+
+def demo(out: str | PathLike[str] | None = None, *, progress: bool = False) -> Fit:
+    """Fit the default study to the bundled simulated records, whose true values are known."""
+    if out is not None:
+        check_destination(Path(out))
+    folder = DATA / "demo"
+    truth = load_study(folder / "truth.toml")
+    options = ReadOptions(material=truth.material)
+    records = check(pipes=folder / "pipes.csv", breaks=folder / "breaks.csv", options=options)
+    speaker(progress)("These records are simulated.\n")
+    settings = Settings(seed=0, draws=None, horizon=5, options={"material": truth.material})
+    return _finish(load_study(default_template(truth.material)), records, settings, out, progress, truth)
+
+
+def write_report(folder: str | PathLike[str], *, progress: bool = False) -> Fit:
+    """Write a fit folder's report again, without sampling, and restore its other outputs."""
+    path = Path(folder)
+    existing_fits(path)
+    with locked(path, speaker(progress)):
+        latest = load_fit(path)
+        speaker(progress)(f"Writing {REPORT}")
+        republish(path, render_report(latest))
+    return latest
+
+
+def _finish(
+    study: Study,
+    records: Records,
+    settings: Settings,
+    out: str | PathLike[str] | None,
+    progress: bool,
+    truth: Study | None = None,
+) -> Fit:
+    announce(records, progress)
+    result = analyse(study, records, settings, progress=progress, truth=truth)
+    if out is None:
+        return result
+    speaker(progress)("Writing the report")
+    return save_new(result, render_report(result), Path(out), speaker(progress))
