@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bayespipe.study.templates import init_study
     from bayespipe.workflows.fitting import demo, fit, write_report
     from bayespipe.workflows.simulating import SimulatedRecords, simulate
+    from bayespipe.workflows.updating import update
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "load_fit",
     "load_study",
     "simulate",
+    "update",
     "write_report",
 ]
 _HOMES = {
@@ -49,6 +51,7 @@ _HOMES = {
     "study.templates": ["init_study"],
     "workflows.fitting": ["demo", "fit", "write_report"],
     "workflows.simulating": ["SimulatedRecords", "simulate"],
+    "workflows.updating": ["update"],
 }
 
 

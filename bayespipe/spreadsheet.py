@@ -13,7 +13,9 @@ _DATES = ("date", "installed", "retired", "laid")
 def write_csv(table: pd.DataFrame, path: Path, digits: int | None = None) -> None:
     """`digits` rounds to that many significant figures. Otherwise numbers are exact."""
     text = {name: table[name].astype("str") for name in _TEXT if name in table}
-    guarded = table.assign(**{name: cells.str.replace(f"^{_FORMULA}", r"'\1", regex=True) for name, cells in text.items()})
+    guarded = table.assign(
+        **{name: cells.str.replace(f"^{_FORMULA}", r"'\1", regex=True) for name, cells in text.items()}
+    )
     # Excel needs a byte-order mark to read UTF-8, and other programs trip on one, so it is there only if needed.
     plain = all(cells.dropna().str.isascii().all() for cells in text.values())
     guarded.to_csv(

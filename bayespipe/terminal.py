@@ -13,5 +13,10 @@ def printable(text: str) -> str:
 def bullet(text: str, mark: str = "  - ") -> str:
     indent = " " * len(mark)
     return textwrap.fill(
-        printable(text), WIDTH, initial_indent=mark, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
+        printable(text),
+        WIDTH,
+        initial_indent=mark,
+        subsequent_indent=indent,
+        break_on_hyphens=False,
+        break_long_words=False,
     )

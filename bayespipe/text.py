@@ -43,7 +43,10 @@ def read_text(path: Path, code_page: str | None = None) -> Decoded:
         text = raw.decode(_unicode_form(raw))
     except UnicodeDecodeError:
         try:
-            text, guessed = raw.removeprefix(codecs.BOM_UTF8).decode(code_page or "cp1252", "replace"), not code_page
+            text, guessed = (
+                raw.removeprefix(codecs.BOM_UTF8).decode(code_page or "cp1252", "replace"),
+                not code_page,
+            )
         except LookupError:
             raise InputError(f'--encoding: "{code_page}" is not an encoding. Try cp1252 or cp1251.') from None
     text = text.rstrip("\0\x1a")

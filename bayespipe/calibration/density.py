@@ -15,10 +15,10 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.cache import compile_numba_function_src
 
-from bayespipe.reliability.lifetime_law import FailureProbability
 from bayespipe.compat import numba_backend
 from bayespipe.reliability.cohort import Floats
 from bayespipe.reliability.kernels import kernels
+from bayespipe.reliability.lifetime_law import FailureProbability
 
 Density = Callable[[Floats], tuple[float, Floats]]
 

@@ -25,9 +25,16 @@ class Diagnostics(Outcome):
     runs: int
 
     @property
+    def mixed(self) -> bool:
+        return self.max_rhat <= MOST_RHAT and self.min_ess_bulk >= LEAST_ESS
+
+    @property
     def problems(self) -> list[str]:
         checks = [
-            (self.max_rhat > MOST_RHAT, f"the chains disagree (R-hat {self.max_rhat:.3f}, above {MOST_RHAT})"),
+            (
+                self.max_rhat > MOST_RHAT,
+                f"the chains disagree (R-hat {self.max_rhat:.3f}, above {MOST_RHAT})",
+            ),
             (
                 self.min_ess_bulk < LEAST_ESS,
                 f"there are too few independent draws (bulk ESS {self.min_ess_bulk:.0f}, below {LEAST_ESS})",

@@ -66,7 +66,9 @@ def reduce_records(study: Study, records: Records) -> Exposure:
 
 def _classified(study: Study, rows: pd.DataFrame, extra: Sequence[str]) -> tuple[Cohort, Indices]:
     typical = study.typical_pipe
-    table = rows.reindex(columns=["diameter_mm", "wall_mm", "pressure_mpa"]).fillna({"diameter_mm": typical.diameter_mm})
+    table = rows.reindex(columns=["diameter_mm", "wall_mm", "pressure_mpa"]).fillna(
+        {"diameter_mm": typical.diameter_mm}
+    )
     table["year_laid"] = rows["installed"].dt.year if "installed" in rows else typical.installed
     return Cohort.of(study, table, extra)
 
@@ -146,7 +148,12 @@ def _from_lifetimes(study: Study, rows: pd.DataFrame) -> Exposure:
         watched=(years_before(until) - years_before(entry)).round(9).clip(0),
         breaks=counts,
         pipes=pd.DataFrame(
-            {"group": pipe_class, "units": 1.0, "breaks": failed.astype(int), "age_now": np.where(failed, np.nan, leave)}
+            {
+                "group": pipe_class,
+                "units": 1.0,
+                "breaks": failed.astype(int),
+                "age_now": np.where(failed, np.nan, leave),
+            }
         ),
         failures_by_year=by_year,
     )

@@ -60,7 +60,9 @@ class HazardGrid:
 def log_hazard(model: PipeModel, slots: Tensor, data: Mapping[str, Tensor]) -> Tensor:
     """ln(H(t + 1) - H(t)), flattened from class by age. `slots` is the parameters, then 1."""
     means = data["base"] * slots[data["slot"]]
-    failed, _ = FailureProbability(model)(means, *(data[name] for name in ("ages", "tilts", "starts", "units", "weights", "leans")))
+    failed, _ = FailureProbability(model)(
+        means, *(data[name] for name in ("ages", "tilts", "starts", "units", "weights", "leans"))
+    )
     before, after = failed[:, ::2], failed[:, 1::2]
     at_knots = pt.log1p((after - before) / pt.maximum(1 - after, LEAST_SURVIVAL))
     return (data["spread"] * pt.log(pt.maximum(at_knots, LEAST_HAZARD))[:, None, :]).sum(axis=-1).ravel()

@@ -3,13 +3,13 @@
 from itertools import combinations
 
 import numpy as np
+from scipy import special
 
 from bayespipe.calibration.posterior import Posterior
 from bayespipe.calibration.priors import values_at
 from bayespipe.outcome import QUANTILES, Estimate, Outcome
 from bayespipe.reliability.cohort import Floats
 from bayespipe.study.quantities import quantity
-from scipy import special
 
 RIDGE_CORRELATION = 0.6
 # Failure ages respond to each of these pairs only through its ratio, whatever the records.
@@ -70,5 +70,11 @@ def find_ridges(posterior: Posterior, prior: Floats) -> list[Ridge]:
             after, before = (np.log(draws[:, one] / draws[:, other]).var() for draws in (thetas, prior))
             contraction = 1 - after / before
         if contraction is not None or abs(correlation) > RIDGE_CORRELATION:
-            ridges.append(Ridge(parameters=(first.name, second.name), correlation=correlation, ratio_contraction=contraction))
+            ridges.append(
+                Ridge(
+                    parameters=(first.name, second.name),
+                    correlation=correlation,
+                    ratio_contraction=contraction,
+                )
+            )
     return sorted(ridges, key=lambda ridge: (ridge.ratio_contraction is None, -abs(ridge.correlation)))

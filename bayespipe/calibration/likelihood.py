@@ -91,5 +91,7 @@ def _merged_lengths(pipes: pd.DataFrame) -> pd.DataFrame:
     merged = [rows[~large]]
     for group, members in rows[large].groupby("group"):
         pipe_shares, break_shares = members[["pipes", "breaks"]].to_numpy().T @ basis(logs[members.index])
-        merged.append(pd.DataFrame({"group": group, "units": np.exp(nodes), "pipes": pipe_shares, "breaks": break_shares}))
+        merged.append(
+            pd.DataFrame({"group": group, "units": np.exp(nodes), "pipes": pipe_shares, "breaks": break_shares})
+        )
     return pd.concat(merged, ignore_index=True)

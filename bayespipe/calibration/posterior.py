@@ -7,20 +7,20 @@ import numpy as np
 import xarray as xr
 
 from bayespipe.calibration.density import Density, compile_density
-from bayespipe.calibration.diagnostics import Diagnostics, mixing
+from bayespipe.calibration.diagnostics import MOST_QUADRATURE_ERROR, Diagnostics, mixing
 from bayespipe.calibration.exposure import Exposure
 from bayespipe.calibration.hazard import grid_around, reference_grid
 from bayespipe.calibration.model import build_model, model_data, year_effects, year_shrinkage
 from bayespipe.calibration.modes import Shape, find_peaks
 from bayespipe.calibration.nuts import CHAINS, run_nuts
-from bayespipe.calibration.warp import Warp
 from bayespipe.calibration.plausibility import check_peak, check_study
 from bayespipe.calibration.priors import prior_table, spread_scores, values_at
+from bayespipe.calibration.warp import Warp
 from bayespipe.reliability.cohort import Floats
 from bayespipe.threads import in_threads
 
 DEFAULT_DRAWS = 1000
-TARGET_ACCEPT = (0.97, 0.995)
+TARGET_ACCEPT = (0.985, 0.998)
 CHECKED_DRAWS = 32
 FARTHEST_PEAK = 6.0  # posterior standard deviations
 
@@ -53,15 +53,23 @@ def sample_posterior(
     check_peak(exposure, grid, peaks)
     shape = Shape.at_peak(with_data(data), peaks[0])
     warp = Warp.of(shape, prior_table(cohort.parameters))
-    near = (np.resize(peaks, (16, len(shape.centre))) + spread_scores(16, len(shape.centre)) @ shape.factor.T)[:, :count]
+    near = (np.resize(peaks, (16, len(shape.centre))) + spread_scores(16, len(shape.centre)) @ shape.factor.T)[
+        :, :count
+    ]
 
+    kept, slack = draws or DEFAULT_DRAWS, 1.0
     for run, target_accept in enumerate(TARGET_ACCEPT, start=1):
-        grid = grid_around(exposure, near, slack=1 / run**2)
+        grid = grid_around(exposure, near, slack)
         density = with_data(model_data(exposure, grid))
         say("Sampling")
-        kept = draws or DEFAULT_DRAWS * run
         warped, statistics = run_nuts(
-            warp.density(density), shape, [warp.inverse(peak) for peak in peaks], draws=kept, target_accept=target_accept, seed=seed + run - 1, progress_bar=progress_bar
+            warp.density(density),
+            shape,
+            [warp.inverse(peak) for peak in peaks],
+            draws=kept,
+            target_accept=target_accept,
+            seed=seed + run - 1,
+            progress_bar=progress_bar,
         )
         raw = warp.scores(warped)
         flat = raw.reshape(-1, raw.shape[-1])
@@ -75,7 +83,9 @@ def sample_posterior(
             min_ess_bulk=bulk,
             min_ess_tail=tail,
             divergences=int(statistics["diverging"].sum()),
-            quadrature_error=_spread_between(density, with_data(model_data(exposure, reference_grid(exposure, grid))), some),
+            quadrature_error=_spread_between(
+                density, with_data(model_data(exposure, reference_grid(exposure, grid))), some
+            ),
             missed_peaks=sum(np.abs(seen.whitened(peak[:count])).max() > FARTHEST_PEAK for peak in peaks),
             chains=CHAINS,
             draws=kept,
@@ -84,8 +94,10 @@ def sample_posterior(
         )
         if not diagnostics.problems or draws or run == len(TARGET_ACCEPT):
             break
-        say(f"Trying again with smaller steps and more draws, because {diagnostics.problems[0]}")
+        say(f"Trying again with smaller steps, because {diagnostics.problems[0]}")
         shape, near = Shape.of_draws(warped.reshape(flat.shape)), some[:, :count]
+        kept *= 1 if diagnostics.mixed else 2
+        slack /= 4 if diagnostics.quadrature_error > MOST_QUADRATURE_ERROR else 1
     return Posterior(exposure, raw[..., :count], thetas, effect, statistics, diagnostics)
 
 

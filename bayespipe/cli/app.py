@@ -71,7 +71,8 @@ def check(
     decimal: given.Decimal = None,
     encoding: given.Encoding = None,
     left_out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write each row left out, with its reason, to a new CSV file.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write each row left out, with its reason, to a new CSV file."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
@@ -93,7 +94,8 @@ def fit(
     lifetimes: given.Lifetimes = None,
     material: given.Material = None,
     study: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A study file or a template's name. Default: the material's.")
+        Path | None,
+        typer.Option(metavar="FILE", help="A study file or a template's name. Default: the material's."),
     ] = None,
     horizon: Annotated[int, typer.Option(metavar="YEARS", help="How far to forecast.")] = 5,
     seed: Seed = 0,
@@ -121,6 +123,25 @@ def fit(
         progress=not quiet,
     )
     _conclude(result)
+
+
+@app.command()
+def update(
+    context: typer.Context,
+    folder: given.Folder,
+    breaks: given.Breaks = None,
+    pipes: given.Pipes = None,
+    until: given.Until = None,
+    column: given.Column = None,
+    unit: given.Unit = None,
+    date_order: given.DateOrder = None,
+    decimal: given.Decimal = None,
+    encoding: given.Encoding = None,
+    quiet: given.Quiet = False,
+) -> None:
+    """Refit with new breaks (a full export, or only the new rows) or a changed inventory."""
+    options = given.read_options(context)
+    _conclude(bayespipe.update(folder, breaks=breaks, pipes=pipes, options=options, progress=not quiet))
 
 
 @app.command()

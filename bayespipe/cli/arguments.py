@@ -53,5 +53,7 @@ def _columns(texts: list[str]) -> dict[str, str]:
 def _pair(flag: str, text: str) -> tuple[str, str]:
     role, _, value = text.partition("=")
     if not role.strip() or not value.strip():
-        raise InputError(f'{flag}: "{text}" should have the form ROLE=VALUE, such as length={"ft" if flag == "--unit" else "LEN"}.')
+        raise InputError(
+            f'{flag}: "{text}" should have the form ROLE=VALUE, such as length={"ft" if flag == "--unit" else "LEN"}.'
+        )
     return role.strip(), value.strip()

@@ -13,6 +13,7 @@ CONFLICT_SHIFT = 2.5
 MISFIT_CHANCE = 0.02  # for all the bins of one comparison together
 TREND_CHANCE = 0.01
 FEW_BREAKS = 30
+FALLING_HAZARD = 0.8
 _PLACES = {
     "year": "in {at:.0f}",
     "age": "at ages {at:.0f} to {until:.0f}",
@@ -35,6 +36,11 @@ def find_cautions(
     ]
     if breaks < FEW_BREAKS:
         cautions.append(f"With so few breaks ({breaks}), the answer rests largely on the study's priors.")
+    if main.hazard.median < FALLING_HAZARD * main.first_hazard:
+        cautions.append(
+            "The fitted hazard falls with age. Corrosion that slows can do that, but so can older pipes that "
+            "were simply better made. If it is the second, the forecast is too low and the lives too long."
+        )
     return [*cautions, *_misfits(comparisons), *_trend(comparisons.get("year", [])), *_extrapolation(main)]
 
 
@@ -73,6 +79,6 @@ def _extrapolation(main: ClassLife) -> list[str]:
     if first <= life <= last:
         return []
     return [
-        f"The service life lies outside the ages at which such pipes were watched ({first} to {last} years). "
+        f"The service life lies outside the ages at which most such pipes were watched ({first} to {last} years). "
         "It follows from the corrosion law, and the records cannot confirm it."
     ]

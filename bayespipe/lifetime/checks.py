@@ -43,7 +43,9 @@ def compare(draws: Draws, rng: np.random.Generator) -> Checks:
         keys["diameter"] = diameters[exposure.group_class, None]
     if exposure.kind == "inventory":
         keys["laid"] = (exposure.years[-1] - exposure.age[:, -1:]) // 10 * 10
-    bins = {name: np.unique(np.broadcast_to(key, exposure.age.shape), return_inverse=True) for name, key in keys.items()}
+    bins = {
+        name: np.unique(np.broadcast_to(key, exposure.age.shape), return_inverse=True) for name, key in keys.items()
+    }
     means = {name: np.zeros((len(sizes), len(values))) for name, (values, _) in bins.items()}
     by_period = np.zeros((len(sizes), periods))
     for period in range(periods):
@@ -59,7 +61,10 @@ def compare(draws: Draws, rng: np.random.Generator) -> Checks:
     }
     by_period *= draws.fresh_years(periods, rng)
     if len(exposure.years):
-        comparisons = {"year": _compared(exposure.years, exposure.breaks.sum(axis=0), by_period, rng), **comparisons}
+        comparisons = {
+            "year": _compared(exposure.years, exposure.breaks.sum(axis=0), by_period, rng),
+            **comparisons,
+        }
     return Checks(comparisons, rng.poisson(np.minimum(by_period, 1e15)))
 
 

@@ -45,7 +45,10 @@ class LifetimeLaws:
     def at(self, classes: Indices, ages: Floats) -> Floats:
         """H by draw, at any ages up to `last_year`."""
         whole = np.minimum(ages, self.last_year - 1).astype(np.intp)
-        below, above = self.cumulative_hazard[:, classes, whole], self.cumulative_hazard[:, classes, whole + 1]
+        below, above = (
+            self.cumulative_hazard[:, classes, whole],
+            self.cumulative_hazard[:, classes, whole + 1],
+        )
         return below + (ages - whole) * (above - below)
 
     def remaining_life(self, index: int) -> Floats:

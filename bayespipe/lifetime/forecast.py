@@ -12,7 +12,16 @@ from bayespipe.reliability.cohort import Floats
 
 CHUNK = 2000  # pipes at a time, so that memory does not follow their number
 REPLICATES = 8  # of the weather and the counts, for each posterior draw
-PIPE_COLUMNS = ["pipe_id", "cohort", "length_m", "breaks_seen", "expected_breaks", "break_probability", "rank"]
+TOP_SHARE = 0.1
+PIPE_COLUMNS = [
+    "pipe_id",
+    "cohort",
+    "length_m",
+    "breaks_seen",
+    "expected_breaks",
+    "break_probability",
+    "rank",
+]
 
 
 class Count(Outcome):
@@ -68,6 +77,11 @@ def predict(draws: Draws, records: Records, horizon: int, rng: np.random.Generat
         by_year=[Count.of(mean[year], counts[..., year]) for year in range(horizon)],
     )
     return Prediction(forecast, _ranked(draws, records, per_pipe, horizon), counts[0].astype(int))
+
+
+def riskiest(pipes: pd.DataFrame) -> pd.DataFrame:
+    """The ranked pipes that make up the first tenth of the length."""
+    return pipes[pipes["length_m"].cumsum() - pipes["length_m"] < TOP_SHARE * pipes["length_m"].sum()]
 
 
 def _yearly_hazard(draws: Draws, pipes: pd.DataFrame, horizon: int) -> tuple[Floats, np.ndarray]:

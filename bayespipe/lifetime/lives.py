@@ -20,6 +20,7 @@ class ClassLife(Outcome):
     age_now: float
     """The median age of the class when the records end."""
     ages_watched: tuple[int, int]
+    """The range that holds 98% of the time watched."""
     service_life: Estimate
     """The age at which the acceptable probability of failure is reached."""
     further_service_life: Estimate
@@ -28,20 +29,23 @@ class ClassLife(Outcome):
     """The mean further life of such a length."""
     hazard: Estimate
     """Its breaks in the coming year."""
+    first_hazard: float
+    """The median hazard at the first age watched."""
 
 
 def class_lives(draws: Draws) -> list[ClassLife]:
     """The largest class first."""
     exposure, laws = draws.exposure, draws.laws
     pipes = exposure.pipes.assign(size=exposure.pipes["breaks" if exposure.kind == "break-log" else "units"])
-    first, last = exposure.age_range()
+    watched = (exposure.watched + 1e-9 * exposure.breaks) * pipes.groupby("group")["size"].sum().to_numpy()[:, None]
     lives = []
     for index, members in pipes.groupby(exposure.group_class[pipes["group"]]):
         pipe, in_service = exposure.cohort.classes.iloc[index], members.dropna(subset="age_now")
-        age = int(last[index])
+        mine = exposure.group_class == index
+        first, last = _quantiles(exposure.age[mine].ravel(), watched[mine].ravel() + 1e-12, [0.01, 0.99])
+        age = last
         if len(in_service):
-            ages, sizes = in_service[["age_now", "size"]].to_numpy().T
-            age = max(0, round(float(np.quantile(ages, 0.5, weights=sizes, method="inverted_cdf"))))
+            (age,) = _quantiles(in_service["age_now"].clip(0).to_numpy(), in_service["size"].to_numpy(), [0.5])
         lives.append(
             ClassLife(
                 index=index,
@@ -51,11 +55,16 @@ def class_lives(draws: Draws) -> list[ClassLife]:
                 pressure_mpa=pipe["pressure_mpa"] if pipe["pressure_mpa"] > 0 else None,
                 share=members["size"].sum() / pipes["size"].sum(),
                 age_now=age,
-                ages_watched=(int(first[index]), int(last[index]) + 1),
+                ages_watched=(first, last + 1),
                 service_life=Estimate.of(laws.service_life(index)),
                 further_service_life=Estimate.of(laws.service_life(index, since=age)),
                 remaining_life=Estimate.of(laws.remaining_life(index)[:, age]),
                 hazard=Estimate.of(np.diff(laws.cumulative_hazard[:, index, age : age + 2])),
+                first_hazard=float(np.median(np.diff(laws.cumulative_hazard[:, index, first : first + 2]))),
             )
         )
     return sorted(lives, key=lambda life: -life.share)
+
+
+def _quantiles(ages: np.ndarray, weights: np.ndarray, shares: list[float]) -> list[int]:
+    return [round(age) for age in np.quantile(ages, shares, weights=weights, method="inverted_cdf").tolist()]

@@ -32,7 +32,9 @@ def simulate_records(study: Study, rng: np.random.Generator) -> tuple[pd.DataFra
     check_sound_when_new(cohort)
     laid, variance = pipes["year_laid"].to_numpy(), variables["frailty_cov"].mean_in("") ** 2
     frailty = rng.gamma(1 / variance, variance, plan.pipes) if variance else 1.0
-    weather = np.exp(year_effects(variables["year_effect_sd"].mean_in(""), rng.standard_normal(plan.until - plan.since)))
+    weather = np.exp(
+        year_effects(variables["year_effect_sd"].mean_in(""), rng.standard_normal(plan.until - plan.since))
+    )
 
     # Frailty and weather scale the break rate, so each pipe gets lengths enough for the hardest year,
     # and each of their breaks is kept with the chance that brings the rate back down.
@@ -51,11 +53,18 @@ def simulate_records(study: Study, rng: np.random.Generator) -> tuple[pd.DataFra
     log = pd.concat(found).sort_values("when", ignore_index=True)
     new_year = pd.to_datetime(log["when"].astype(int).astype(str), format="%Y")
     days = (log["when"] % 1 * (365 + new_year.dt.is_leap_year)).astype(int)
-    breaks = pd.DataFrame({"pipe_id": pipes["pipe_id"].to_numpy()[log["pipe"]], "date": new_year + pd.to_timedelta(days, unit="D")})
+    breaks = pd.DataFrame(
+        {
+            "pipe_id": pipes["pipe_id"].to_numpy()[log["pipe"]],
+            "date": new_year + pd.to_timedelta(days, unit="D"),
+        }
+    )
     return pipes.rename(columns={"year_laid": "installed"}), breaks
 
 
-def _repaired_failures(cohort: Cohort, owner: Indices, until: Floats, rng: np.random.Generator) -> tuple[Indices, Floats]:
+def _repaired_failures(
+    cohort: Cohort, owner: Indices, until: Floats, rng: np.random.Generator
+) -> tuple[Indices, Floats]:
     """Every failure before `until`, as a length and an age.
 
     A repair leaves a length as good as others of its age: fresh lengths are drawn until one outlives it.

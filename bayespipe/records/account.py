@@ -35,7 +35,9 @@ class Account:
     @property
     def dropped(self) -> dict[str, dict[str, int]]:
         counts: dict[str, dict[str, int]] = {file: {} for file in self.rows_read}
-        for (file, reason), count in self.left_out.groupby(["file", "reason"]).size().sort_values(ascending=False, kind="stable").items():
+        for (file, reason), count in (
+            self.left_out.groupby(["file", "reason"]).size().sort_values(ascending=False, kind="stable").items()
+        ):
             counts[file][reason] = int(count)
         return counts
 

@@ -14,7 +14,17 @@ from bayespipe.records.join import among, spelled_as
 from bayespipe.records.window import keep_within
 
 GONE = "pipe not in the inventory"
-PIPE_COLUMNS = ["pipe_id", "installed", "material", "diameter_mm", "length_m", "wall_mm", "pressure_mpa", "retired", "listed_id"]
+PIPE_COLUMNS = [
+    "pipe_id",
+    "installed",
+    "material",
+    "diameter_mm",
+    "length_m",
+    "wall_mm",
+    "pressure_mpa",
+    "retired",
+    "listed_id",
+]
 
 
 def assemble_inventory(
@@ -26,37 +36,39 @@ def assemble_inventory(
     for part in inventories:
         part.leave_out(part.rows["retired"] < window.start, "retired before the window")
         part.leave_out(part.rows["installed"] >= window.end, "laid after the window")
-    pipes = pd.concat([part.rows for part in inventories], ignore_index=True)
-    outside = everything[(everything["retired"] < window.start) | (everything["installed"] >= window.end)]
+    columns = [column for column in PIPE_COLUMNS if column in everything]
+    outside = (everything["retired"] < window.start) | (everything["installed"] >= window.end)
+    pipes = everything.loc[~outside, columns]
     known = pd.concat([everything["listed_id"], unused["listed_id"]])
     first_laid = pd.concat([everything.set_index("listed_id")["installed"], unused.set_index("listed_id")["laid"]])
     other_material = unused.loc[unused["reason"] == "other material", "listed_id"]
 
-    logged = []
+    whole_log, logged = pd.concat([log.rows[["listed_id", "date"]] for log in logs]), 0
     for log in logs:
         keep_within(log, window)
-        logged.append(log.rows[["listed_id", "date"]])
         log.leave_out(log.rows["listed_id"] == "", "no pipe id")
+        logged += len(log.rows)
         attributes.warn_of_losses(log, ("no pipe id",))
         log.rows["listed_id"] = spelled_as(known, log.rows["listed_id"])
         log.leave_out(log.rows["listed_id"].isna(), GONE)
         _tie(log, pipes, first_laid, other_material)
     breaks = _joined(logs, material, window)[["pipe_id", "date"]]
-    _warn_of_survivor_bias(account, logs, sum(len(part[part["listed_id"] != ""]) for part in logged))
+    _warn_of_survivor_bias(account, logs, logged)
     return Records(
         "inventory",
         material,
         account,
         window,
-        pipes=in_order(pipes[[column for column in PIPE_COLUMNS if column in pipes]], ["pipe_id"]),
+        pipes=in_order(pipes, ["pipe_id"]),
         breaks=in_order(breaks, ["date", "pipe_id"]),
-        log=in_order(pd.concat(logged)),
+        log=in_order(whole_log),
         unused=in_order(unused),
-        waiting=in_order(outside.loc[outside["installed"] >= window.end, [c for c in PIPE_COLUMNS if c in outside]], ["pipe_id"]),
+        waiting=in_order(everything.loc[outside, columns], ["pipe_id"]),
     )
 
 
 def assemble_break_log(material: str, window: Window, logs: Sequence[Rows]) -> Records:
+    whole_log = pd.concat([log.rows for log in logs])
     for log in logs:
         keep_within(log, window)
     account = logs[0].account
@@ -66,7 +78,7 @@ def assemble_break_log(material: str, window: Window, logs: Sequence[Rows]) -> R
         "rest mostly on the study's priors, and pipes cannot be ranked. Add --pipes to learn them."
     )
     breaks = _joined(logs, material, window).assign(material=material)
-    return Records("break-log", material, account, window, breaks=in_order(breaks))
+    return Records("break-log", material, account, window, breaks=in_order(breaks), log=in_order(whole_log))
 
 
 def _joined(logs: Sequence[Rows], material: str, window: Window) -> pd.DataFrame:

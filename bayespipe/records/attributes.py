@@ -17,7 +17,7 @@ _NOT_A_MAIN = (
 )
 
 
-def select_material(sheet: Sheet) -> str:
+def select_material(sheet: Sheet, *, may_be_absent: bool = False) -> str:
     """Keep the rows of one material, and return its name."""
     wanted = material_of(sheet.options.material) if sheet.options.material else DEFAULT_MATERIAL
     column = sheet.find("material")
@@ -30,13 +30,13 @@ def select_material(sheet: Sheet) -> str:
         return wanted
     materials = read_materials(sheet.cells(column))
     found = materials.value_counts()
-    if wanted not in found:
+    if wanted not in found and not may_be_absent:
         listed = ", ".join(f"{name[:30]} ({count:,})" for name, count in found.head(12).items())
         raise InputError(
             f'{sheet.table.name}: no row of "{column}" is {wanted}. It holds {listed}. Choose one with --material.'
         )
     spellings = sorted({cell.upper() for cell in sheet.cells(column)[materials == wanted].unique()})
-    if spellings != [wanted]:
+    if set(spellings) - {wanted}:
         sheet.account.assumed.append(f'{wanted} is written in "{column}" as {"; ".join(spellings[:12])}.')
     if not sheet.options.material and len(found) > 1:
         sheet.account.assumed.append("No material was named, so the cast iron is used.")

@@ -12,7 +12,9 @@ from bayespipe.records.roles import words
 
 PREDATES = "before its pipe was laid"
 BULK_ROWS = 10
-_CANCELLED = r"(cancel\w*|void\w*|deleted|rejected|duplicate|invalid|false alarm|no (leak|break)|not a (leak|break))( .*)?"
+_CANCELLED = (
+    r"(cancel\w*|void\w*|deleted|rejected|duplicate|invalid|false alarm|no (leak|break)|not a (leak|break))( .*)?"
+)
 
 
 def clean_breaks(sheet: Sheet, column: str) -> None:
@@ -65,14 +67,17 @@ def _leave_out_bulk_stamps(sheet: Sheet, minute: pd.Series) -> None:
 def leave_out_repeats(sheet: Rows) -> None:
     """Two rows for one pipe on one day are one break. With coarser dates they may well be two."""
     if (precision := dated_by(sheet.rows["date"])) == "day":
-        sheet.leave_out(sheet.rows.duplicated(["pipe_id", "date"]) & (sheet.rows["pipe_id"] != ""), "same pipe and day as another row")
+        sheet.leave_out(
+            sheet.rows.duplicated(["pipe_id", "date"]) & (sheet.rows["pipe_id"] != ""),
+            "same pipe and day as another row",
+        )
     elif sheet.file == "breaks":
         sheet.account.assumed.append(f"Breaks are dated by {precision} only, so none is taken for a duplicate.")
 
 
-def describe_pipes(sheet: Sheet, installed: str) -> str:
+def describe_pipes(sheet: Sheet, installed: str, *, may_be_absent: bool = False) -> str:
     """With no inventory, read each break's pipe from its own row. Returns the material."""
-    material = attributes.select_material(sheet)
+    material = attributes.select_material(sheet, may_be_absent=may_be_absent)
     attributes.read_installed(sheet, installed, material)
     sheet.leave_out(sheet.rows["date"].dt.year < sheet.rows["installed"].dt.year, PREDATES)
     for role in ("diameter", "wall", "pressure"):

@@ -42,11 +42,11 @@ class Records:
     breaks: pd.DataFrame = field(default_factory=pd.DataFrame)
     lifetimes: pd.DataFrame = field(default_factory=pd.DataFrame)
     log: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    """`listed_id` and `date` of every main break in the window, for a refit to tie to a new inventory."""
+    """Every dated main break, used or not, for a refit to tie to a new inventory or window."""
     unused: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     """`listed_id`, `laid` and `reason` of the inventory's other rows, so that new breaks on them are known."""
     waiting: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    """Pipes laid after the window, which a later one may take in."""
+    """Pipes that were not in service during the window, which another may take in."""
 
     @property
     def summary(self) -> dict[str, Any]:

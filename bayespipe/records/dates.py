@@ -61,7 +61,9 @@ def read_dates(cells: pd.Series, file: str, order: str | None, assumed: list[str
 
 
 def _calendar(parts: np.ndarray) -> pd.Series:
-    safe = np.where((parts[:, :1] >= 1700) & (parts[:, :1] <= 2200) & (parts[:, 1:].max(1, keepdims=True) < 32), parts, 0)
+    safe = np.where(
+        (parts[:, :1] >= 1700) & (parts[:, :1] <= 2200) & (parts[:, 1:].max(1, keepdims=True) < 32), parts, 0
+    )
     return pd.to_datetime(pd.DataFrame(safe.astype(int), columns=["year", "month", "day"]), errors="coerce")
 
 
@@ -80,7 +82,10 @@ def _order(forms: pd.DataFrame, parts: np.ndarray, where: str, given: str | None
         faults = faults.drop("ymd")
     best, *rivals = faults.index[faults == faults.min()]
     if faults[best] > len(unread) // 100 and given is None:
-        odd, other = forms.iloc[unread[best].idxmax()], forms.iloc[unread[faults.drop(best).idxmin()].idxmax()]
+        odd, other = (
+            forms.iloc[unread[best].idxmax()],
+            forms.iloc[unread[faults.drop(best).idxmin()].idxmax()],
+        )
         raise InputError(
             f"{where}, {odd['example']} (row {odd['row']}) and {other['example']} (row {other['row']}) have day "
             "and month in different orders. Mend the file, or keep one kind with --date-order dmy or mdy."

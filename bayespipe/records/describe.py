@@ -21,7 +21,10 @@ def describe_records(records: Records) -> str:
     account, lines = records.account, [printable(headline(records))]
     for file, dropped in account.dropped.items():
         read = account.rows_read[file]
-        lines += ["", printable(f"{account.files[file]}: {read - sum(dropped.values()):,} of {counted(read, 'row')} used")]
+        lines += [
+            "",
+            printable(f"{account.files[file]}: {read - sum(dropped.values()):,} of {counted(read, 'row')} used"),
+        ]
         if columns := account.columns.get(file):
             lines.append(bullet(", ".join(f'{role} = "{name}"' for role, name in columns.items()), "  "))
         lines += [f"  {count:>9,}  {reason}" for reason, count in dropped.items()]

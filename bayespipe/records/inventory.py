@@ -49,8 +49,15 @@ def clean_pipes(sheet: Sheet, columns: dict[str, str | None], key: str) -> tuple
     laid = sheet.dates_of(str(columns["installed"]))["day"]
     # A two-digit year may have been put in the wrong century.
     laid = laid.mask(sheet.dates_of(str(columns["installed"]))["short_year"])
-    unused = pd.DataFrame({"listed_id": listed[others], "laid": laid[others], "reason": reasons.reindex(others).astype("str")})
+    unused = pd.DataFrame(
+        {"listed_id": listed[others], "laid": laid[others], "reason": reasons.reindex(others).astype("str")}
+    )
     return material, unused[unused["listed_id"] != ""]
+
+
+def predecessor_ids(pipes: pd.DataFrame) -> pd.Series:
+    """Ids for pipes whose own have passed to their replacements."""
+    return pipes["listed_id"] + " (laid " + pipes["installed"].dt.strftime("%Y-%m-%d").astype("str") + ")"
 
 
 def _settle_shared_ids(sheet: Sheet) -> None:
@@ -76,5 +83,5 @@ def _settle_shared_ids(sheet: Sheet) -> None:
     shared = leave_out(shared, overlaps.groupby(shared["listed_id"]).transform("any"), "id shared by different pipes")
     replaced = shared[successor[shared.index].notna()]
     if len(replaced):
-        sheet.rows.loc[replaced.index, "pipe_id"] += " (laid " + replaced["installed"].dt.strftime("%Y-%m-%d") + ")"
+        sheet.rows.loc[replaced.index, "pipe_id"] = predecessor_ids(replaced)
         sheet.rows.loc[replaced.index, "retired"] = np.minimum(replaced["retired"], successor[replaced.index])

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from os import PathLike
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,3 +33,8 @@ class ReadOptions:
     """point or comma."""
     encoding: str | None = None
     """For text files that are not Unicode. Without it they are read as cp1252."""
+
+    def given(self) -> dict[str, Any]:
+        """The options that were set, as JSON values."""
+        values = {name: value for name, value in vars(self).items() if value}
+        return {name: dict(value) if isinstance(value, Mapping) else str(value) for name, value in values.items()}

@@ -46,7 +46,10 @@ def check(
 
 
 def checked_options(options: ReadOptions) -> ReadOptions:
-    for flag, given, known in (("--date-order", options.date_order, ORDERS), ("--decimal", options.decimal, DECIMAL_MARKS)):
+    for flag, given, known in (
+        ("--date-order", options.date_order, ORDERS),
+        ("--decimal", options.decimal, DECIMAL_MARKS),
+    ):
         if given is not None and given not in known:
             raise InputError(f'{flag}: "{given}" is not known. Choose from: {", ".join(known)}.')
     columns = {}
@@ -88,4 +91,9 @@ def _read_lifetimes(source: Source, options: ReadOptions) -> Records:
         raise InputError("--since and --until need dates, and a lifetime table has ages. Leave them out.")
     sheet = Sheet.open(source, "lifetimes", lifetimes.NEEDS, options, Account())
     material = lifetimes.clean_lifetimes(sheet)
-    return Records("lifetimes", material, sheet.account, lifetimes=in_order(sheet.rows, [*sheet.rows.columns[1:], "pipe_id"]))
+    return Records(
+        "lifetimes",
+        material,
+        sheet.account,
+        lifetimes=in_order(sheet.rows, [*sheet.rows.columns[1:], "pipe_id"]),
+    )

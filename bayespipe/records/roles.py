@@ -44,9 +44,16 @@ _PATTERNS: dict[str, tuple[list[str], str]] = {
         ],
         r"inst|laid|built|construct|status|edit|creat|updat|modif|export|test|retire|aband|lined|entered",
     ),
-    "retired": ([rf"{_PIPE}?({_dated(_RETIRED)})", rf".*{_RETIRED}.*|{_dated('replaced')}"], r"by$|reason|plan"),
+    "retired": (
+        [rf"{_PIPE}?({_dated(_RETIRED)})", rf".*{_RETIRED}.*|{_dated('replaced')}"],
+        r"by$|reason|plan",
+    ),
     "material": (
-        [rf"{_PIPE}?(material|matl|mat|mtl|matrl)(type|code|cd|name|desc)?", r".*(material|matl).*", "pipetype"],
+        [
+            rf"{_PIPE}?(material|matl|mat|mtl|matrl)(type|code|cd|name|desc)?",
+            r".*(material|matl).*",
+            "pipetype",
+        ],
         r"lin(ed|ing|er)|coat|joint|bed|fill|repair|surface|casing|new",
     ),
     "diameter": (
@@ -63,10 +70,19 @@ _PATTERNS: dict[str, tuple[list[str], str]] = {
     ),
     "wall": ([rf"{_PIPE}?(nominal)?(wall|wallthickness|wallthick|wallthk|thickness|thk)"], r"$^"),
     "pressure": ([r"(operating|working|static|max|maximum|op)?(pressure|press|pres)"], r"$^"),
-    "status": ([rf"({_PIPE}|{_BREAK}|lifecycle|life|work|wo|workorder|job|repair)?(status|stat|state)"], r"^state$"),
-    "type": ([rf"({_PIPE}|{_BREAK}|work|job|feature|facility|water)?(type|subtype|category|class|kind)"], r"$^"),
+    "status": (
+        [rf"({_PIPE}|{_BREAK}|lifecycle|life|work|wo|workorder|job|repair)?(status|stat|state)"],
+        r"^state$",
+    ),
+    "type": (
+        [rf"({_PIPE}|{_BREAK}|work|job|feature|facility|water)?(type|subtype|category|class|kind)"],
+        r"$^",
+    ),
     "entry_age": ([r"(entry|start|initial)(age|time)?|age(at)?(entry|start)|lefttruncation"], r"$^"),
-    "exit_age": ([r"(exit|end|final)(age|time)?|age(at)?(exit|end)", r"time|age|duration|lifetime|life"], r"$^"),
+    "exit_age": (
+        [r"(exit|end|final)(age|time)?|age(at)?(exit|end)", r"time|age|duration|lifetime|life"],
+        r"$^",
+    ),
     "failed": ([r"failed|event|failure|broke|broken|observed|hasfailed|isfailed"], r"$^"),
 }
 ROLES = tuple(_PATTERNS)

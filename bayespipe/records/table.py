@@ -15,7 +15,23 @@ from bayespipe.records.roles import suits_any_role, words
 HEADER_ROWS = 60
 CHUNK_ROWS = 20_000
 _SPACE = " \t\n\r\u00a0\u202f\u200b\ufeff"
-_MISSING = ["", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "<null>", "(null)", "none", "\\n", "-", "--", "?"]
+_MISSING = [
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "nat",
+    "<na>",
+    "null",
+    "<null>",
+    "(null)",
+    "none",
+    "\\n",
+    "-",
+    "--",
+    "?",
+]
 
 
 @dataclass(frozen=True)
@@ -49,9 +65,7 @@ def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[
     return best, scores[best][0]
 
 
-def from_rows(
-    name: str, rows: Iterable[Sequence[str]], named: Collection[str], delimiter: str | None = None
-) -> Table:
+def from_rows(name: str, rows: Iterable[Sequence[str]], named: Collection[str], delimiter: str | None = None) -> Table:
     remaining = iter(rows)
     top = list(islice(remaining, HEADER_ROWS))
     if not any(cell.strip() for row in top for cell in row):

@@ -83,7 +83,13 @@ def convert(
 
 
 def _column_unit(
-    median: float, quantity: str, column: str, given: str | None, in_cells: str | None, imperial: bool, account: Account
+    median: float,
+    quantity: str,
+    column: str,
+    given: str | None,
+    in_cells: str | None,
+    imperial: bool,
+    account: Account,
 ) -> str:
     measure = MEASURES[quantity]
     flag = f"--unit {quantity}=UNIT"

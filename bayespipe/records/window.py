@@ -30,7 +30,9 @@ def parse_bound(given: Date, flag: str) -> pd.Timestamp:
     return pd.Timestamp(day)
 
 
-def find_window(everything: pd.Series, name: str, options: ReadOptions, account: Account) -> Window:
+def find_window(
+    everything: pd.Series, name: str, options: ReadOptions, account: Account, at_least: Window | None = None
+) -> Window:
     """Settle the window from the dates of the breaks on mains of every material."""
     since = None if options.since is None else parse_bound(options.since, "--since")
     until = None if options.until is None else parse_bound(options.until, "--until")
@@ -44,11 +46,15 @@ def find_window(everything: pd.Series, name: str, options: ReadOptions, account:
         raise InputError(f"{name}: there are no breaks in the window.{span}{account.reasons('breaks')}")
     if dated_by(everything) == "year" and any(day is not None and day.dayofyear > 1 for day in (since, until)):
         raise InputError(f"{name}: breaks are dated by year only, so --since and --until must be years.")
-    start, end = _start(dates), _end(dates)
+    start, end = _start(dates), record_end(dates)
+    if at_least:
+        start, end = min(start, at_least.start), max(end, at_least.end)
     if since is None:
         stray = int((dates < start).sum())
         why = f"The {counted(stray, 'earlier break')} are too sparse to be a full record" if stray > 1 else ""
-        account.assumed.append(f"Recording began on {iso(start)}. {why or 'Nothing suggests an earlier start'} (--since).")
+        account.assumed.append(
+            f"Recording began on {iso(start)}. {why or 'Nothing suggests an earlier start'} (--since)."
+        )
     elif _beyond(dates, start - since):
         account.warnings.append(
             f"Recording seems to have begun on {iso(start)}, after --since. Counting the time before as free "
@@ -121,7 +127,7 @@ def _start(dates: pd.Series) -> pd.Timestamp:
     return first if _beyond(kept, 2 * (first - new_year)) else new_year
 
 
-def _end(dates: pd.Series) -> pd.Timestamp:
+def record_end(dates: pd.Series) -> pd.Timestamp:
     """The day after the last break that is not a stray, or after its month or year if so dated."""
     ordered = dates.sort_values(ignore_index=True)
     last = len(ordered) - 1

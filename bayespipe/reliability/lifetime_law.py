@@ -31,7 +31,9 @@ class FailureProbability(Op):
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[position == 0, False] for position in range(len(node.inputs))]
 
-    def pullback(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]) -> list[Tensor]:
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
         in_means = (outputs[1] * cotangents[0][:, None, :]).sum(axis=-1) / inputs[0]
         return [in_means, *(DisconnectedType()() for _ in inputs[1:])]
 

@@ -24,7 +24,13 @@ _TABLE_EDGE, _TABLE_STEPS = 9.0, 64
 _TABLE_SCORES = np.arange(2 * _TABLE_EDGE * _TABLE_STEPS + 1) / _TABLE_STEPS - _TABLE_EDGE
 _BELOW, _DENSITY = stats.norm.cdf(_TABLE_SCORES), stats.norm.pdf(_TABLE_SCORES)
 
-inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, fastmath={"contract", "arcp"})
+inner = njit(
+    error_model="numpy",
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    forceinline=True,
+    fastmath={"contract", "arcp"},
+)
 
 
 def around(
@@ -77,7 +83,14 @@ def around(
 
     @inner
     def class_failure(
-        means: Array, units: Array, weights: Array, leans: Array, ages: Array, failed: Array, slopes: Array, in_tilt: Array
+        means: Array,
+        units: Array,
+        weights: Array,
+        leans: Array,
+        ages: Array,
+        failed: Array,
+        slopes: Array,
+        in_tilt: Array,
     ) -> None:
         """Add up F by age, and its derivatives in the log means and in the tilt. c* is differentiated implicitly."""
         count, width = len(ages), len(means)
@@ -123,7 +136,11 @@ def around(
     ) -> tuple[Array, Array]:
         """F by class and age, and its derivatives in the logarithms of `means` by class, variable and age."""
         count, width = ages.shape[1], means.shape[1]
-        failed, in_tilt, slopes = np.zeros(ages.shape), np.zeros(ages.shape), np.zeros((len(means), width, count))
+        failed, in_tilt, slopes = (
+            np.zeros(ages.shape),
+            np.zeros(ages.shape),
+            np.zeros((len(means), width, count)),
+        )
         for row in range(len(means)):
             first, last = starts[row], starts[row + 1]
             moved, shares = tilted(means[row], tilts[row], leans[first:last])
@@ -133,7 +150,16 @@ def around(
                 total += shares[length]
             for length in range(last - first):
                 shares[length] /= total
-            class_failure(moved, units[first:last], shares, leans[first:last], ages[row], failed[row], slopes[row], in_tilt[row])
+            class_failure(
+                moved,
+                units[first:last],
+                shares,
+                leans[first:last],
+                ages[row],
+                failed[row],
+                slopes[row],
+                in_tilt[row],
+            )
             for age in range(count):
                 for index in range(width):
                     in_tilt[row, age] -= slopes[row, index, age] * tilts[row, 2, index]

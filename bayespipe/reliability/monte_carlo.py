@@ -11,7 +11,9 @@ BISECTIONS = 24
 def failure_ages(cohort: Cohort, theta: Floats, owner: Indices, until: Floats, rng: np.random.Generator) -> Floats:
     """Draw one length of each class in `owner`, and find when g reaches 0. Infinite if after `until`."""
     margin = kernels(cohort.study.model).margins
-    values = cohort.means(theta)[owner] * cohort.scatter(owner, rng.standard_normal((len(owner), len(cohort.scattered))))
+    values = cohort.means(theta)[owner] * cohort.scatter(
+        owner, rng.standard_normal((len(owner), len(cohort.scattered)))
+    )
     pit_score = rng.standard_normal(len(owner))
     fails = margin(until, pit_score, values) <= 0
     values, pit_score = values[fails], pit_score[fails]

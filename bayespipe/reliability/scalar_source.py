@@ -59,7 +59,9 @@ def _function(name: str, scalars: int, arrays: str, lines: Sequence[str]) -> str
     return f"def {name}({arguments}):\n" + "".join(f"    {line}\n" for line in lines)
 
 
-def _body(outputs: Sequence[Tensor], scalars: Sequence[Tensor], values: Sequence[Tensor]) -> tuple[list[str], list[str]]:
+def _body(
+    outputs: Sequence[Tensor], scalars: Sequence[Tensor], values: Sequence[Tensor]
+) -> tuple[list[str], list[str]]:
     names: dict[Any, str] = {scalar: f"x{index}" for index, scalar in enumerate(scalars)}
     names |= {value: f"values[{index}]" for index, value in enumerate(values)}
     assigned: dict[str, str] = {}

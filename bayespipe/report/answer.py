@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
+from bayespipe.lifetime.forecast import riskiest
 from bayespipe.lifetime.lives import ClassLife
 from bayespipe.records.clean import counted, decimal_years
 from bayespipe.report.numbers import breaks, day, percent, span, years
 from bayespipe.results.fit import Fit
 from bayespipe.study.quantities import era_label
-
-TOP_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,14 @@ def answer(fit: Fit) -> Answer:
         detail = "The fit converged, agrees with the breaks that were seen, and does not conflict with its priors."
     forecast, main = summary.forecast, summary.classes[0]
     return Answer(
-        breaks=f"{breaks(forecast.breaks)} breaks in {counted(forecast.horizon_years, 'year')}",
+        breaks=f"{breaks(forecast.breaks)} in {counted(forecast.horizon_years, 'year')}",
         breaks_detail=_breaks_detail(fit),
         life=f"{years(main.service_life.median)} years",
         life_detail=(
             f"90% interval {span(main.service_life, years)}. By that age a {fit.study.unit_length_m:g} m length of "
             f"{class_name(main, summary.classes)} pipe, the commonest kind, has a "
-            f"{100 * fit.study.acceptable_probability:g}% chance of having failed. One that is sound today, at "
-            f"{main.age_now:.0f}, reaches that chance in {years(main.further_service_life.median)} more years "
+            f"{100 * fit.study.acceptable_probability:g}% chance of having failed. Most are now about "
+            f"{main.age_now:.0f}. One that is still sound runs that risk within {years(main.further_service_life.median)} more years "
             f"({span(main.further_service_life, years)})."
         ),
         verdict=verdict,
@@ -73,12 +74,12 @@ def _breaks_detail(fit: Fit) -> str:
     interval = f"90% interval {forecast.low:,} to {forecast.high:,}"
     if window is None or forecast.start is None or forecast.end is None:
         return f"{interval}, among the {len(fit.pipes):,} lengths that had not failed, each from its last age."
-    start, end = decimal_years([window.start, window.end])
-    past = len(fit.records.breaks) / (end - start - len(window.unrecorded_years))
-    return (
-        f"{interval}, from {day(forecast.start)} to {day(forecast.end, before=True)}, if no pipe is renewed. That "
-        f"is {breaks(forecast.breaks / forecast.horizon_years)} a year; the records average {breaks(past)}."
-    )
+    since = max(window.start, window.end - pd.DateOffset(years=forecast.horizon_years))
+    start, end = decimal_years([since, window.end])
+    length = f"{round(end - start, 1):g} years" if round(end - start, 1) != 1 else "year"
+    complete = not any(year >= since.year for year in window.unrecorded_years)
+    past = f" There were {(fit.records.breaks['date'] >= since).sum():,} in the {length} before." if complete else ""
+    return f"{interval}, from {day(forecast.start)} to {day(forecast.end, before=True)}, if no pipe is renewed.{past}"
 
 
 def _riskiest(fit: Fit) -> str:
@@ -87,8 +88,7 @@ def _riskiest(fit: Fit) -> str:
         return "Pipes cannot be ranked without an inventory."
     if pipes.empty or not pipes["expected_breaks"].sum():
         return "No pipe in service expects a break."
-    before = pipes["length_m"].cumsum() - pipes["length_m"]
-    top = pipes[before < TOP_SHARE * pipes["length_m"].sum()]
+    top = riskiest(pipes)
     return (
         f"The riskiest {percent(top['length_m'].sum() / pipes['length_m'].sum())} of the length "
         f"({counted(len(top), 'pipe')}, {top['length_m'].sum() / 1000:,.1f} km) expects "

@@ -19,7 +19,10 @@ def lessons(fit: Fit) -> list[str]:
     for level, sentence in (
         ("much", "The records say much about {}."),
         ("some", "They say something about {}, but the priors still matter there."),
-        ("little", "They say little or nothing about {}. Those figures are the study's priors, not findings."),
+        (
+            "little",
+            "They say little or nothing about {}. Those figures are the study's priors, not findings.",
+        ),
     ):
         if graded := [names[name] for name, result in summary.parameters.items() if grade(result.contraction) == level]:
             said.append((sentence if said else sentence.replace("They", "The records")).format(_listed(graded)))
@@ -27,6 +30,10 @@ def lessons(fit: Fit) -> list[str]:
         learnt = "and here they hardly narrow even that" if max(ratios) < PARTLY else "which they did narrow"
         said.append(
             f"Pressure and strength are not separately determined. Break records respond only to their ratio, {learnt}."
+        )
+    if any(name.startswith("wall_factor") for name in names):
+        said.append(
+            "Corrosion is seen only in proportion to the wall. If the walls are thicker than assumed, it is faster to match."
         )
     pairs = [
         f"{names[ridge.parameters[0]]} with {names[ridge.parameters[1]]}"

@@ -29,7 +29,13 @@ def years(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}" if share >= 0.095 or share == 0 else f"{figure(100 * share, 2)}%"
+    return (
+        "over 99%"
+        if 0.995 <= share < 1
+        else f"{share:.0%}"
+        if share >= 0.095 or share == 0
+        else f"{figure(100 * share, 2)}%"
+    )
 
 
 def span(estimate: Estimate, form: Callable[[float], str] = figure) -> str:

@@ -6,6 +6,7 @@ from bayespipe.records.describe import headline
 from bayespipe.report import numbers, plots
 from bayespipe.report.answer import answer, class_name
 from bayespipe.report.canvas import embedded, house_style
+from bayespipe.report.changes import describe_changes
 from bayespipe.report.lessons import grade, lessons
 from bayespipe.report.sampler_plots import sampler_plots, summary_table
 from bayespipe.results.fit import Fit
@@ -26,7 +27,11 @@ def render_report(fit: Fit) -> str:
             **sampler_plots(fit, table),
         }
     environment = Environment(
-        loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {
         "figure": numbers.figure,
@@ -46,6 +51,7 @@ def render_report(fit: Fit) -> str:
         headline=headline(fit.records),
         answer=answer(fit),
         lessons=lessons(fit),
+        changes=describe_changes(summary.changes) if summary.changes else [],
         riskiest=fit.pipes.head(LISTED_PIPES).to_dict("records"),
         classes=summary.classes[:LISTED_CLASSES],
         arviz=table.to_dict("index"),

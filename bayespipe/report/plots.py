@@ -27,7 +27,14 @@ def breaks_by_year(fit: Fit) -> Figure:
     _compare(axes, [one.at for one in shown], shown)
     coming = fit.summary.forecast.by_year
     years = end + np.arange(len(coming))
-    axes.bar(years, [one.high - one.low for one in coming], 0.8, [one.low for one in coming], color=ORANGE, alpha=0.25)
+    axes.bar(
+        years,
+        [one.high - one.low for one in coming],
+        0.8,
+        [one.low for one in coming],
+        color=ORANGE,
+        alpha=0.25,
+    )
     axes.hlines([one.breaks for one in coming], years - 0.4, years + 0.4, color=ORANGE, label="Forecast")
     axes.set(ylim=(0, None), ylabel="Breaks in the year")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
@@ -56,7 +63,16 @@ def breaks_by_kind(fit: Fit) -> Figure:
 
 def _compare(axes: Axes, places: Sequence[float] | np.ndarray, bins: Sequence[Comparison]) -> None:
     at, low = np.array(places), np.array([one.low for one in bins])
-    axes.plot(at, [one.observed for one in bins], "o", color=INK, markersize=4, label="Observed", clip_on=False, zorder=4)
+    axes.plot(
+        at,
+        [one.observed for one in bins],
+        "o",
+        color=INK,
+        markersize=4,
+        label="Observed",
+        clip_on=False,
+        zorder=4,
+    )
     axes.hlines([one.breaks for one in bins], at - 0.4, at + 0.4, color=BLUE, label="Predicted")
     axes.bar(at, [one.high for one in bins] - low, 0.8, low, color=BLUE, alpha=0.2, label="90% interval")
 
@@ -68,21 +84,41 @@ def lifetime_curves(fit: Fit) -> Figure:
     last = min(ages, len(fit.summary.prior_failure_probability), max(120, main.ages_watched[1] + 50))
     curve, prior = fit.curves.iloc[main.index * ages :][:last], fit.summary.prior_failure_probability[:last]
     figure = Figure((WIDTH, 3.3))
-    titles = {"failure_probability": "Chance of having failed", "hazard": "Hazard, per year", "remaining_life": "Mean remaining life, years"}
+    titles = {
+        "failure_probability": "Chance of having failed",
+        "hazard": "Hazard, per year",
+        "remaining_life": "Mean remaining life, years",
+    }
     panels = dict(zip(titles, figure.subplots(1, 3), strict=True))
     for name, axes in panels.items():
         axes.axvspan(*main.ages_watched, color="#f3ecd9", label="Ages watched")
-        axes.fill_between(curve["age"], curve[f"{name}_low"], curve[f"{name}_high"], color=BLUE, alpha=0.25, lw=0, label="90% interval", zorder=2)
+        axes.fill_between(
+            curve["age"],
+            curve[f"{name}_low"],
+            curve[f"{name}_high"],
+            color=BLUE,
+            alpha=0.25,
+            lw=0,
+            label="90% interval",
+            zorder=2,
+        )
         axes.plot(curve["age"], curve[name], color=BLUE, label="Fitted")
         axes.set(title=titles[name], xlabel="Age, years", xlim=(0, last), ylim=(0, None))
     axes = panels["failure_probability"]
     top = min(1, 1.3 * max(curve["failure_probability_high"].max(), fit.study.acceptable_probability))
-    axes.plot(curve["age"], [[one.low, one.high] for one in prior], color=GREY, ls="--", lw=1, label=["Prior, 90% interval", "_"])
+    axes.plot(
+        curve["age"],
+        [[one.low, one.high] for one in prior],
+        color=GREY,
+        ls="--",
+        lw=1,
+        label=["Prior, 90% interval", "_"],
+    )
     axes.axhline(fit.study.acceptable_probability, color=INK, lw=0.7, ls=":", label="Acceptable")
     if truth:
         axes.plot(curve["age"], truth.failure_probability[:last], color=ORANGE, label="True")
     axes.set_ylim(0, top)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if top > 0.1 else None))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6)
     return figure
 

@@ -28,7 +28,11 @@ def sampler_plots(fit: Fit, table: pd.DataFrame) -> dict[str, str]:
     tied = list(dict.fromkeys([*(name for ridge in ridges for name in ridge.parameters), *names]))[:PAIRED]
     faint = {"scatter": {"alpha": 0.25, "size": 3}, "divergence": True}
     wanted: dict[str, tuple[Any, float, dict[str, Any]]] = {
-        "trace": (arviz_plots.plot_trace, 0.4 + 1.4 * -(-len(names) // 3), {"var_names": names, "col_wrap": 3, "visuals": {"trace": {"width": 0.4}}}),
+        "trace": (
+            arviz_plots.plot_trace,
+            0.4 + 1.4 * -(-len(names) // 3),
+            {"var_names": names, "col_wrap": 3, "visuals": {"trace": {"width": 0.4}}},
+        ),
         "rank": (arviz_plots.plot_rank, 2.6, {"var_names": worst}),
         "energy": (arviz_plots.plot_energy, 2.6, {}),
     }

@@ -1,6 +1,7 @@
 """A fit in plain words, for a terminal."""
 
 from bayespipe.report.answer import answer
+from bayespipe.report.changes import describe_changes
 from bayespipe.report.numbers import figure, span
 from bayespipe.results.contents import REPORT
 from bayespipe.results.fit import Fit
@@ -15,17 +16,20 @@ def describe_fit(fit: Fit) -> str:
         *(bullet(doubt, "              - ") for doubt in said.doubts),
     ]
     figures = [
-        bullet(f"{said.breaks}. {said.breaks_detail}", "Expect        "),
+        bullet(f"{said.breaks}. {said.breaks_detail}", "Breaks        "),
         bullet(f"{said.life}. {said.life_detail}", "Service life  "),
         bullet(said.riskiest, "Riskiest      "),
     ]
     lines = ["", *(figures + trust if fit.converged else trust + figures)]
+    if fit.summary.changes:
+        lines.append(bullet(" ".join(describe_changes(fit.summary.changes)), "Changed       "))
     if fit.summary.truth:
         lines += ["", f"{'Simulated records':44}{'true':>8}{'recovered':>11}   90% interval"]
         rows = [(one.label, one.truth or 0, one) for one in fit.summary.parameters.values()]
         life = ("Service life", fit.summary.truth.service_life, fit.summary.classes[0].service_life)
         lines += [
-            f"  {label:42}{figure(true):>8}{figure(found.median):>11}   {span(found)}" for label, true, found in [*rows, life]
+            f"  {label:42}{figure(true):>8}{figure(found.median):>11}   {span(found)}"
+            for label, true, found in [*rows, life]
         ]
     if fit.folder:
         lines += ["", printable(f"Report: {fit.folder / REPORT}")]

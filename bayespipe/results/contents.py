@@ -38,7 +38,10 @@ def read_contents(directory: Path, folder: Path) -> Fit:
     try:
         check_version(directory / SUMMARY)
         summary = Summary.model_validate_json((directory / SUMMARY).read_bytes())
-        needed = {"inventory": ("pipes", "breaks", "log", "unused", "waiting"), "break-log": ("breaks",)}
+        needed = {
+            "inventory": ("pipes", "breaks", "log", "unused", "waiting"),
+            "break-log": ("breaks", "log"),
+        }
         names = needed.get(summary.records["kind"], ("lifetimes",))
         tables = {name: read_csv(directory / RECORDS / f"{name}.csv") for name in names}
         with xr.open_datatree(directory / "posterior.nc", engine="h5netcdf") as stored:

@@ -173,4 +173,6 @@ def _write_errors(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror or error}. No earlier fit was changed.") from None
+        raise InputError(
+            f"{folder}: cannot be written: {error.strerror or error}. No earlier fit was changed."
+        ) from None

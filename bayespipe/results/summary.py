@@ -5,7 +5,7 @@ from typing import Any
 from bayespipe.calibration.diagnostics import Diagnostics
 from bayespipe.calibration.learning import ParameterResult, Ridge
 from bayespipe.lifetime.checks import Comparison
-from bayespipe.lifetime.forecast import Forecast
+from bayespipe.lifetime.forecast import Count, Forecast
 from bayespipe.lifetime.lives import ClassLife
 from bayespipe.outcome import INTERVAL, Estimate, Outcome
 from bayespipe.study.assumptions import Assumption
@@ -30,6 +30,35 @@ class Truth(Outcome):
     """At each whole age."""
 
 
+class ForecastCheck(Outcome):
+    """The last forecast against what then happened, on the pipes and over the time that both cover."""
+
+    start: str
+    end: str
+    predicted: Count
+    observed: int
+    captured: float | None
+    """The share of those breaks that fell on the tenth of the length ranked riskiest."""
+
+
+class Changes(Outcome):
+    earlier_fit: int
+    record_end: str
+    breaks_added: int
+    breaks_removed: int
+    pipes_added: int
+    pipes_removed: int
+    parameters: dict[str, Estimate]
+    """These three are as they were before."""
+    service_life: Estimate | None
+    forecast: Forecast
+    riskiest_kept: float | None
+    """The share of the riskiest tenth of the length that was in it before too."""
+    earlier_ranks: dict[str, int]
+    """Of the pipes that now rank highest."""
+    forecast_check: ForecastCheck | None
+
+
 class Summary(Outcome):
     """Every interval is equal-tailed and holds the probability `interval`."""
 
@@ -50,6 +79,8 @@ class Summary(Outcome):
     prior_failure_probability: list[Estimate]
     """At each whole age, for the largest class."""
     truth: Truth | None = None
+    changes: Changes | None = None
+    """Since the fit before, for one made by `update`."""
     settings: Settings
     created: str
     versions: dict[str, str]

@@ -44,7 +44,9 @@ def assumptions_used(
         points = ", ".join(f"{wall:g} at {size:g}" for size, wall in zip(era.diameter_mm, era.wall_mm, strict=True))
         laid = f"Laid before {era.until}. " if era.until else ""
         value = f"{laid}Wall at diameter, mm: {points}"
-        listed.append(Assumption(name=f"Wall, {era_label(era.name)}", value=value, source=era.source, assumption=era.assumption))
+        listed.append(
+            Assumption(name=f"Wall, {era_label(era.name)}", value=value, source=era.source, assumption=era.assumption)
+        )
     for key in typical:
         name = {"diameter_mm": "Diameter, mm", "installed": "Year laid"}[key]
         value = f"{getattr(study.typical_pipe, key):g}"
@@ -52,7 +54,9 @@ def assumptions_used(
     for name in variables:
         variable = study.variables[name]
         value = _described(variable, quantity(name).unit)
-        listed.append(Assumption(name=quantity(name).label, value=value, source=variable.source, assumption=variable.assumption))
+        listed.append(
+            Assumption(name=quantity(name).label, value=value, source=variable.source, assumption=variable.assumption)
+        )
     return listed
 
 

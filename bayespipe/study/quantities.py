@@ -20,7 +20,7 @@ _QUANTITIES = {
     "first_year_depth": Quantity("Pit depth after one year", "mm"),
     "depth_exponent": Quantity("Exponent of pit growth"),
     "pit_scatter": Quantity("Scatter of pit depth"),
-    "wall_factor": Quantity("Actual over nominal wall"),
+    "wall_factor": Quantity("Wall thickness factor"),
     "pressure": Quantity("Pressure", "MPa"),
     "tensile_strength": Quantity("Tensile strength", "MPa"),
     "patch_factor": Quantity("Patch size factor"),

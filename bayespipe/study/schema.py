@@ -164,6 +164,4 @@ class Study(Section):
                 raise ValueError(f"variables.{name}.mean: must be one number for all eras")
             eras = [era.name for era in self.eras]
             if sorted(variable.mean) != sorted(eras):
-                raise ValueError(
-                    f"variables.{name}.mean: give one number, or one for each era ({', '.join(eras)})"
-                )
+                raise ValueError(f"variables.{name}.mean: give one number, or one for each era ({', '.join(eras)})")

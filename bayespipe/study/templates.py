@@ -32,7 +32,11 @@ def init_study(path: str | PathLike[str], template: str = "cast-iron") -> Path:
     """Write a study file to edit, from a template. It never replaces a file."""
     text, target = template_path(template).read_text(encoding="utf-8"), Path(path)
     if "\nextends = " not in text:
-        text = text.replace("\nname = ", f'\nextends = "{template}"          # whatever you delete falls back to this\nname = ', 1)
+        text = text.replace(
+            "\nname = ",
+            f'\nextends = "{template}"          # whatever you delete falls back to this\nname = ',
+            1,
+        )
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with target.open("x", encoding="utf-8") as stream:

@@ -41,7 +41,11 @@ def analyse(study: Study, records: Records, settings: Settings, *, progress: boo
         posterior = sample_posterior(exposure, seed=settings.seed, draws=settings.draws, say=say, progress_bar=progress)
         say("Forecasting")
         draws = Draws.of(posterior, settings.horizon)
-        prediction, checks, lives = predict(draws, records, settings.horizon, rng), compare(draws, rng), class_lives(draws)
+        prediction, checks, lives = (
+            predict(draws, records, settings.horizon, rng),
+            compare(draws, rng),
+            class_lives(draws),
+        )
         prior = values_at(cohort.parameters, rng.standard_normal((PRIOR_DRAWS, len(cohort.parameters))))
         main = cohort.only(lives[0].index)
         prior_hazard = LifetimeLaws.of(main, prior).cumulative_hazard[:, 0, :LISTED_AGES]

@@ -1,6 +1,6 @@
 """Fit records, or the bundled demonstration, and write the folder."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -44,13 +44,11 @@ def fit(
     converge is returned and written all the same, with `converged` false.
     """
     options = options or ReadOptions()
-    given = {key: value for key, value in asdict(options).items() if value}
-    given |= {key: str(given[key]) for key in ("since", "until") if key in given}
     settings = Settings(
         seed=within("--seed", seed, 0, LARGEST_SEED),
         draws=None if draws is None else within("--draws", draws, 20, 100_000),
         horizon=within("--horizon", horizon, 1, 100),
-        options=given,
+        options=options.given(),
     )
     if out is not None:
         check_destination(Path(out))
@@ -59,7 +57,7 @@ def fit(
     if study is not None:
         if options.material and material_of(options.material) != material_of(study.material):
             raise InputError(
-                f'The study is for {study.material}, but --material is {options.material}. Set material = '
+                f"The study is for {study.material}, but --material is {options.material}. Set material = "
                 f'"{options.material}" in the study if its walls, strengths and corrosion are meant for that.'
             )
         options = replace(options, material=study.material)

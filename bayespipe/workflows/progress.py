@@ -3,8 +3,8 @@
 import sys
 from collections.abc import Callable
 
-from bayespipe.records.describe import describe_records
 from bayespipe.records.clean import Records
+from bayespipe.records.describe import describe_records
 
 
 def speaker(progress: bool) -> Callable[[str], None]:

@@ -1,0 +1,253 @@
+"""Lay new exports over the records of an earlier fit, so that no break is lost or counted twice."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from bayespipe.errors import InputError
+from bayespipe.records import break_log, inventory
+from bayespipe.records.account import Account, Rows
+from bayespipe.records.assemble import assemble_break_log, assemble_inventory
+from bayespipe.records.clean import Records, Window, counted, iso
+from bayespipe.records.columns import Sheet
+from bayespipe.records.join import among, find_key, loose_ids, spelled_as, tidy_ids
+from bayespipe.records.options import ReadOptions, Source
+from bayespipe.records.read import checked_options
+from bayespipe.records.roles import words
+from bayespipe.records.table import from_frame
+from bayespipe.records.window import find_window, record_end
+
+EARLIER_PIPES, EARLIER_BREAKS = "earlier pipes", "earlier breaks"
+LEAST_REPEATED = 0.5
+SMALLEST_SHARE = 0.5
+_DESCRIPTION = ["installed", "diameter_mm", "wall_mm", "pressure_mpa"]
+
+
+def merge_records(
+    earlier: Records,
+    saved: ReadOptions,
+    options: ReadOptions,
+    pipes: "Source | None",
+    breaks: "Source | None",
+) -> Records:
+    """`saved` is what was given for the earlier records, and `options` what is given now."""
+    if earlier.window is None:
+        raise InputError("This fit is of a lifetime table, which has no dates to add to. Run fit on the new table.")
+    if earlier.kind == "break-log" and pipes is not None:
+        raise InputError("This fit has no inventory. To add one, run fit with --pipes and the whole break log.")
+    saved, options = checked_options(saved), checked_options(replace(options, material=earlier.material))
+    account = Account(columns=dict(earlier.account.columns), date_orders=dict(earlier.account.date_orders))
+    sheets = {
+        file: _open_as_before(source, file, needs, earlier, saved, options, account)
+        for file, source, needs in (
+            ("pipes", pipes, inventory.NEEDS),
+            ("breaks", breaks, ("date", "pipe_id")),
+        )
+        if source is not None
+    }
+    new = sheets.get("breaks")
+    date = new.need("date") if new else ""
+    bounds = replace(options, since=options.since or saved.since)
+    if earlier.kind == "break-log":
+        return _merge_break_logs(earlier, new, date, bounds, account)
+
+    inventories, unused, reference = _merge_inventories(earlier, sheets.get("pipes"), new, account)
+    logs: list[Rows] = [_carried(account, EARLIER_BREAKS, earlier.log)]
+    if new:
+        break_log.clean_breaks(new, date)
+        new.rows["listed_id"] = tidy_ids(new.cells(reference))
+        _drop_repeated(logs[0], new, ["listed_id"])
+        logs.insert(0, new)
+    window = _window(earlier.window, logs, bounds, account)
+    _retire_missing(inventories, logs, earlier.window)
+    return assemble_inventory(earlier.material, window, inventories, unused, logs)
+
+
+def _open_as_before(
+    source: Source,
+    file: str,
+    needs: tuple[str, ...],
+    earlier: Records,
+    saved: ReadOptions,
+    options: ReadOptions,
+    account: Account,
+) -> Sheet:
+    """What was settled for a column holds again wherever the new file has a column of that name."""
+    encoding = options.encoding or saved.encoding
+    sheet = Sheet.open(source, file, needs, replace(options, encoding=encoding), account)
+    titles = {words(title) for title in sheet.table.cells}
+    same = {role: name for role, name in earlier.account.columns.get(file, {}).items() if words(name) in titles}
+    turned_off = {role: name for role, name in saved.columns.items() if name.lower() == "none"}
+    given = {key.rpartition(".")[2] for key in options.columns if "." not in key or key.startswith(f"{file}.")}
+    # Status and type may each be several columns, so they are found afresh unless they were named.
+    found_afresh = {"status", "type"} - {key.rpartition(".")[2] for key in saved.columns}
+    columns = {f"{file}.{role}": name for role, name in same.items() if role not in given | found_afresh}
+    dated_alike = bool(same.keys() & {"date", "installed"})
+    sheet.options = replace(
+        sheet.options,
+        columns={key: name for key, name in turned_off.items() if key.rpartition(".")[2] not in given}
+        | columns
+        | dict(options.columns),
+        units={role: unit for role, unit in saved.units.items() if role in same} | dict(options.units),
+        date_order=options.date_order or (earlier.account.date_orders.get(file) if dated_alike else None),
+        decimal=options.decimal or saved.decimal,
+    )
+    return sheet
+
+
+def _carried(account: Account, file: str, rows: pd.DataFrame) -> Rows:
+    account.files[file], account.rows_read[file] = f"The {file}", len(rows)
+    return Rows(file, account, rows.set_axis(pd.RangeIndex(2, len(rows) + 2)))
+
+
+def _ids_as_sheet(file: str, ids: pd.Series) -> Sheet:
+    """Stands in for the file that was not given again, so that the other's key is found as usual."""
+    table = from_frame(f"the earlier {file}", pd.DataFrame({"pipe_id": ids.to_numpy()}))
+    options = ReadOptions(columns={f"{file}.pipe_id": "pipe_id"})
+    return Sheet(
+        file,
+        Account(columns={"pipes": {}, "breaks": {}}),
+        pd.DataFrame(index=table.cells.index),
+        table,
+        options,
+    )
+
+
+def _merge_inventories(
+    earlier: Records, pipes: Sheet | None, breaks: Sheet | None, account: Account
+) -> tuple[list[Rows], pd.DataFrame, str]:
+    """The parts of the inventory, its unused rows, and the new log's id column."""
+    known = pd.concat([table for table in (earlier.pipes, earlier.waiting) if len(table)], ignore_index=True)
+    carried = _carried(account, EARLIER_PIPES, known)
+    all_ids = pd.concat([known["listed_id"], earlier.unused["listed_id"]]).drop_duplicates()
+    columns = inventory.find_columns(pipes) if pipes else {}
+    reference = ""
+    if breaks:
+        reference = breaks.named("pipe_id") or find_key(pipes or _ids_as_sheet("pipes", all_ids), breaks)[1]
+        account.columns["breaks"]["pipe_id"] = reference
+    if pipes is None:
+        return [carried], earlier.unused, reference
+    key = account.columns["pipes"]["pipe_id"] = (
+        pipes.named("pipe_id") or find_key(pipes, _ids_as_sheet("breaks", all_ids))[0]
+    )
+    _, unused = inventory.clean_pipes(pipes, columns, key)
+
+    listed = pd.concat([pipes.rows["listed_id"], unused["listed_id"]])
+    now_id = spelled_as(listed, carried.rows["listed_id"])
+    in_service = carried.rows["retired"].isna()
+    if now_id[in_service].notna().mean() < SMALLEST_SHARE:
+        raise InputError(
+            f"{pipes.table.name} has only {now_id[in_service].notna().sum():,} of the {in_service.sum():,} pipes of "
+            "the earlier fit. Give the whole inventory, not just its changes, or run fit for another network."
+        )
+    # An id that now belongs to a pipe laid since the last window was that of a pipe that has been replaced.
+    laid = pd.concat([pipes.rows.set_index("listed_id")["installed"], unused.set_index("listed_id")["laid"]])
+    now_laid = laid.groupby(level=0).min().reindex(now_id).set_axis(now_id.index)
+    assert earlier.window is not None
+    last_seen = carried.rows["retired"].fillna(earlier.window.end)
+    replaced = (now_laid.dt.year >= last_seen.dt.year - 1) & (now_laid.dt.year > carried.rows["installed"].dt.year + 1)
+    gone = among(now_id, unused.loc[unused["reason"].str.startswith("out of service"), "listed_id"])
+    carried.rows = carried.rows.assign(
+        listed_id=now_id.fillna(carried.rows["listed_id"]), successor=now_laid.where(replaced)
+    )
+    carried.leave_out(now_id.notna() & ~replaced & ~gone, "listed again in the new inventory")
+    renamed = carried.rows["successor"].notna() & ~carried.rows["pipe_id"].str.contains(" (laid ", regex=False)
+    carried.rows.loc[renamed, "pipe_id"] = inventory.predecessor_ids(carried.rows[renamed])
+    carried.rows["missing"] = carried.rows["retired"].isna()
+    return [pipes, carried], unused, reference
+
+
+def _retire_missing(inventories: list[Rows], logs: list[Rows], before: Window) -> None:
+    """A pipe that has left the inventory keeps its past, or the worst pipes would drop out of the record."""
+    rows = inventories[-1].rows
+    if "missing" not in rows or not rows["missing"].any():
+        return
+    breaks = pd.concat([log.rows[["listed_id", "date"]] for log in logs])
+    latest = breaks["date"].groupby(loose_ids(breaks["listed_id"]).to_numpy()).max()
+    last_break = latest.reindex(loose_ids(rows["listed_id"])).set_axis(rows.index)
+    last_seen = pd.concat([last_break, rows["installed"] + pd.Timedelta(days=1)], axis=1).max(axis=1)
+    last_seen = last_seen.clip(lower=before.end - pd.Timedelta(days=1))
+    rows["retired"] = rows["retired"].fillna(rows["successor"]).fillna(last_seen).astype("datetime64[s]")
+    inventories[-1].account.assumed.append(
+        f"No longer in the inventory: {counted(int(rows['missing'].sum()), 'pipe')}. Their past breaks still count. Each "
+        "is taken as retired when its successor was laid, or else when it was last known to be in service."
+    )
+
+
+def _drop_repeated(carried: Rows, new: Rows, columns: list[str]) -> None:
+    """Leave out the earlier breaks that the new file lists again, or has corrected.
+
+    Where the new file repeats most of a year's earlier breaks, it is a full export of that time and replaces
+    them. Elsewhere it only adds to them.
+    """
+    if new.rows.empty:
+        return
+    old_keys, new_keys = (_numbered(table, columns) for table in (carried.rows, new.rows))
+    repeated = pd.Series(old_keys.isin(new_keys), index=carried.rows.index)
+    dates = carried.rows["date"]
+    spanned = dates.between(new.rows["date"].min(), new.rows["date"].max())
+    exported = repeated[spanned].groupby(dates.dt.year).agg(["mean", "sum"])
+    full_years = exported.index[(exported["mean"] >= LEAST_REPEATED) & (exported["sum"] >= 2)]
+    before = new.rows["date"].between(dates.min(), dates.max()) & ~new_keys.isin(old_keys)
+    unmatched = spanned & ~repeated & ~dates.dt.year.isin(full_years)
+    if before.sum() >= 20 and before.sum() > 0.5 * unmatched.sum() > 0 and unmatched.sum() > repeated.sum():
+        raise InputError(
+            f"{new.account.files[new.file]} has {before.sum():,} breaks from the time already fitted, but they do not match "
+            "the earlier ones by pipe and date, so they might be counted twice. If ids or dates are now written "
+            "differently, run fit on the whole new export."
+        )
+    carried.leave_out(repeated, "listed again in the new file")
+    withdrawn = (spanned & dates.dt.year.isin(full_years))[carried.rows.index]
+    if withdrawn.any():
+        carried.account.assumed.append(
+            f"The new export lacks {counted(int(withdrawn.sum()), 'earlier break')} from the time that it covers. "
+            "They are taken as corrected or withdrawn."
+        )
+    carried.leave_out(withdrawn, "no longer in the export")
+
+
+def _numbered(rows: pd.DataFrame, columns: list[str]) -> pd.MultiIndex:
+    """Keys for matching. Where dates are coarse, equal rows are separate breaks, and are numbered apart."""
+    keys = rows[[*columns, "date"]].astype("str").fillna("")
+    keys = keys.assign(**{name: loose_ids(keys[name]) for name in columns if name.endswith("_id")})
+    apart = break_log.dated_by(rows["date"]) != "day" or not any(name.endswith("_id") for name in columns)
+    return pd.MultiIndex.from_frame(keys.assign(repeat=keys.groupby(list(keys)).cumcount() * apart))
+
+
+def _merge_break_logs(
+    earlier: Records, new: Sheet | None, date: str, options: ReadOptions, account: Account
+) -> Records:
+    before = earlier.window
+    assert before is not None
+    logs: list[Rows] = [_carried(account, EARLIER_BREAKS, earlier.log)]
+    if new:
+        installed = new.need("installed")
+        break_log.clean_breaks(new, date)
+        dates = new.rows["date"]
+        break_log.describe_pipes(new, installed, may_be_absent=True)
+        both = new.rows.columns.intersection(logs[0].rows.columns)
+        columns = ["pipe_id"] if "pipe_id" in both else [name for name in _DESCRIPTION if name in both]
+        _drop_repeated(logs[0], new, columns)
+        logs.insert(0, new)
+        # The other materials' breaks show how far the export runs.
+        before = replace(before, end=max(before.end, record_end(dates))) if len(dates) else before
+    return assemble_break_log(earlier.material, _window(before, logs, options, account), logs)
+
+
+def _window(before: Window, logs: list[Rows], options: ReadOptions, account: Account) -> Window:
+    """Found afresh from all the breaks, but never shorter than before unless that is asked for."""
+    dates = pd.concat([log.rows["date"] for log in logs], ignore_index=True)
+    found = find_window(dates, account.files[logs[0].file], options, account, at_least=before)
+    fresh = dates[dates >= before.end]
+    per_day = (dates < before.end).sum() / (before.end - before.start).days
+    if (
+        len(fresh)
+        and not found.unrecorded_years
+        and (silence := (fresh.min() - before.end).days) > 150
+        and silence * per_day > 15
+    ):
+        account.warnings.append(
+            f"There are no breaks from {iso(before.end)}, when the earlier records ended, to {iso(fresh.min())}. "
+            "If an export is missing, add it, or the forecast will be too low."
+        )
+    return found
