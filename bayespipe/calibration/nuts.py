@@ -49,7 +49,7 @@ def run_nuts(
 
     def start(chain_seed: int) -> Floats:
         rng = np.random.default_rng(chain_seed)
-        return shape.whitened(starts[rng.integers(len(starts))]) + rng.standard_normal(size)
+        return shape.whitened(starts[int(rng.integers(len(starts)))]) + rng.standard_normal(size)
 
     compiled = from_pyfunc(
         size,

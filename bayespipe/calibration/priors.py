@@ -37,7 +37,7 @@ def prior_table(parameters: Sequence[Parameter]) -> Floats:
 
 def plain_widths(table: Floats) -> Floats:
     """The log-sd of each prior that is an unbounded lognormal, and 0 for any other."""
-    return table[1] * ([0, 1, _FAMILIES["lognormal"]] == table[2:].T).all(axis=1)
+    return table[1] * np.equal(table[2:].T, [0, 1, _FAMILIES["lognormal"]]).all(axis=1)
 
 
 def all_plain(table: Floats) -> bool:

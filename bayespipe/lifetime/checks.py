@@ -27,7 +27,7 @@ class Comparison(Count):
 @dataclass(frozen=True)
 class Checks:
     comparisons: dict[str, list[Comparison]]
-    replicated: Floats
+    replicated: np.ndarray
     """Draw by period: breaks drawn afresh for the pipes and years of the records."""
 
 

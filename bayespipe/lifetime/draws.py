@@ -31,7 +31,7 @@ class Draws:
         kept = np.arange(0, count, max(1, count // DRAWS_A_CHAIN))
         thetas, effects = (np.concatenate(draws[:, kept]) for draws in (posterior.thetas, posterior.year_effect))
         multiplier = np.exp(effects) if len(exposure.years) else np.ones((len(thetas), exposure.age.shape[1]))
-        laws = LifetimeLaws.of(exposure.cohort, thetas, exposure.age.max() + 2 + horizon)
+        laws = LifetimeLaws.of(exposure.cohort, thetas, int(exposure.age.max()) + 2 + horizon)
         return cls(exposure, kept, thetas, multiplier, laws)
 
     def rate(self, period: int) -> Floats:

@@ -32,7 +32,7 @@ class Count(Outcome):
     high: int
 
     @classmethod
-    def of(cls, mean: float, counts: Floats) -> "Count":
+    def of(cls, mean: float, counts: np.ndarray) -> "Count":
         low, _, high = np.quantile(counts, QUANTILES, method="inverted_cdf")
         return cls(breaks=mean, low=int(low), high=int(high))
 
@@ -136,7 +136,7 @@ def _ranked(draws: Draws, records: Records, per_pipe: pd.DataFrame, horizon: int
     table = per_pipe.assign(
         pipe_id=listed["pipe_id"],
         cohort=records.material,
-        length_m=listed["length_m"] if "length_m" in listed else exposure.cohort.study.unit_length_m,
+        length_m=listed.get("length_m", exposure.cohort.study.unit_length_m),
         breaks_seen=pipes["breaks"],
         age=pipes["age_now"].round(1),
         diameter_mm=classes["diameter_mm"],

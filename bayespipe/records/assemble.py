@@ -97,7 +97,7 @@ def _tie(log: Rows, pipes: pd.DataFrame, first_laid: pd.Series, other_material: 
     coarse = dated_by(log.rows["date"]) != "day"
 
     def counts_from(laid: pd.Series) -> pd.Series:
-        return (laid - pd.to_timedelta(laid.dt.dayofyear - 1, unit="D")).astype(laid.dtype) if coarse else laid
+        return (laid - pd.to_timedelta(laid.dt.day_of_year - 1, unit="D")).astype(laid.dtype) if coarse else laid
 
     earliest = first_laid[among(first_laid.index, named)].groupby(level=0).min()
     laid = earliest.reindex(log.rows["listed_id"]).set_axis(log.rows.index)
@@ -114,7 +114,7 @@ def _tie(log: Rows, pipes: pd.DataFrame, first_laid: pd.Series, other_material: 
     log.leave_out(log.rows["pipe_id"].isna(), "on a pipe that was left out")
     # The break that ends a pipe's life is often dated to the day, and its retirement only to the year.
     retired = log.rows["retired"]
-    last_day = retired.mask(retired.dt.dayofyear == 1, retired + pd.DateOffset(years=1, days=-1))
+    last_day = retired.mask(retired.dt.day_of_year == 1, retired + pd.DateOffset(years=1, days=-1))
     log.leave_out(log.rows["date"] > last_day, "after its pipe was retired")
     leave_out_repeats(log)
 

@@ -32,7 +32,7 @@ def clean_breaks(sheet: Sheet, column: str) -> None:
 
 def dated_by(dates: pd.Series) -> str:
     """How finely most breaks are dated: by "year", "month" or "day"."""
-    if (dates.dt.dayofyear == 1).mean() > 0.9:
+    if (dates.dt.day_of_year == 1).mean() > 0.9:
         return "year"
     return "month" if (dates.dt.day == 1).mean() > 0.9 else "day"
 

@@ -101,7 +101,7 @@ def iso(day: pd.Timestamp) -> str:
 def decimal_years(dates: Any) -> NDArray[np.float64]:
     """2 July 2023 is about 2023.5. A missing date gives NaN."""
     days = pd.DatetimeIndex(dates)
-    return np.asarray(days.year + (days.dayofyear - 1) / (365 + days.is_leap_year), dtype=float)
+    return np.asarray(days.year + (days.day_of_year - 1) / (365 + days.is_leap_year), dtype=float)
 
 
 def counted(count: int, noun: str) -> str:

@@ -131,7 +131,7 @@ def _epoch_is_placeholder(days: pd.Series, count: int) -> bool:
     if count == 0:
         return False
     others = days[days.notna() & (days != _UNIX_ZERO)]
-    new_years = others[others.dt.dayofyear == 1].dt.year
+    new_years = others[others.dt.day_of_year == 1].dt.year
     if len(new_years) < 0.2 * len(others):
         return True
     return count > 5 * max(1, int(new_years.value_counts().max() if len(new_years) else count))

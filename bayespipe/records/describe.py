@@ -14,7 +14,8 @@ def headline(records: Records) -> str:
     breaks = counted(summary["breaks_used"], "break")
     if records.kind == "break-log":
         return f"{breaks} of {records.material} pipe {span}, with no inventory"
-    return f"{counted(summary['pipes_used'], f'{records.material} pipe')} ({summary['length_km']:,.1f} km) with {breaks} {span}"
+    pipes = counted(summary["pipes_used"], f"{records.material} pipe")
+    return f"{pipes} ({summary['length_km']:,.1f} km) with {breaks} {span}"
 
 
 def describe_records(records: Records) -> str:

@@ -13,7 +13,10 @@ _SPELLINGS = {
     "PE": r"[hml]dpe|pe ?\d+|^pe$|polyethylene(?! (wrap|encase))",
     "DI": r"di|dip|dicl|dic|dil|dci|cldi|cldip|dicm|ductile\w*|duct|nodular|spheroidal|sg iron|ggg",
     "AC": r"ac|acp|asbestos\w*|transite",
-    "CI": r"ci|cip|cicl|cil|ciu|clci|ucip?|sci|pci|gci|cis|cicm|cast ?iron|^cast$|gr[ae]y|spun(?! (concrete|steel))|pit ?cast|sand ?cast",
+    "CI": (
+        r"ci|cip|cicl|cil|ciu|clci|ucip?|sci|pci|gci|cis|cicm|cast ?iron|^cast$|gr[ae]y"
+        r"|spun(?! (concrete|steel))|pit ?cast|sand ?cast"
+    ),
     "STEEL": r"steel|st|stl|ms|mscl|sscl|cs",
     "CONCRETE": r"concrete|conc|cpp|pccp|rcp|rccp",
     "COPPER": r"copper|cop|cu",

@@ -169,8 +169,9 @@ def _retire_missing(inventories: list[Rows], logs: list[Rows], before: Window) -
     last_seen = last_seen.clip(lower=before.end - pd.Timedelta(days=1))
     rows["retired"] = rows["retired"].fillna(rows["successor"]).fillna(last_seen).astype("datetime64[s]")
     inventories[-1].account.assumed.append(
-        f"No longer in the inventory: {counted(int(rows['missing'].sum()), 'pipe')}. Their past breaks still count. Each "
-        "is taken as retired when its successor was laid, or else when it was last known to be in service."
+        f"No longer in the inventory: {counted(int(rows['missing'].sum()), 'pipe')}. Their past breaks "
+        "still count. Each is taken as retired when its successor was laid, or else "
+        "when it was last known to be in service."
     )
 
 
@@ -192,9 +193,9 @@ def _drop_repeated(carried: Rows, new: Rows, columns: list[str]) -> None:
     unmatched = spanned & ~repeated & ~dates.dt.year.isin(full_years)
     if before.sum() >= 20 and before.sum() > 0.5 * unmatched.sum() > 0 and unmatched.sum() > repeated.sum():
         raise InputError(
-            f"{new.account.files[new.file]} has {before.sum():,} breaks from the time already fitted, but they do not match "
-            "the earlier ones by pipe and date, so they might be counted twice. If ids or dates are now written "
-            "differently, run fit on the whole new export."
+            f"{new.account.files[new.file]} has {before.sum():,} breaks from the time already fitted, but "
+            "they do not match the earlier ones by pipe and date, so they might be counted twice. If ids or "
+            "dates are now written differently, run fit on the whole new export."
         )
     carried.leave_out(repeated, "listed again in the new file")
     withdrawn = (spanned & dates.dt.year.isin(full_years))[carried.rows.index]

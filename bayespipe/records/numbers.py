@@ -6,7 +6,11 @@ from bayespipe.errors import InputError
 from bayespipe.records.table import Table
 
 _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
-_SHAPED = r"^(?i:(dn|ø|⌀) ?)?([+-]?[\d.,][\d.,'\u2019 \u00a0\u202f]*?(?:[eE][+-]?\d+)?)(?:[ -](\d+)/(\d+))? ?([^\d.,\s][^\d]*)?$"
+_SHAPED = (
+    r"^(?i:(dn|ø|⌀) ?)?"  # a nominal size, in mm
+    r"([+-]?[\d.,][\d.,'\u2019 \u00a0\u202f]*?(?:[eE][+-]?\d+)?)"  # the digits
+    r"(?:[ -](\d+)/(\d+))? ?([^\d.,\s][^\d]*)?$"  # a fraction, and a unit
+)
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 # A cell that only one decimal mark explains.
 _SHOWS = {

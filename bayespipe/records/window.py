@@ -44,7 +44,7 @@ def find_window(
     if dates.empty:
         span = f" Its breaks run from {iso(everything.min())} to {iso(everything.max())}." if len(everything) else ""
         raise InputError(f"{name}: there are no breaks in the window.{span}{account.reasons('breaks')}")
-    if dated_by(everything) == "year" and any(day is not None and day.dayofyear > 1 for day in (since, until)):
+    if dated_by(everything) == "year" and any(day is not None and day.day_of_year > 1 for day in (since, until)):
         raise InputError(f"{name}: breaks are dated by year only, so --since and --until must be years.")
     start, end = _start(dates), record_end(dates)
     if at_least:

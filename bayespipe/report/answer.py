@@ -46,7 +46,7 @@ def answer(fit: Fit) -> Answer:
         )
     elif doubts:
         verdict = "Use with care"
-        detail = f"The fit converged, but there {'is 1 reason' if len(doubts) == 1 else f'are {len(doubts)} reasons'} for care."
+        detail = f"The fit converged, but with {counted(len(doubts), 'reason')} for care."
     else:
         verdict = "Passed its checks"
         detail = "The fit converged, agrees with the breaks that were seen, and does not conflict with its priors."
@@ -59,7 +59,8 @@ def answer(fit: Fit) -> Answer:
             f"90% interval {span(main.service_life, years)}. By that age a {fit.study.unit_length_m:g} m length of "
             f"{class_name(main, summary.classes)} pipe, the commonest kind, has a "
             f"{100 * fit.study.acceptable_probability:g}% chance of having failed. Most are now about "
-            f"{main.age_now:.0f}. One that is still sound runs that risk within {years(main.further_service_life.median)} more years "
+            f"{main.age_now:.0f}. One that is still sound runs that risk within "
+            f"{years(main.further_service_life.median)} more years "
             f"({span(main.further_service_life, years)})."
         ),
         verdict=verdict,

@@ -15,7 +15,7 @@ def grade(contraction: float) -> str:
 def lessons(fit: Fit) -> list[str]:
     summary = fit.summary
     names = {name: _in_sentence(result.label) for name, result in summary.parameters.items()}
-    said = []
+    said: list[str] = []
     for level, sentence in (
         ("much", "The records say much about {}."),
         ("some", "They say something about {}, but the priors still matter there."),
@@ -33,7 +33,8 @@ def lessons(fit: Fit) -> list[str]:
         )
     if any(name.startswith("wall_factor") for name in names):
         said.append(
-            "Corrosion is seen only in proportion to the wall. If the walls are thicker than assumed, it is faster to match."
+            "Corrosion shows only in proportion to the wall. If the walls are thicker than assumed, "
+            "the true corrosion is faster to match."
         )
     pairs = [
         f"{names[ridge.parameters[0]]} with {names[ridge.parameters[1]]}"

@@ -1,6 +1,7 @@
 """The report's own plots."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -45,7 +46,8 @@ def breaks_by_year(fit: Fit) -> Figure:
 def breaks_by_kind(fit: Fit) -> Figure:
     others = [name for name in ("diameter", "laid") if len(fit.summary.checks.get(name, [])) > 1]
     figure = Figure((WIDTH, 5.6 if others else 3.0))
-    panels = figure.subplot_mosaic([["age"] * len(others), others] if others else [["age"]])
+    layout: Any = [["age"] * len(others), others] if others else [["age"]]
+    panels = figure.subplot_mosaic(layout)
     for name, axes in panels.items():
         bins = fit.summary.checks[str(name)]
         places = np.arange(len(bins), dtype=float)

@@ -10,7 +10,10 @@ from bayespipe.terminal import bullet, printable
 
 def describe_fit(fit: Fit) -> str:
     said, diagnostics = answer(fit), fit.summary.diagnostics
-    mixing = f"R-hat {diagnostics.max_rhat:.3f}, bulk ESS {diagnostics.min_ess_bulk:,.0f}, {diagnostics.divergences} divergences."
+    mixing = (
+        f"R-hat {diagnostics.max_rhat:.3f}, bulk ESS {diagnostics.min_ess_bulk:,.0f}, "
+        f"{diagnostics.divergences} divergences."
+    )
     trust = [
         bullet(f"{said.verdict}. {said.verdict_detail} {mixing}", "Trust         "),
         *(bullet(doubt, "              - ") for doubt in said.doubts),

@@ -84,7 +84,7 @@ class Simulation(Section):
     """The network that `bayespipe simulate` makes up."""
 
     pipes: Annotated[int, Field(ge=1, le=5_000_000)] = 3000
-    diameter_mm: Annotated[list[Positive], Field(min_length=1)] = [100.0, 150.0, 200.0, 300.0]
+    diameter_mm: list[Positive] = Field(default=[100.0, 150.0, 200.0, 300.0], min_length=1)
     mean_length_m: Annotated[float, Field(gt=0, le=10_000)] = 80.0
     first_installed: Year = 1910
     last_installed: Year = 1975

@@ -49,7 +49,9 @@ def analyse(study: Study, records: Records, settings: Settings, *, progress: boo
         prior = values_at(cohort.parameters, rng.standard_normal((PRIOR_DRAWS, len(cohort.parameters))))
         main = cohort.only(lives[0].index)
         prior_hazard = LifetimeLaws.of(main, prior).cumulative_hazard[:, 0, :LISTED_AGES]
-    true_theta = truth and np.array([truth.variables[p.variable].mean_in(p.era or "") for p in cohort.parameters])
+    true_theta = None
+    if truth:
+        true_theta = np.array([truth.variables[one.variable].mean_in(one.era or "") for one in cohort.parameters])
     parameters = describe_parameters(posterior, true_theta)
     summary = Summary(
         converged=not posterior.diagnostics.problems,
@@ -87,7 +89,7 @@ def _truth(main: Cohort, theta: Floats) -> Truth:
     return Truth(service_life=laws.service_life(0).item(), failure_probability=curve.tolist())
 
 
-def _tree(posterior: Posterior, draws: Draws, prior: Floats, replicated: Floats, coming: Floats) -> xr.DataTree:
+def _tree(posterior: Posterior, draws: Draws, prior: Floats, replicated: np.ndarray, coming: Floats) -> xr.DataTree:
     exposure, chains = posterior.exposure, len(posterior.thetas)
     period = {"year": exposure.years} if len(exposure.years) else {"age": np.arange(exposure.age.shape[1])}
 
