@@ -34,7 +34,6 @@ def read_csv(path: Path) -> pd.DataFrame:
         dtype=dict.fromkeys(_TEXT + _DATES, "str"),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
         encoding="utf-8-sig",
     )
     for name in table.columns.intersection(_TEXT):

@@ -50,9 +50,9 @@ def read_text(path: Path, code_page: str | None = None) -> Decoded:
         except LookupError:
             raise InputError(f'--encoding: "{code_page}" is not an encoding. Try cp1252 or cp1251.') from None
     text = text.rstrip("\0\x1a")
-    if "\0" in text:
+    if text.count("\0") > (0 if guessed else len(text) / 20):  # a database may pad a few cells with them
         raise InputError(f"{path.name}: this is not a text file, nor another format that bayespipe reads.")
-    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), guessed)
+    return Decoded(text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n"), guessed)
 
 
 def _unicode_form(raw: bytes) -> str:

@@ -61,7 +61,7 @@ def test_a_file_cannot_steer_the_terminal(town, tmp_path):
         ("[variables]\npressure = 800", [], "would burst when first filled"),
         (
             "[variables]\nlong_term_rate = { mean = 1e-6, prior = { cov = 0.01 } }\n"
-            "early_depth = { mean = 0, prior = false }",
+            "early_depth = { mean = 0, prior = false }\npit_scatter = { prior = false }",
             [],
             "cannot explain these records",
         ),

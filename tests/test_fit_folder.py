@@ -38,8 +38,9 @@ def stored(tmp_path):
 def network():
     pipes, breaks = referee.inventory(np.random.default_rng(5), 600, referee.DEFAULTS | {"rate": 0.04, "early": 4.0})
     names = dict(zip(breaks["pipe_id"].value_counts().index, AWKWARD, strict=False))
-    # Short pipes that break often rank first.
-    pipes.loc[pipes["pipe_id"].isin(names), "length_m"] = 6.0
+    # So many breaks put the first of them among the riskiest pipes in the report.
+    often = pd.DataFrame({"pipe_id": next(iter(names)), "date": pd.date_range("2011-03-03", periods=14, freq="200D")})
+    breaks = pd.concat([breaks, often], ignore_index=True)
     return pipes.replace({"pipe_id": names}).assign(address="12 Private Lane"), breaks.replace({"pipe_id": names})
 
 

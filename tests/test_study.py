@@ -81,6 +81,7 @@ def test_wall_follows_era_and_diameter():
         ("format_version = 7", "format_version"),
         ("variables = 3", "variables"),
         ("[variables", "not valid TOML"),
+        pytest.param("#" * 1_000_001, "over the limit", id="huge"),
     ],
 )
 def test_a_fault_is_named_by_its_key(study_from, text, message):

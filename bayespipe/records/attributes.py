@@ -22,7 +22,9 @@ def select_material(sheet: Sheet, *, may_be_absent: bool = False) -> str:
     wanted = material_of(sheet.options.material) if sheet.options.material else DEFAULT_MATERIAL
     column = sheet.find("material")
     if column is None:
-        if not sheet.options.material:
+        if sheet.options.material:
+            sheet.account.assumed.append(f"{sheet.table.name} has no material column, so it is all taken as {wanted}.")
+        else:
             sheet.account.warnings.append(
                 f"{sheet.table.name} has no material column, so it is all taken as cast iron. If it is not, "
                 "name the material with --material or the column with --column material=NAME."

@@ -27,7 +27,7 @@ def split_numbers(cells: pd.Series) -> pd.DataFrame:
     rest = cells[~plain & (cells != "")]
     if len(rest):
         codes, distinct = pd.factorize(rest)
-        found = pd.Series(distinct).str.extract(_SHAPED).iloc[codes].set_axis(rest.index)
+        found = pd.Series(distinct).str.normalize("NFKC").str.extract(_SHAPED).iloc[codes].set_axis(rest.index)
         digits = found[1].fillna("").str.replace("['\u2019 \u00a0\u202f](\\d{3})", r"\1", regex=True)
         parts.loc[rest.index, "digits"] = digits
         parts.loc[rest.index, "fraction"] = (found[2].astype(float) / found[3].astype(float)).fillna(0)

@@ -31,7 +31,7 @@ MEASURES = {
     ),
 }
 _SPELLINGS = {
-    "in": ['"', "''", "\u201d", "\u2033", "inch", "inches", "ins"],
+    "in": ['"', "''", "\u201d", "\u2032\u2032", "inch", "inches", "ins"],
     "ft": ["'", "\u2019", "\u2032", "feet", "foot", "footage", "lf"],
     "m": ["metre", "metres", "meter", "meters"],
     "mm": ["millimetre", "millimetres", "millimeter", "millimeters", "dn"],

@@ -12,10 +12,11 @@ from bayespipe.bundled import MODELS
 from bayespipe.errors import InputError, choices
 from bayespipe.study.schema import FORMAT_VERSION, Study
 from bayespipe.study.templates import template_path, templates
-from bayespipe.text import read_text
+from bayespipe.text import file_errors, read_text
 
 Table = dict[str, Any]
 GROUNDS = ("source", "assumption")
+MOST_BYTES = 1_000_000
 FROM_USER = "Given in the study file"
 
 
@@ -58,9 +59,14 @@ def _resolve(path: Path) -> Table:
 
 
 def _read(path: Path) -> Table:
+    with file_errors(path):
+        if path.stat().st_size > MOST_BYTES:
+            raise InputError(f"{path.name}: over the limit of {MOST_BYTES:,} bytes for a study file.")
+        if not path.is_file():
+            raise InputError(f"{path}: this is not a file.")
     try:
         table = tomllib.loads(read_text(path).text)
-    except tomllib.TOMLDecodeError as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path.name}: this is not valid TOML: {error}.") from None
     version = table.get("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:

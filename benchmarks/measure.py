@@ -1,0 +1,39 @@
+"""Run a command, and measure its time and peak memory."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    gigabytes: float
+
+    def row(self, name: str, target: "Cost | None" = None) -> str:
+        text = f"{name:48}{self.seconds:7.1f} s{self.gigabytes:6.2f} GB"
+        if target is None:
+            return text
+        met = self.seconds <= target.seconds and self.gigabytes < target.gigabytes
+        return f"{text}   target {target.seconds:g} s, {target.gigabytes:g} GB: {'met' if met else 'MISSED'}"
+
+
+def measure(arguments: Sequence[str | Path], environment: Mapping[str, str] | None = None) -> Cost:
+    """`arguments` go to this Python. A command that fails ends the benchmark."""
+    start = time.perf_counter()
+    child = subprocess.Popen([sys.executable, *arguments], env={**os.environ, **(environment or {})}, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        sys.exit(f"{arguments} ended with status {child.returncode}")
+    return Cost(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
+
+
+def machine() -> str:
+    return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, PyMC {version('pymc')}"
