@@ -1,6 +1,7 @@
 """CSV, TSV and their relatives."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -22,14 +23,18 @@ def read_delimited(path: Path, named: Collection[str], encoding: str | None) -> 
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
         delimiter = max(DELIMITERS, key=lambda candidate: _fit(text[:1_000_000], candidate, named))
-    table = from_rows(path.name, _checked_rows(path.name, text, delimiter), named, delimiter)
+    rows = _checked_rows(path.name, text, delimiter) if '"' in text else _rows(text, delimiter)
+    try:
+        table = from_rows(path.name, rows, named, delimiter)
+    except csv.Error as error:
+        raise InputError(f"{path.name}: cannot be read as CSV: {error}.") from None
     if guessed:
         table.notes.append(f"{path.name} is not Unicode, and was read as cp1252 (--encoding changes that).")
     return table
 
 
 def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
-    lines = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")  # StringIO takes four bytes a letter
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
@@ -43,20 +48,18 @@ def _fit(text: str, delimiter: str, named: Collection[str]) -> tuple[bool, int, 
 
 def _checked_rows(name: str, text: str, delimiter: str) -> Iterator[list[str]]:
     """A quotation mark that is never closed swallows the rows after it, so it is an error."""
-    reader, number, lines_read, width = _rows(text, delimiter), 0, 0, 1
-    try:
-        for number, row in enumerate(reader, start=1):
-            lines = reader.line_num  # type: ignore[attr-defined]
-            width = max(width, len(row) - 1)
-            if lines > lines_read + 1 and any(_holds_rows(cell, delimiter, width) for cell in row):
-                raise InputError(
-                    f"{name}: a quotation mark in row {number} is not closed, so the rows after it read as "
-                    "one cell. Close or remove it."
-                )
-            lines_read = lines
-            yield row
-    except csv.Error as error:
-        raise InputError(f"{name}: row {number + 1} cannot be read as CSV: {error}.") from None
+    reader, lines_read, width = _rows(text, delimiter), 0, 1
+    for number, row in enumerate(reader, start=1):
+        lines = reader.line_num  # type: ignore[attr-defined]
+        if lines == lines_read + 1:
+            width = max(width, len(row) - 1) if number <= HEADER_ROWS else width
+        elif any(_holds_rows(cell, delimiter, width) for cell in row):
+            raise InputError(
+                f"{name}: a quotation mark in row {number} is not closed, so the rows after it read as one cell. "
+                "Close or remove it."
+            )
+        lines_read = lines
+        yield row
 
 
 def _holds_rows(cell: str, delimiter: str, delimiters_in_row: int) -> bool:

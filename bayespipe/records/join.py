@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from bayespipe.errors import InputError
@@ -44,7 +46,8 @@ def loose_ids(cells: pd.Series) -> pd.Series:
 
 def among(ids: Any, known: Any) -> NDArray[np.bool_]:
     """`isin`, but fast for a million strings."""
-    return pd.Index(known).unique().get_indexer(ids) >= 0
+    ids, known = (pa.array(pd.array(values, dtype="str")) for values in (ids, known))
+    return np.array(pc.is_in(ids, value_set=known, skip_nulls=True), dtype=bool)
 
 
 def spelled_as(known: pd.Series, wanted: pd.Series) -> pd.Series:
@@ -72,12 +75,12 @@ def find_key(pipes: Sheet, breaks: Sheet) -> tuple[str, str]:
         sample = pipes.sample(key)
         if sample.nunique() < 0.5 * len(sample):
             continue
-        known = pd.Index(loose_ids(pipes.cells(key)).loc[lambda ids: ids != ""])
+        known = loose_ids(pipes.cells(key)).loc[lambda ids: ids != ""]
         distinct = known.unique()
         if len(distinct) < (0.5 if name_score(key, "pipe_id") or pipes.named("pipe_id") else 0.95) * len(pipes.rows):
             continue
         for name, values in references.items():
-            matched = float((distinct.get_indexer(loose_ids(values).unique()) >= 0).mean()) if len(values) else 0
+            matched = float(among(loose_ids(values).unique(), distinct).mean()) if len(values) else 0
             filled = float((breaks.cells(name) != "").mean())
             if breaks.named("pipe_id") or (matched >= LEAST_MATCHED and _may_refer(name, values, key)):
                 names = sum(max(name_score(title, "pipe_id") - 8, 0) for title in (key, name))

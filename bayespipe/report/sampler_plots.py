@@ -8,11 +8,13 @@ import arviz_stats
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayespipe.report.canvas import WIDTH, embedded
 from bayespipe.results.fit import Fit
 
 RANKED, PAIRED = 3, 5
+RANKED_DRAWS = 250
 
 
 def summary_table(fit: Fit) -> pd.DataFrame:
@@ -38,6 +40,9 @@ def sampler_plots(fit: Fit, table: pd.DataFrame) -> dict[str, str]:
     }
     if len(tied) > 1:
         wanted["pairs"] = (arviz_plots.plot_pair, 7.5, {"var_names": tied, "visuals": faint})
+    # The rank plot's test is for independent draws, and in ArviZ 0.8 is slow on many.
+    draws = fit.posterior["posterior"].to_dataset()
+    thinned = xr.DataTree.from_dict({"posterior": draws.thin(draw=max(1, draws.sizes["draw"] // RANKED_DRAWS))})
     plots = {}
     for name, (draw, height, arguments) in wanted.items():
         open_before = set(plt.get_fignums())
@@ -45,7 +50,7 @@ def sampler_plots(fit: Fit, table: pd.DataFrame) -> dict[str, str]:
             with plt.ioff(), plt.rc_context({"font.size": 8, "axes.titlesize": 9}), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 size = {"figsize": (WIDTH, height)}
-                collection = draw(fit.posterior, backend="matplotlib", figure_kwargs=size, **arguments)
+                collection = draw(thinned if name == "rank" else fit.posterior, backend="matplotlib", figure_kwargs=size, **arguments)
                 plots[name] = embedded(collection.viz["figure"].item(), dense=True)
         except (ValueError, IndexError, ZeroDivisionError, OverflowError):
             if fit.converged:
