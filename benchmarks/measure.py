@@ -27,7 +27,9 @@ class Cost:
 def measure(arguments: Sequence[str | Path], environment: Mapping[str, str] | None = None) -> Cost:
     """`arguments` go to this Python. A command that fails ends the benchmark."""
     start = time.perf_counter()
-    child = subprocess.Popen([sys.executable, *arguments], env={**os.environ, **(environment or {})}, stdout=subprocess.DEVNULL)
+    child = subprocess.Popen(
+        [sys.executable, *arguments], env={**os.environ, **(environment or {})}, stdout=subprocess.DEVNULL
+    )
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode:

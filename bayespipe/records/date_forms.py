@@ -8,6 +8,7 @@ _CLOCK = re.compile(
     r"(?:^|[t\s,]+(?:at\s+)?)(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|[a-z]{2,4}t?)?\s*(?:[+-]\d\d?(?::?\d\d)?)?(?=$|\s\d{4}$)"
 )
+_ISO = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)(?:[ T](\d\d):(\d\d)[\d:.+Z-]*)?")
 _NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:e\+?\d+)?")
 _THREE = re.compile(r"(\d{1,4}) ?[-/. ] ?(\d{1,2}) ?[-/. ] ?(\d{1,4})(?:z|\.)?")
 _YEAR_MONTH = re.compile(r"(\d{4})[-/](\d{1,2})|(\d{1,2})[-/](\d{4})")
@@ -25,6 +26,9 @@ class Form(NamedTuple):
 
 
 def date_form(cell: str) -> Form:
+    if iso := _ISO.fullmatch(cell):  # the commonest form, and often a different one in every row
+        year, month, day, hour, minute = map(int, iso.groups("0"))
+        return Form("ymd", year, month, day, hour * 60 + minute)
     text = cell.lower().removeprefix("'")
     if len(text) > 60:
         return Form("none")

@@ -133,5 +133,5 @@ def _epoch_is_placeholder(days: pd.Series, count: int) -> bool:
     others = days[days.notna() & (days != _UNIX_ZERO)]
     new_years = others[others.dt.day_of_year == 1].dt.year
     if len(new_years) < 0.2 * len(others):
-        return True
+        return bool(count > 3 * ((others - _UNIX_ZERO).abs() <= pd.Timedelta(days=30)).sum() / 60)
     return count > 5 * max(1, int(new_years.value_counts().max() if len(new_years) else count))

@@ -32,6 +32,8 @@ class _Pair(NamedTuple):
 
 def tidy_ids(cells: pd.Series) -> pd.Series:
     """Undo what a spreadsheet does to an id: 1042.0, '1042 and ="1042" are all 1042."""
+    if not cells.str.contains("[='.,]").any():
+        return cells
     unwrapped = cells.str.replace(r"""^="(.*)"$""", r"\1", regex=True).str.replace(r"^'([\d=+@-])", r"\1", regex=True)
     return unwrapped.str.replace(r"^(\d+)[.,]0{1,2}$|^(\d{4,})[.,]0+$", r"\1\2", regex=True)
 

@@ -40,11 +40,13 @@ def read_numbers(table: Table, column: str, rows: pd.Index, decimal: str | None)
     parts = split_numbers(table.cells.loc[rows, column])
     digits = parts["digits"]
     either = digits.str.fullmatch(_EITHER)
-    commas = digits.str.fullmatch(_SHOWS[","]) & ~either
+    grouped = digits[digits.str.contains(",", regex=False) | (digits.str.count(r"\.") > 1)]
+    shows = {mark: grouped.str.fullmatch(form).reindex(rows, fill_value=False) for mark, form in _SHOWS.items()}
+    commas = shows[","] & ~either
     if either.any() and column not in table.typed:
         mark = DECIMAL_MARKS[decimal] if decimal else _decimal_mark(table, column, digits, either)
         commas |= either & (mark == ",")
-    readable = commas | either | digits.str.fullmatch(_SHOWS["."]) | digits.str.fullmatch(_PLAIN)
+    readable = commas | either | shows["."] | digits.str.fullmatch(_PLAIN)
     swapped = digits[commas].str.replace(".", "", regex=False).str.replace(",", ".", regex=False)
     plain = digits.str.replace(",", "", regex=False).mask(commas, swapped).where(readable)
     value = plain.astype("float64[pyarrow]").astype(float) + parts["fraction"]

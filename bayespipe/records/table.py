@@ -7,13 +7,14 @@ from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayespipe.errors import InputError
 from bayespipe.records.limits import check_shape
 from bayespipe.records.roles import suits_any_role, words
 
 HEADER_ROWS = 60
-CHUNK_ROWS = 20_000
+CHUNK_ROWS = 5000
 _SPACE = " \t\n\r\u00a0\u202f\u200b\ufeff"
 _MISSING = [
     "",
@@ -79,18 +80,24 @@ def from_rows(name: str, rows: Iterable[Sequence[str]], named: Collection[str], 
     check_shape(name, 0, width)
     remaining = chain(top[position + 1 :], remaining)
     chunks, overlong = [], []
-    while chunk := list(islice(remaining, CHUNK_ROWS)):
-        for offset, row in enumerate(chunk):
+    while True:
+        # One flat list of cells: a list of rows would keep the garbage collector busy.
+        cells: list[str] = []
+        for row in islice(remaining, CHUNK_ROWS):
             if len(row) != width:
                 if any(cell.strip() for cell in row[width:]):
-                    overlong.append(first_row + count + offset)
-                chunk[offset] = [*row[:width], *[""] * (width - len(row))]
-        count += len(chunk)
+                    overlong.append(first_row + count + len(cells) // width)
+                row = [*row[:width], *[""] * (width - len(row))]
+            cells += row
+        if not cells:
+            break
+        count += len(cells) // width
         check_shape(name, count, width)
-        chunks.append(pd.DataFrame(dict(enumerate(zip(*chunk, strict=True))), dtype="str"))
+        chunks.append(pa.table({str(at): pa.array(cells[at::width], pa.large_string()) for at in range(width)}))
     if not chunks:
         raise InputError(f"{name}: there are no rows under its header.")
-    return Table(name, _tidy(pd.concat(chunks), header, first_row), overlong, delimiter)
+    text = pa.concat_tables(chunks).combine_chunks().to_pandas().set_axis(range(width), axis=1)
+    return Table(name, _tidy(text, header, first_row), overlong, delimiter)
 
 
 def from_frame(name: str, frame: pd.DataFrame) -> Table:

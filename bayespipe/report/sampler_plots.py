@@ -50,7 +50,9 @@ def sampler_plots(fit: Fit, table: pd.DataFrame) -> dict[str, str]:
             with plt.ioff(), plt.rc_context({"font.size": 8, "axes.titlesize": 9}), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 size = {"figsize": (WIDTH, height)}
-                collection = draw(thinned if name == "rank" else fit.posterior, backend="matplotlib", figure_kwargs=size, **arguments)
+                collection = draw(
+                    thinned if name == "rank" else fit.posterior, backend="matplotlib", figure_kwargs=size, **arguments
+                )
                 plots[name] = embedded(collection.viz["figure"].item(), dense=True)
         except (ValueError, IndexError, ZeroDivisionError, OverflowError):
             if fit.converged:

@@ -65,11 +65,11 @@ def _read(path: Path) -> Table:
         if not path.is_file():
             raise InputError(f"{path}: this is not a file.")
     try:
-        table = tomllib.loads(read_text(path).text)
+        table = tomllib.loads(read_text(path).text.replace("\u00a0", " "))  # as pasted from a web page
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path.name}: this is not valid TOML: {error}.") from None
     version = table.get("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if isinstance(version, int) and version != FORMAT_VERSION:
         raise InputError(
             f"{path.name}: format_version: this bayespipe reads version {FORMAT_VERSION}, not {version!r}. "
             "A newer version needs a newer bayespipe."
