@@ -127,10 +127,11 @@ def test_a_lost_year_is_not_a_quiet_one(town):
 
 
 def test_the_window_includes_since_and_excludes_until(town):
-    first, last = read(*town).breaks["date"].iloc[[10, 40]]
+    first, last = read(*town).breaks["date"].iloc[[10, 18]]
     records = read(*town, since=first.date(), until=str(last.date()))
-    assert len(records.breaks) == 30
+    assert len(records.breaks) == 8
     assert records.breaks["date"].min() == first
+    assert "days long" in records.account.warnings[0]
     assert "after --since" in read(*town, since=1990).account.warnings[0]
 
 

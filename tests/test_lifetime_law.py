@@ -36,6 +36,7 @@ def test_the_likelihoods_curve_is_within_2_percent_of_monte_carlo_on_g(study_fro
     wanted = referee.failed_share(
         np.random.default_rng(0), 20_000_000, diameter, referee.spun_wall(diameter), AGES, truth
     )
+    print(f"{diameter} mm: worst error {np.abs(found / wanted - 1)[wanted > 1e-3].max():.2%}")
     assert (wanted > 1e-3).sum() >= 5
     np.testing.assert_allclose(found[wanted > 1e-3], wanted[wanted > 1e-3], rtol=0.02)
 

@@ -15,6 +15,7 @@ AGES = np.array([30, 40, 50, 60, 70, 80])
 def assert_recovered(fit):
     assert fit.converged
     rate = fit.summary.parameters["long_term_rate"]
+    print(f"{fit.records.summary['breaks_used']} breaks: rate {rate.median:.4f} ({rate.low:.4f} to {rate.high:.4f})")
     assert rate.low < TRUTH["rate"] < rate.high
     assert rate.high / rate.low < 0.1 * rate.prior.high / rate.prior.low
     true_curve = referee.failed_share(np.random.default_rng(0), 2_000_000, 150, 10.1, AGES, TRUTH)

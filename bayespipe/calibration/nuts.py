@@ -1,5 +1,6 @@
 """Run nutpie's NUTS on a compiled density."""
 
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -77,5 +78,7 @@ def run_nuts(
     except KeyboardInterrupt:
         sampler.cancel()
         raise
+    if progress_bar and sys.stderr.isatty():
+        print(file=sys.stderr)  # the bar does not end its line
     statistics = trace["sample_stats"].to_dataset()[list(_KEPT_STATISTICS)].rename(_KEPT_STATISTICS)
     return trace["posterior"]["scores"].to_numpy(), statistics.drop_attrs()

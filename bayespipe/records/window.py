@@ -68,6 +68,11 @@ def find_window(
             "the time after as free of breaks makes the pipes look better than they are."
         )
     start, end = since or start, until or end
+    if (end - start).days < 365:
+        account.warnings.append(
+            f"The window is only {counted((end - start).days, 'day')} long. Breaks follow the seasons, so a forecast "
+            "from it may be far out. If recording ran for longer, say so with --since and --until."
+        )
     gaps = _unrecorded_years(dates[(dates >= start) & (dates < end)])
     if gaps:
         account.warnings.append(

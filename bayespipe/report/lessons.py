@@ -6,6 +6,7 @@ from bayespipe.results.fit import Fit
 
 WELL, PARTLY = 0.7, 0.3
 SMALL_MAIN_MM = 300
+YOUNG = 10
 
 
 def grade(contraction: float) -> str:
@@ -43,6 +44,11 @@ def lessons(fit: Fit) -> list[str]:
     ]
     if pairs:
         said.append(f"These trade off, so that a change in one can be offset by the other: {'; '.join(pairs[:5])}.")
+    if (first := summary.classes[0].ages_watched[0]) > YOUNG:
+        said.append(
+            f"Hardly any pipe of the commonest kind was watched before age {first}. The breaks of those years come "
+            "from the corrosion law, and so does their part in the chance of having failed and the service life."
+        )
     small = sum(life.share for life in summary.classes if life.diameter_mm < SMALL_MAIN_MM)
     if small > 0.2:
         said.append(

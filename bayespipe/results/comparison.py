@@ -75,6 +75,8 @@ def _check_forecast(before: Fit, now: Fit) -> ForecastCheck | None:
     drawn = before.posterior["predictions"]["breaks"].to_numpy()
     counts = np.random.default_rng(before.summary.settings.seed).binomial(drawn, shares).sum(axis=-1)
     predicted = Count.of(float(shares @ [year.breaks for year in forecast.by_year]), counts)
+    if iso(end) == forecast.end and np.allclose(shares, 1):
+        predicted = Count(breaks=forecast.breaks, low=forecast.low, high=forecast.high)
     return ForecastCheck(
         start=iso(then.end), end=iso(end), predicted=predicted, observed=len(breaks), captured=captured
     )
