@@ -14,7 +14,7 @@ from bayespipe.compat import as_datatree
 from bayespipe.reliability.cohort import Floats
 
 CHAINS = 4
-TUNING_DRAWS = 200
+TUNING_DRAWS = 150
 _KEPT_STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",

@@ -19,7 +19,7 @@ from bayespipe.calibration.warp import Warp
 from bayespipe.reliability.cohort import Floats
 from bayespipe.threads import in_threads
 
-DEFAULT_DRAWS = 1000
+DEFAULT_DRAWS = 800
 TARGET_ACCEPT = (0.985, 0.998)
 CHECKED_DRAWS = 32
 FARTHEST_PEAK = 6.0  # posterior standard deviations
