@@ -32,16 +32,18 @@ def compile_density(model: pm.Model) -> Callable[[Mapping[str, np.ndarray]], Den
         (scores,) = model.value_vars
         logp = model.logp()
         outputs = [logp, pt.grad(logp, scores)]
-        function = pm.pytensorf.compile([scores], outputs, mode="NUMBA")
+        # One cache for the whole graph: PyTensor's, for each operation, slows the first run.
+        with pytensor.config.change_flags(numba__cache=False):
+            function = pm.pytensorf.compile([scores], outputs, mode="NUMBA")
         shared = function.get_shared()
-        # PyTensor 2 orders a rewritten graph differently from run to run, so its own cache misses.
+        # PyTensor 2 orders a rewritten graph differently from run to run, so the key is from before that.
         source = compile_numba_function_src(
             "def density(*inputs): return graph(*inputs)",
             "density",
             {"graph": function.vm.jit_fn, "__name__": __name__},
             cache_key=_fingerprint(outputs, [variable.name for variable in shared]),
         )
-        compiled = numba.njit(source, nogil=True, cache=True)
+        compiled = numba.njit(source, nogil=True, cache=pytensor.config.numba__cache)
 
     def with_data(arrays: Mapping[str, np.ndarray]) -> Density:
         data = [arrays[variable.name] for variable in shared]
