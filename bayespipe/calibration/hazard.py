@@ -96,7 +96,7 @@ def _build_grid(exposure: Exposure, thetas: Floats, slack: Floats) -> HazardGrid
     for count in KNOT_COUNTS:
         grid = _interpolating(exposure, rules, count)
         error = np.logaddexp(_on_grid(grid, thetas, wanted.shape[-1]), NEGLIGIBLE) - np.logaddexp(wanted, NEGLIGIBLE)
-        if np.quantile(np.sqrt((weights * error**2).sum(axis=(1, 2))) / slack, 0.9) < 2 * FELT_ERROR:
+        if np.quantile(np.sqrt((weights * error**2).sum(axis=(1, 2))) / slack, 0.9) < FELT_ERROR:
             return grid
     # A law with a kink cannot be interpolated, so it is computed at every age.
     return _interpolating(exposure, rules, weights.shape[1])
