@@ -46,7 +46,7 @@ class Exposure:
         """What `watched` is multiplied by to give each group's exposure in unit lengths and years."""
         if self.kind == "lifetimes":
             return np.ones(len(self.group_class))
-        return np.bincount(self.pipes["group"], self.pipes["units"], len(self.group_class))
+        return np.bincount(self.pipes["group"], self.pipes["units"], len(self.group_class)).astype(float)
 
     @property
     def seen(self) -> np.ndarray:

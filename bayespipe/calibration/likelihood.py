@@ -18,7 +18,7 @@ def likelihood_data(exposure: Exposure, cells: Indices, cell_count: int) -> dict
     """The inputs of the likelihood for this kind of record. `cells` is from `HazardGrid.cells`."""
 
     def by_cell(table: Floats) -> Floats:
-        return np.bincount(cells.ravel(), table.ravel(), cell_count)
+        return np.bincount(cells.ravel(), table.ravel(), cell_count).astype(float)
 
     if exposure.kind == "lifetimes":
         failures = by_cell(exposure.breaks)

@@ -38,7 +38,7 @@ class Shape:
         return cls(centre, axes * np.sqrt(variances.clip(1e-12)))
 
     def whitened(self, point: Floats) -> Floats:
-        return np.linalg.solve(self.factor, point - self.centre)
+        return np.linalg.solve(self.factor, point - self.centre).astype(float)
 
 
 def find_peaks(density: Density, parameters: int, size: int) -> list[Floats]:

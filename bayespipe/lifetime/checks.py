@@ -80,7 +80,7 @@ def _group_sizes(draws: Draws, rng: np.random.Generator) -> Floats:
     return rng.gamma(exposure.units / scale, scale)
 
 
-def _compared(values: np.ndarray, observed: Floats, means: Floats, rng: np.random.Generator) -> list[Comparison]:
+def _compared(values: np.ndarray, observed: np.ndarray, means: Floats, rng: np.random.Generator) -> list[Comparison]:
     counts = rng.poisson(np.minimum(np.tile(means, (4, 1)), 1e15))
     return [
         Comparison(
