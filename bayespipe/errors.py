@@ -19,3 +19,7 @@ def within(flag: str, number: int, low: int, high: int) -> int:
     if not low <= number <= high or number != int(number):
         raise InputError(f"{flag} must be a whole number from {low:,} to {high:,}, not {number}.")
     return int(number)
+
+
+def checked_seed(seed: int) -> int:
+    return within("--seed", seed, 0, 2**32 - 1)

@@ -40,6 +40,11 @@ class HazardGrid:
     spread: Floats
     """Class by age by knot: the interpolation weights."""
 
+    @property
+    def year_ends(self) -> Floats:
+        """By class: each knot, followed by the age a year later."""
+        return np.stack([self.knots, self.knots + 1], axis=-1).reshape(len(self.knots), -1)
+
     def cells(self, exposure: Exposure) -> Indices:
         """Group by period: the position in the flattened class-by-age table."""
         span, classes = self.spread.shape[1], exposure.group_class[:, None]
@@ -52,7 +57,7 @@ class HazardGrid:
             "base": base,
             "slot": slot,
             **packed(self.rules),
-            "ages": np.stack([self.knots, self.knots + 1], axis=-1).reshape(len(self.knots), -1),
+            "ages": self.year_ends,
             "spread": self.spread,
         }
 
@@ -149,7 +154,7 @@ def _cell_weights(exposure: Exposure) -> Floats:
 def _on_grid(grid: HazardGrid, thetas: Floats, ages: int) -> Floats:
     """The grid's log hazard by row of `thetas`, class and age."""
     table = np.zeros((len(thetas), len(grid.knots), ages + grid.spread.shape[1]))
-    for index, (first, knots, spread) in enumerate(zip(grid.first_age, grid.knots, grid.spread, strict=True)):
-        ends = grid.rules[index].survival(thetas, np.column_stack([knots, knots + 1]).ravel())
+    for index, (first, year_ends, spread) in enumerate(zip(grid.first_age, grid.year_ends, grid.spread, strict=True)):
+        ends = grid.rules[index].survival(thetas, year_ends)
         table[:, index, first : first + len(spread)] = _log_yearly(ends.reshape(len(thetas), -1, 2))[..., 0] @ spread.T
     return table[..., :ages]

@@ -60,6 +60,11 @@ def predecessor_ids(pipes: pd.DataFrame) -> pd.Series:
     return pipes["listed_id"] + " (laid " + pipes["installed"].dt.strftime("%Y-%m-%d").astype("str") + ")"
 
 
+def former_ids(ids: pd.Series) -> pd.Series:
+    """The inverse of `predecessor_ids`. Other ids stay as they are."""
+    return ids.astype("str").str.replace(r" \(laid [\d-]+\)$", "", regex=True)
+
+
 def _settle_shared_ids(sheet: Sheet) -> None:
     """Rows with one id may be copies, parts of one pipe, or a retired pipe and its successor."""
     sheet.rows["pipe_id"] = sheet.rows["listed_id"]

@@ -151,7 +151,8 @@ def _merge_inventories(
         listed_id=now_id.fillna(carried.rows["listed_id"]), successor=now_laid.where(replaced)
     )
     carried.leave_out(now_id.notna() & ~replaced & ~gone, "listed again in the new inventory")
-    renamed = carried.rows["successor"].notna() & ~carried.rows["pipe_id"].str.contains(" (laid ", regex=False)
+    ids = carried.rows["pipe_id"]
+    renamed = carried.rows["successor"].notna() & (inventory.former_ids(ids) == ids)
     carried.rows.loc[renamed, "pipe_id"] = inventory.predecessor_ids(carried.rows[renamed])
     carried.rows["missing"] = carried.rows["retired"].isna()
     return [pipes, carried], unused, reference

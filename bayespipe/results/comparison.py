@@ -7,6 +7,7 @@ from bayespipe.calibration.exposure import season_of
 from bayespipe.lifetime.forecast import Count, riskiest
 from bayespipe.outcome import Estimate
 from bayespipe.records.clean import decimal_years, iso
+from bayespipe.records.inventory import former_ids
 from bayespipe.records.join import among, loose_ids
 from bayespipe.results.fit import Fit
 from bayespipe.results.summary import Changes, ForecastCheck
@@ -46,7 +47,7 @@ def changes_between(before: Fit, number: int, now: Fit) -> Changes:
 
 def _ids(rows: pd.DataFrame) -> pd.Series:
     """A pipe that has since been replaced goes by the id it had."""
-    return loose_ids(rows["pipe_id"].astype("str").str.replace(r" \(laid [\d-]+\)$", "", regex=True))
+    return loose_ids(former_ids(rows["pipe_id"]))
 
 
 def _break_counts(fit: Fit) -> pd.Series:

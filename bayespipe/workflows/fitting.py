@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from bayespipe.bundled import DATA
-from bayespipe.errors import InputError, within
+from bayespipe.errors import InputError, checked_seed, within
 from bayespipe.records.clean import Records
 from bayespipe.records.materials import material_of
 from bayespipe.records.options import ReadOptions, Source
@@ -20,8 +20,6 @@ from bayespipe.study.schema import Study
 from bayespipe.study.templates import default_template
 from bayespipe.workflows.analysis import analyse
 from bayespipe.workflows.progress import announce, speaker
-
-LARGEST_SEED = 2**32 - 1
 
 
 def fit(
@@ -45,7 +43,7 @@ def fit(
     """
     options = options or ReadOptions()
     settings = Settings(
-        seed=within("--seed", seed, 0, LARGEST_SEED),
+        seed=checked_seed(seed),
         draws=None if draws is None else within("--draws", draws, 20, 100_000),
         horizon=within("--horizon", horizon, 1, 100),
         options=options.given(),

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayespipe.errors import InputError, within
+from bayespipe.errors import InputError, checked_seed
 from bayespipe.lifetime.simulation import simulate_records
 from bayespipe.spreadsheet import write_csv
 from bayespipe.study.files import load_study, study_text
@@ -36,7 +36,7 @@ def simulate(
     folder = None if out is None else Path(out)
     if folder is not None and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} is in use. Give --out a new or empty folder.")
-    pipes, breaks = simulate_records(truth, np.random.default_rng(within("--seed", seed, 0, 2**32 - 1)))
+    pipes, breaks = simulate_records(truth, np.random.default_rng(checked_seed(seed)))
     if folder is not None:
         try:
             with tempfile.TemporaryDirectory() as scratch:
