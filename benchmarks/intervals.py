@@ -30,6 +30,7 @@ from bayespipe.study.parameters import parameters_of
 
 DRAWS, LIFE_DRAWS, BINS = 200, 200, 10
 SINCE, UNTIL = 2012, 2024
+FREE = ("hazard_level", "year_laid_sd", "year_drift_sd")  # with one diameter, there is no slope on it
 # Narrower than the defaults, which also allow networks with no breaks and with no sound pipe.
 SHARED = {
     "long_term_rate": {"mean": 0.05, "prior": {"cov": 0.3}},
@@ -57,9 +58,9 @@ def study_for(limit_state: str) -> bayespipe.Study:
 
 
 def one_cohort(limit_state: str, seed: int) -> list[dict[str, float | str]]:
-    """For each parameter and the service life: the share of the draws that lie under the truth."""
+    """For each parameter and the physics' service life: the share of the draws that lie under the truth."""
     study, rng = study_for(limit_state), np.random.default_rng([seed, len(limit_state)])
-    parameters = parameters_of(study, [*study.physical_variables, "frailty_cov", "year_effect_sd"], ["spun"])
+    parameters = parameters_of(study, [*study.physical_variables, "frailty_cov", "year_effect_sd", *FREE], ["spun"])
     theta, true = values_at(parameters, rng.standard_normal(len(parameters))), {}
     for parameter, value in zip(parameters, theta.tolist(), strict=True):
         true.setdefault(parameter.variable, {})[parameter.role] = value

@@ -30,7 +30,8 @@ def test_the_likelihoods_curve_is_within_2_percent_of_monte_carlo_on_g(study_fro
     cohort = exposure.cohort
     # The sparse rule and the kernel that NUTS runs on.
     rule = packed(grid_around(exposure, 0.3 * spread_scores(16, len(cohort.parameters)), slack=1).rules)
-    found = kernels(cohort.law).failure(cohort.means(cohort.centre), AGES[None].copy(), *rule.values())[0][0]
+    years = np.column_stack([AGES - 1, AGES]).reshape(1, -1)
+    found = 1 - kernels(cohort.law).failure(cohort.means(cohort.centre), years, *rule.values())[0][0, 1::2]
     # Twenty million samples give a standard error of 0.7% at F = 0.001.
     truth = referee.DEFAULTS | {"pressure": pressure}
     wanted = referee.failed_share(

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayespipe.calibration.shear import Shear
+from bayespipe.calibration.warp import Warp
 from scipy import stats
 
 import bayespipe
@@ -12,8 +14,6 @@ from bayespipe.calibration.hazard import grid_around
 from bayespipe.calibration.model import build_model, model_data
 from bayespipe.calibration.modes import Shape
 from bayespipe.calibration.priors import plain_widths, spread_scores, values_at
-from bayespipe.calibration.shear import Shear
-from bayespipe.calibration.warp import Warp
 from bayespipe.reliability.quadrature import dense_rule
 from tests import networks, referee
 

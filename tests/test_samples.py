@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayespipe.calibration.centring import Centring
 from pytensor.compile.mode import Mode
 from scipy import integrate, special, stats
 
 import bayespipe
-from bayespipe.calibration.centring import Centring
 from bayespipe.calibration.exposure import reduce_records
 from bayespipe.calibration.hazard import grid_around
 from bayespipe.calibration.model import build_model, model_data

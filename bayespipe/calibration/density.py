@@ -1,80 +1,77 @@
-"""Compile a PyMC model's log density once, and keep it on disk.
+"""A PyMC model's log density and its gradient, as a function of all its free variables joined into one vector."""
 
-nutpie can compile a model itself, but wraps it afresh on every run, which takes longer than the sampling.
-"""
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from collections.abc import Callable, Mapping
-from hashlib import sha256
-from typing import Any
-
-import numba
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from pytensor.graph.basic import Constant
-from pytensor.graph.traversal import ancestors
-from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.graph.replace import clone_replace
 
-from bayespipe.compat import numba_backend
+from bayespipe.calibration.tape import Tape
+from bayespipe.physics.tensor import Tensor
 from bayespipe.reliability.cohort import Floats
-from bayespipe.reliability.kernels import kernels
-from bayespipe.reliability.lifetime_law import FailureProbability
-
-Density = Callable[[Floats], tuple[float, Floats]]
-_COMPILED: dict[str, tuple[Callable[..., Any], list[str]]] = {}
+from bayespipe.threads import in_threads
 
 
-def standard_normal(point: Floats) -> tuple[float, Floats]:
-    return -float(point @ point) / 2, -point
+class Values(NamedTuple):
+    """What follows from points of the model's free vector. The leading axes are those of the points."""
+
+    log_likelihood: Floats
+    scores: Floats
+    """By parameter, in standard normal scores of the priors."""
+    thetas: Floats
+    year_effect: Floats
+    laid_effect: Floats
 
 
-def compile_density(model: pm.Model) -> Callable[[Mapping[str, np.ndarray]], Density]:
-    """Given data by name, the log density and its gradient in the model's one free vector.
+@dataclass(frozen=True)
+class Density:
+    """A model with its data. It lets go of the GIL for most of a call, so chains run side by side."""
 
-    The compiled code lets go of the GIL, so chains run side by side.
+    size: int
+    tape: Tape
+
+    def __call__(self, point: Floats) -> tuple[float, Floats]:
+        """The log density and its gradient."""
+        value, gradient = self.tape(point, 2)
+        return float(value), gradient
+
+    def parts(self, point: Floats) -> tuple[float, float]:
+        """The log density, and the log likelihood within it."""
+        value, _, likelihood = self.tape(point, 3)
+        return float(value), float(likelihood)
+
+    def values(self, points: Floats) -> Values:
+        def each(rows: Floats) -> list[Any]:
+            return [self.tape(point)[2:] for point in rows]
+
+        chunks, shape = in_threads(each, np.array_split(points.reshape(-1, self.size), 8)), points.shape[:-1]
+        fields = zip(*(row for rows in chunks for row in rows), strict=True)
+        return Values(*(np.reshape(own, shape + np.shape(own[0])) for own in fields))
+
+
+def free_sizes(model: pm.Model) -> list[int]:
+    """Of each free variable. Every vector has dims."""
+    dims = (model.named_vars_to_dims.get(variable.name, ()) for variable in model.free_RVs)
+    return [math.prod(len(model.coords[dim]) for dim in own) for own in dims]
+
+
+def density_of(model: pm.Model, reported: Sequence[Tensor]) -> Callable[[Mapping[str, np.ndarray]], Density]:
+    """Given the model's data by name, its density. `reported` is the graphs of the `Values` after the first.
+
+    The model's likelihood is its potentials, and its free variables are unbounded.
     """
-    with numba_backend():
-        (scores,), logp = model.value_vars, model.logp()
-        if (key := _fingerprint([logp], [])) not in _COMPILED:
-            _COMPILED[key] = _compiled(scores, logp)
-    compiled, names = _COMPILED[key]
-
-    def with_data(arrays: Mapping[str, np.ndarray]) -> Density:
-        data = [arrays[name] for name in names]
-
-        def density(point: Floats) -> tuple[float, Floats]:
-            value, gradient = compiled(point, *data)
-            return float(value), gradient
-
-        return density
-
-    return with_data
-
-
-def _compiled(scores: pt.TensorVariable, logp: pt.TensorVariable) -> tuple[Callable[..., Any], list[str]]:
-    """The function, and the names of the data that it takes after the point."""
-    outputs = [logp, pt.grad(logp, scores)]
-    # One cache for the whole graph: PyTensor's, for each operation, slows the first run.
-    with pytensor.config.change_flags(numba__cache=False):
-        function = pm.pytensorf.compile([scores], outputs, mode="NUMBA")
-    names = [variable.name for variable in function.get_shared()]
-    # PyTensor 2 orders a rewritten graph differently from run to run, so the key is from before that.
-    source = compile_numba_function_src(
-        "def density(*inputs): return graph(*inputs)",
-        "density",
-        {"graph": function.vm.jit_fn, "__name__": __name__},
-        cache_key=_fingerprint(outputs, names),
-    )
-    return numba.njit(source, nogil=True, cache=pytensor.config.numba__cache), names
-
-
-def _fingerprint(outputs: list[pt.TensorVariable], order: list[str]) -> str:
-    digest = sha256(f"{pytensor.__version__} {pm.__version__} {order}".encode())
-    digest.update(pytensor.dprint(outputs, file="str", print_type=True).encode())
-    for variable in ancestors(outputs):
-        if isinstance(variable, Constant) and hasattr(variable.data, "tobytes"):
-            digest.update(variable.data.tobytes())
-        elif variable.owner and isinstance(variable.owner.op, FailureProbability):
-            digest.update(kernels(variable.owner.op.law).__name__.encode())
-    return digest.hexdigest()
+    point, edges = pt.dvector("point"), np.cumsum([0, *free_sizes(model)]).tolist()
+    pieces = {
+        variable: point[first:last] if variable.ndim else point[first]
+        for variable, first, last in zip(model.free_RVs, edges, edges[1:], strict=False)
+    }
+    prior = pt.add(0.0, *(pm.logp(variable, piece, warn_rvs=False).sum() for variable, piece in pieces.items()))
+    outputs = [prior, pt.add(0.0, 0.0, *model.potentials), *reported]
+    prior, likelihood, *others = clone_replace(outputs, pieces, rebuild_strict=False)
+    logp = prior + likelihood
+    outputs = [logp, pt.grad(logp, point), likelihood, *others]
+    return lambda arrays: Density(edges[-1], Tape(point, edges[-1], outputs, arrays))

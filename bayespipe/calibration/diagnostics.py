@@ -27,6 +27,8 @@ class Diagnostics(Outcome):
     sampler: str = "nuts"
     pareto_k: float | None = None
     """Of a Laplace fit's importance weights. Over 0.7, the posterior is too far from normal."""
+    retry_failure: str | None = None
+    """The error that ended a further attempt. The draws are then those of the attempt before."""
 
     @property
     def problems(self) -> list[str]:
@@ -51,6 +53,7 @@ class Diagnostics(Outcome):
                 f"the integral over the scatter is too coarse (error {self.quadrature_error:.2f}, "
                 f"above {MOST_QUADRATURE_ERROR})",
             ),
+            (self.retry_failure is not None, f"a further attempt failed ({self.retry_failure})"),
         ]
         return [problem for found, problem in checks if found]
 

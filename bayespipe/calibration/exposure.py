@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.calibration.choice import law_for
+from bayespipe.calibration.free_terms import FreeTerms, laid_step
 from bayespipe.calibration.samples import Depths, Measured, measured_variables
 from bayespipe.calibration.years import YearlyCovariates, Years
 from bayespipe.errors import InputError
@@ -16,7 +17,7 @@ from bayespipe.records.clean import Kind, Records, decimal_years
 from bayespipe.records.lifetimes import in_whole_years
 from bayespipe.reliability.cohort import Cohort, Floats, Indices
 from bayespipe.study.files import with_record_variables
-from bayespipe.study.quantities import BREAK_VARIABLES, DRIFT
+from bayespipe.study.quantities import BREAK_VARIABLES, FREE_TERMS, LEVEL
 from bayespipe.study.schema import Study
 
 EXTRA_VARIABLES = {"inventory": BREAK_VARIABLES, "break-log": ("year_effect_sd",), "lifetimes": (), "samples": ()}
@@ -49,6 +50,7 @@ class Exposure:
     """The pipe (its row above) and the period of each break."""
     group_powers: Floats
     """Group by parameter: the powers of the covariates' factors on the hazard."""
+    free: FreeTerms
     failures_by_year: bool = False
     """True where a failure ends a life somewhere within its period."""
     window: Floats | None = None
@@ -56,10 +58,14 @@ class Exposure:
     depths: Depths | None = None
     measured: Sequence[Measured] = ()
     yearly: YearlyCovariates = field(default_factory=YearlyCovariates)
+    free_terms: tuple[str, ...] = ()
+    """Those of the study's that these records carry."""
 
     @cached_property
     def year_model(self) -> Years:
-        return Years(self.cohort, self.years, self.breaks.sum(axis=0), self.yearly)
+        """Beside a free level, the drift averages 0 over the exposure. Otherwise it does over the years."""
+        weights = self.units @ self.watched if LEVEL in self.free.powers else np.ones(len(self.years))
+        return Years(self.cohort, self.years, weights, self.yearly, "drift" in self.free_terms)
 
     @property
     def uses_hazard(self) -> bool:
@@ -74,9 +80,9 @@ class Exposure:
     def fitted_years(self) -> int:
         return len(self.years) * self.uses_hazard
 
-    def factors(self, thetas: Floats) -> Floats:
-        """On each group's hazard, for each row of `thetas`."""
-        return np.exp(np.log(thetas) @ self.group_powers.T)
+    def factors(self, thetas: Floats, laid_effect: Floats | None = None) -> Floats:
+        """On each group's hazard, from its covariates and free terms, for each row of `thetas` and `laid_effect`."""
+        return np.exp(np.log(thetas) @ self.group_powers.T + self.free.log_factors(self.cohort, thetas, laid_effect))
 
     @property
     def units(self) -> Floats:
@@ -97,10 +103,28 @@ class Exposure:
         return ages["min"].to_numpy(), ages["max"].to_numpy()
 
 
+def carried_terms(study: Study, records: Records) -> tuple[str, ...]:
+    """The study's free terms that these records can carry.
+
+    A break log alone says nothing of how many pipes there are of each kind, so only the drift would show in it.
+    """
+    if records.window is None or study.likelihood != "survival":
+        return ()
+    carried = {"drift": True}
+    if records.kind == "inventory":
+        pipes = records.pipes
+        carried |= {
+            "level": True,
+            "diameter": bool(study.eras) and pipes["diameter_mm"].fillna(study.typical_pipe.diameter_mm).nunique() > 1,
+            "year_laid": np.ptp(laid_step(decimal_years(pipes["installed"].agg(["min", "max"])))) > 0,
+        }
+    return tuple(term for term in FREE_TERMS if term in study.free_terms and carried.get(term))
+
+
 def extra_variables(study: Study, records: Records) -> tuple[str, ...]:
     """Those that these records call for, beyond the physical ones."""
-    drifts = DRIFT in study.variables and records.window is not None
-    return (*EXTRA_VARIABLES[records.kind], *[DRIFT] * drifts, *["depth_error"] * bool(len(records.inspections)))
+    free = (FREE_TERMS[term] for term in carried_terms(study, records))
+    return (*EXTRA_VARIABLES[records.kind], *free, *["depth_error"] * bool(len(records.inspections)))
 
 
 def reduce_records(study: Study, records: Records, note: Callable[[str], None] = lambda _: None) -> Exposure:
@@ -171,6 +195,7 @@ def _without_failures(study: Study, records: Records) -> Exposure:
         pipes=pd.DataFrame({"group": group, "units": 1.0, "breaks": 0, "age_now": np.nan}),
         events=pd.DataFrame({"pipe": [], "period": []}, dtype=np.intp),
         group_powers=powers,
+        free=FreeTerms.none(len(groups)),
     )
 
 
@@ -203,9 +228,15 @@ def _from_calendar(study: Study, records: Records, note: Callable[[str], None]) 
     if not listed:
         pipes = pipes.groupby("group", as_index=False).agg({"units": "first", "breaks": "sum", "age_now": "mean"})
     age, classes = np.maximum(years - groups[["vintage"]].to_numpy(), 0).astype(np.intp), groups["class"].to_numpy()
-    return Exposure(
-        records.kind, cohort, years, classes, age, watched.clip(0), counts, pipes, events, powers, yearly=yearly
+    watched, terms = watched.clip(0), carried_terms(study, records)
+    free = FreeTerms.from_groups(
+        tuple(FREE_TERMS[term] for term in terms),
+        cohort.classes["diameter_mm"].to_numpy()[classes],
+        groups["vintage"].to_numpy(),
+        watched.sum(axis=1) * np.bincount(group, units),
     )
+    tables = (years, classes, age, watched, counts, pipes, events, powers)
+    return Exposure(records.kind, cohort, *tables, free, yearly=yearly, free_terms=terms)
 
 
 def season_of(dates: pd.Series, start: float, end: float) -> Callable[[Floats], Floats]:
@@ -269,6 +300,7 @@ def _from_lifetimes(study: Study, records: Records) -> Exposure:
         ),
         events=pd.DataFrame({"pipe": np.flatnonzero(failed), "period": failure_year[failed]}),
         group_powers=powers,
+        free=FreeTerms.none(len(groups)),
         failures_by_year=by_year,
         window=1.0 * (ages >= groups[["first"]].to_numpy()) * (ages < groups[["last"]].to_numpy())
         if records.ages_alone

@@ -22,13 +22,13 @@ from bayespipe.reliability.quadrature import DENSE_POINTS, Rule, dense_rule, pac
 from bayespipe.threads import in_threads
 
 KNOT_COUNTS = (4, 5, 6, 8, 10, 14, 20)
-MANY_BREAKS = 20_000
+DOUBLING_BREAKS = (4_000, 20_000)  # more breaks feel a smaller error, so past each of these the points are doubled
 LEAST_HAZARD = 1e-250
-LEAST_SURVIVAL = 1e-14
+LEAST_SURVIVAL = 1e-140  # the gradient divides by its square
+LEAST_TABLED_HAZARD = 1e-14
 # The records fix a hazard to about 1 / sqrt(breaks). An error is felt at this share of that.
 FELT_ERROR = 0.1
 TOLERANCE_RANGE = (0.0003, 0.04)
-MOST_GROWTH = 1.0  # more would give the warped posterior a long tail
 NEGLIGIBLE = np.log(1e-8)
 
 
@@ -53,7 +53,7 @@ class HazardGrid:
         return classes * span + np.clip(exposure.age - self.first_age[classes], 0, span - 1)
 
     def data(self) -> dict[str, np.ndarray]:
-        """The inputs of `log_hazard`."""
+        """The inputs of `log_hazard_at_knots` and `interpolated`."""
         return {**packed(self.rules), "ages": self.year_ends, "spread": self.spread}
 
     def table(self, thetas: Floats, ages: int) -> Floats:
@@ -65,14 +65,18 @@ class HazardGrid:
         return table[..., :ages]
 
 
-def log_hazard(law: Law, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
-    """ln(H(t + 1) - H(t)), flattened from class by age."""
-    failed, _ = FailureProbability(law)(
+def log_hazard_at_knots(law: Law, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+    """ln(H(t + 1) - H(t)), by class and knot."""
+    chances, _ = FailureProbability(law)(
         means, *(data[name] for name in ("ages", "tilts", "starts", "units", "weights", "leans"))
     )
-    before, after = failed[:, ::2], failed[:, 1::2]
-    at_knots = pt.log1p((after - before) / pt.maximum(1 - after, LEAST_SURVIVAL))
-    return (data["spread"] * pt.log(pt.maximum(at_knots, LEAST_HAZARD))[:, None, :]).sum(axis=-1).ravel()
+    at_knots = pt.log1p(chances[:, ::2] / pt.maximum(chances[:, 1::2], LEAST_SURVIVAL))
+    return pt.log(pt.maximum(at_knots, LEAST_HAZARD))
+
+
+def interpolated(at_knots: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+    """The log hazard by class and by year of age, from each class's `first_age`."""
+    return (data["spread"] * at_knots[:, None, :]).sum(axis=-1)
 
 
 def grid_around(exposure: Exposure, scores: Floats, slack: float) -> HazardGrid:
@@ -112,15 +116,6 @@ def _build_grid(exposure: Exposure, thetas: Floats, slack: Floats) -> HazardGrid
     return _interpolating(exposure, rules, weights.shape[1])
 
 
-def effect_growths(exposure: Exposure, grid: HazardGrid, scores: Floats) -> Floats:
-    """For each parameter, how fast the logarithm of its effect on the log hazard rises with its prior score."""
-    weights, count = _cell_weights(exposure), len(scores)
-    moved = scores + np.multiply.outer([-1, -0.5, 0.5, 1], np.eye(count)).reshape(-1, count)
-    table = grid.table(values_at(exposure.cohort.parameters, moved), weights.shape[1]).reshape(4, count, -1)
-    below, above = (table[1::2] - table[::2]) ** 2 @ weights.ravel() + FELT_ERROR**2
-    return np.clip(np.log(above / below) / 3, -MOST_GROWTH, MOST_GROWTH)
-
-
 def reference_grid(exposure: Exposure, grid: HazardGrid) -> HazardGrid:
     """Far finer than `grid`, and on other points: too slow to sample with, but a check on what was."""
     rules = [
@@ -130,7 +125,7 @@ def reference_grid(exposure: Exposure, grid: HazardGrid) -> HazardGrid:
 
 
 def _points(exposure: Exposure) -> int:
-    return DENSE_POINTS * (4 if exposure.breaks.sum() > MANY_BREAKS else 1)
+    return DENSE_POINTS * 2 ** int(np.searchsorted(DOUBLING_BREAKS, exposure.breaks.sum()))
 
 
 def _interpolating(exposure: Exposure, rules: list[Rule], count: int) -> HazardGrid:
@@ -158,7 +153,7 @@ def _knots(first: int, last: int, count: int) -> Floats:
 
 
 def _log_yearly(surviving: Floats) -> Floats:
-    return np.log(np.maximum(-np.diff(np.log(surviving)), LEAST_SURVIVAL))
+    return np.log(np.maximum(-np.diff(np.log(surviving)), LEAST_TABLED_HAZARD))
 
 
 def _cell_weights(exposure: Exposure) -> Floats:

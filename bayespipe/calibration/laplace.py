@@ -10,7 +10,7 @@ from scipy import special
 
 from bayespipe.calibration.diagnostics import MOST_PARETO_K
 from bayespipe.calibration.metropolis import plain_statistics
-from bayespipe.calibration.modes import CHAINS, Shape, Target
+from bayespipe.calibration.modes import CHAINS, Effort, Shape, Target
 from bayespipe.reliability.cohort import Floats
 
 FREEDOM = 12  # of the Student t that proposes: tails a little heavier than normal keep the weights tame
@@ -51,8 +51,8 @@ def resampled(
     )
 
 
-def run_laplace(target: Target, draws: int, attempt: int, seed: int, progress_bar: bool) -> tuple[Floats, xr.Dataset]:
-    total, rng = CHAINS * draws, np.random.default_rng(seed)
+def run_laplace(target: Target, effort: Effort) -> tuple[Floats, xr.Dataset]:
+    draws, total, rng = effort.draws, CHAINS * effort.draws, np.random.default_rng(effort.seed)
     found = resampled(lambda point: target.density(point)[0], target.shape, OVERSAMPLING * total, total, rng)
     statistics = plain_statistics(found.log_density.reshape(CHAINS, draws))
     statistics.attrs |= {"pareto_k": found.pareto_k, "effective_draws": found.effective_draws}

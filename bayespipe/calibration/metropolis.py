@@ -14,7 +14,8 @@ from pytensor.graph.op import Op
 
 from bayespipe.calibration.cascaded import CascadedMetropolis
 from bayespipe.calibration.density import Density
-from bayespipe.calibration.modes import CHAINS, Shape, Target
+from bayespipe.calibration.modes import CHAINS, Effort, Shape, Target
+from bayespipe.compat import numba_backend
 from bayespipe.reliability.cohort import Floats
 
 BEST_SCALING = 2.38  # over the root of the dimension, for a normal target
@@ -23,56 +24,56 @@ THINNING_GROWTH = 2.5
 
 
 class _LogDensity(Op):
-    """In whitened coordinates. A step asks for the current point again, so recent values are kept."""
+    """The log density and the log likelihood, in whitened coordinates.
 
-    itypes, otypes = [pt.dvector], [pt.dscalar]
+    A step asks for the current point again, so recent values are kept.
+    """
+
+    itypes, otypes = [pt.dvector], [pt.dscalar, pt.dscalar]
 
     def __init__(self, density: Density, shape: Shape) -> None:
-        def at(point: bytes) -> float:
-            value = density(shape.centre + shape.factor @ np.frombuffer(point))[0]
-            return value if math.isfinite(value) else -math.inf
+        def at(point: bytes) -> tuple[float, float]:
+            value, likelihood = density.parts(shape.centre + shape.factor @ np.frombuffer(point))
+            return (value, likelihood) if math.isfinite(value) else (-math.inf, 0.0)
 
         self._at = lru_cache(8)(at)
 
-    def of(self, point: Floats) -> float:
+    def of(self, point: Floats) -> tuple[float, float]:
         return self._at(point.tobytes())
 
     def perform(self, node: Any, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        outputs[0][0] = np.asarray(self.of(inputs[0]))
+        outputs[0][0], outputs[1][0] = map(np.asarray, self.of(inputs[0]))
 
 
-def _step(kind: str, size: int, total: _LogDensity, prior: _LogDensity, rng: np.random.Generator) -> Any:
-    """Each step is built on a true model. Its compiled functions are then swapped for direct calls that give the same
-    values, since PyTensor's own overhead would be most of the time.
-    """
-    shared: dict[str, Any] = {"rng": rng, "compile_kwargs": {"mode": Mode("py", None)}}
+def _step(kind: str, size: int, density: _LogDensity, rng: np.random.Generator) -> Any:
+    """PyMC's Metropolis moves one element at a time. Its DEMetropolisZ, with no differential step, moves them all."""
+    shared: dict[str, Any] = {"rng": rng, "compile_kwargs": {"mode": Mode("py", "merge")}}
     joint = BEST_SCALING / math.sqrt(size)
     with pm.Model() as model:
         point = pm.Flat("point", shape=size)
-        pm.Potential("posterior", total(point))
+        pm.Potential("posterior", density(point)[0])
+        if kind == "gibbs":
+            return pm.Metropolis(scaling=BEST_SCALING, **shared)
         if kind == "cascaded":
-            step = CascadedMetropolis(scaling=joint, prior=prior(model.rvs_to_values[point]), **shared)
-            step.fs = [lambda at: prior.of(at["point"]), lambda at: total.of(at["point"]) - prior.of(at["point"])]
-            return step
+            total, likelihood = density(model.rvs_to_values[point])
+            return CascadedMetropolis(scaling=joint, prior=total - likelihood, **shared)
         if kind == "demetropolisz":
-            step = pm.DEMetropolisZ(scaling=joint / 2, tune="lambda", tune_drop_fraction=0.5, **shared)
-        else:
-            step = pm.Metropolis(scaling=BEST_SCALING if kind == "gibbs" else joint, **shared)
-            step.elemwise_update = kind == "gibbs"  # left alone, PyMC moves a vector one element at a time
-    step.delta_logp = lambda new, old: np.float64(-total.of(old) + total.of(new))
-    return step
+            return pm.DEMetropolisZ(scaling=joint / 2, tune="lambda", tune_drop_fraction=0.5, **shared)
+        return pm.DEMetropolisZ(scaling=joint, lamb=0.0, proposal_dist=pm.NormalProposal, tune="scaling", **shared)
 
 
-def run_metropolis(
-    target: Target, draws: int, attempt: int, seed: int, progress_bar: bool, *, kind: str
-) -> tuple[Floats, xr.Dataset]:
-    """The steps are taken in a plain loop, and thinned as they go: `pm.sample` would store every one."""
-    shape, size = target.shape, len(target.shape.centre)
-    thinning = math.ceil((2 if kind == "gibbs" else 2 * size) * THINNING_GROWTH**attempt)
-    total, prior = _LogDensity(target.density, shape), _LogDensity(target.prior, shape)
+def run_metropolis(target: Target, effort: Effort, *, kind: str) -> tuple[Floats, xr.Dataset]:
+    """The steps are taken in a plain loop, and thinned as they go: `pm.sample` would store every one.
+
+    They move in the coordinates of the target's shape, in which the posterior is roughly standard normal.
+    """
+    shape, size, draws = target.shape, len(target.shape.centre), effort.draws
+    thinning = math.ceil((2 if kind == "gibbs" else 2 * size) * THINNING_GROWTH**effort.attempt)
+    density = _LogDensity(target.density, shape)
     found, lp, accepted = np.empty((CHAINS, draws, size)), np.empty((CHAINS, draws)), np.zeros((CHAINS, draws))
-    for chain, rng in enumerate(np.random.default_rng(seed).spawn(CHAINS)):
-        step, state = _step(kind, size, total, prior, rng), {"point": target.start(rng)}
+    for chain, rng in enumerate(np.random.default_rng(effort.seed).spawn(CHAINS)):
+        with numba_backend():
+            step, state = _step(kind, size, density, rng), {"point": shape.whitened(target.start(rng))}
         for _ in range(max(int(TUNING_SHARE * draws * thinning), 300 if kind == "gibbs" else 2000)):
             state = step.step(state)[0]
         step.stop_tuning()
@@ -80,7 +81,7 @@ def run_metropolis(
             for _ in range(thinning):
                 before, state = state["point"], step.step(state)[0]
                 accepted[chain, draw] += np.count_nonzero(state["point"] != before) / (size * thinning)
-            found[chain, draw], lp[chain, draw] = state["point"], total.of(state["point"])
+            found[chain, draw], lp[chain, draw] = state["point"], density.of(state["point"])[0]
     return shape.centre + found @ shape.factor.T, plain_statistics(lp, acceptance_rate=accepted)
 
 

@@ -1,6 +1,6 @@
-"""The PyMC model. Every number goes in as data, so that one compiled graph serves other cohorts and refits."""
+"""The PyMC model: free variables, the hazard that follows from them, and the likelihood of the records."""
 
-from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -8,120 +8,113 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayespipe.calibration import likelihood, residual, sample_likelihood
+from bayespipe.calibration.coordinates import Coordinates, Scores, slots_at
 from bayespipe.calibration.exposure import Exposure
-from bayespipe.calibration.hazard import HazardGrid, log_hazard
-from bayespipe.calibration.priors import from_scores, prior_data
-from bayespipe.calibration.years import year_terms
+from bayespipe.calibration.free_terms import free_log_factors, laid_effects
+from bayespipe.calibration.hazard import HazardGrid, interpolated, log_hazard_at_knots
+from bayespipe.calibration.inputs import Arrays, Data, class_means, means_data, prefixed, under
+from bayespipe.calibration.priors import prior_data
+from bayespipe.calibration.reference import Reference
+from bayespipe.calibration.years import year_effects
 from bayespipe.physics.tensor import Tensor
-from bayespipe.reliability.cohort import Cohort
-
-Arrays = dict[str, np.ndarray]
-Data = Mapping[str, Tensor]
+from bayespipe.reliability.cohort import Indices
 
 
-def _prefixed(prefix: str, arrays: Arrays) -> Arrays:
-    return {f"{prefix}.{name}": values for name, values in arrays.items()}
+class Effects(NamedTuple):
+    """What is added to the physical log hazard. Each is None where the model has none."""
+
+    year: Tensor | None
+    laid: Tensor | None
+    """By step of year laid."""
+    group: Tensor | None
+    """By group of like pipes: its covariates and its free terms, that of its year laid too."""
 
 
-def _under(prefix: str, data: Data) -> Data:
-    return {name.removeprefix(f"{prefix}."): own for name, own in data.items() if name.startswith(f"{prefix}.")}
-
-
-def _means_data(cohort: Cohort) -> Arrays:
-    base, slot = cohort.slots
-    powers = cohort.exponents.reshape(base.size, -1)
-    return {"base": base, "slot": slot} | ({"powers": powers} if cohort.physical_terms else {})
-
-
-def class_means(slots: Tensor, data: Data) -> Tensor:
-    """Class by input, as `Cohort.means`. `slots` is the parameters, then 1."""
-    means = data["base"] * slots[data["slot"]]
-    if "powers" not in data:
-        return means
-    return means * pt.exp((data["powers"] * pt.log(slots[:-1])).sum(axis=1)).reshape(means.shape)
-
-
-def _level_data(cohort: Cohort, *names: str) -> Arrays:
-    base, slot = zip(*map(cohort.level, names), strict=True)
-    return {"level_base": np.array(base, dtype=float), "level_slot": np.array(slot)}
-
-
-def failure_data(exposure: Exposure, cells: np.ndarray, cell_count: int) -> Arrays:
-    """What `failures_logp` takes."""
-    data = likelihood.likelihood_data(exposure, cells, cell_count)
+def failure_data(exposure: Exposure, cells: Indices, cell_count: int) -> Arrays:
+    """What `effects_at` and `failures_logp` take."""
+    data = likelihood.likelihood_data(exposure, cells, cell_count) | exposure.free.data(exposure.cohort)
     if exposure.kind == "lifetimes":
         return data
-    data |= exposure.year_model.data() | {"year_at": len(exposure.cohort.parameters) + np.arange(len(exposure.years))}
-    return data | _level_data(exposure.cohort, "frailty_cov") if exposure.kind == "inventory" else data
+    data |= exposure.year_model.data()
+    return data | exposure.cohort.levels("frailty", "frailty_cov") if exposure.kind == "inventory" else data
 
 
 def depth_data(exposure: Exposure) -> Arrays:
     assert exposure.depths is not None
     own = exposure.depths.cohort
-    return sample_likelihood.depth_data(exposure.depths) | _means_data(own) | _level_data(own, "depth_error")
+    return sample_likelihood.depth_data(exposure.depths) | means_data(own) | own.levels("error", "depth_error")
 
 
 def model_data(exposure: Exposure, grid: HazardGrid | None) -> Arrays:
     """`grid` is None where no likelihood needs a hazard."""
-    cohort = exposure.cohort
-    count = len(cohort.parameters)
-    data = {
-        **prior_data(cohort.parameters),
-        "parameter_at": np.arange(count),
-        "size": np.array([count + exposure.fitted_years]),
-        **_means_data(cohort),
-    }
-    if grid is not None:
-        data |= grid.data() | failure_data(exposure, grid.cells(exposure), grid.spread[..., 0].size)
-    elif exposure.breaks.any():
-        data |= residual.residual_data(exposure)
+    cohort, coordinates = exposure.cohort, Coordinates.from_exposure(exposure)
+    data = prior_data(cohort.parameters) | means_data(cohort)
+    if grid is None:
+        data |= coordinates.data(None, exposure.age, np.zeros(0))
+        data |= residual.residual_data(exposure) if exposure.breaks.any() else {}
+    else:
+        cells = grid.cells(exposure)
+        data |= coordinates.data(Reference.from_records(exposure), cells, grid.spread)
+        data |= grid.data() | failure_data(exposure, cells, grid.spread[..., 0].size)
     if exposure.depths:
-        data |= _prefixed("depths", depth_data(exposure))
+        data |= prefixed("depths", depth_data(exposure))
     for index, measured in enumerate(exposure.measured):
-        data |= _prefixed(f"measured{index}", sample_likelihood.measured_data(measured) | _means_data(measured.cohort))
+        data |= prefixed(f"measured{index}", sample_likelihood.measured_data(measured) | means_data(measured.cohort))
     return {name: np.array(values, order="C") for name, values in data.items()}
 
 
-def build_model(exposure: Exposure, arrays: Arrays, *, named: bool = False) -> pm.Model:
-    """A model whose one free variable, `scores`, holds the parameters' prior scores and then the years'.
-
-    If `named`, each parameter is also a deterministic variable under its own name.
-    """
-    cohort = exposure.cohort
-    with pm.Model(check_bounds=named) as model:
+def build_model(exposure: Exposure, arrays: Arrays) -> tuple[pm.Model, list[Tensor]]:
+    """The model, and the graphs of what `density.Values` holds."""
+    law = exposure.cohort.law
+    with pm.Model(check_bounds=False) as model:
         # Indices go in as they are: pm.Data would narrow them to 32 bits.
         data = {name: pytensor.shared(values, name=name) for name, values in arrays.items()}
-        scores = pm.Normal("scores", shape=(int(arrays["size"][0]) if named else data["size"][0],))
-        theta = from_scores(scores[data["parameter_at"]], data)
-        slots = pt.concatenate([theta, pt.ones(1)])
-        for index, parameter in enumerate(cohort.parameters if named else ()):
-            pm.Deterministic(parameter.name, theta[index])
+
+        def at_knots(scores: Tensor) -> Tensor:
+            return log_hazard_at_knots(law, class_means(slots_at(scores, data), data), data)
+
+        scores = Coordinates.from_exposure(exposure).add_to_model(data, at_knots)
+        slots = slots_at(scores.parameters, data)
+        effects = effects_at(slots, scores, data)
         if "spread" in data:
-            hazard = log_hazard(cohort.law, class_means(slots, data), data)
-            pm.Potential("records", failures_logp(exposure, hazard, scores, slots, data))
+            hazard = interpolated(at_knots(scores.physics), data).ravel()
+            pm.Potential("records", failures_logp(exposure, hazard, effects, slots, data))
         elif "failed_age" in data:
-            pm.Potential("records", residual.residual_logp(cohort.law, class_means(slots, data), data))
-        if own := _under("depths", data):
-            error = (own["level_base"] * slots[own["level_slot"]])[0]
-            pm.Potential("inspections", sample_likelihood.depths_logp(cohort.law, class_means(slots, own), error, own))
+            pm.Potential("records", residual.residual_logp(law, class_means(slots, data), data))
+        if own := under("depths", data):
+            error = (own["error_base"] * slots[own["error_slot"]])[0]
+            pm.Potential("inspections", sample_likelihood.depths_logp(law, class_means(slots, own), error, own))
         for index, measured in enumerate(exposure.measured):
-            own = _under(f"measured{index}", data)
+            own = under(f"measured{index}", data)
             pm.Potential(
                 f"measured_{index}", sample_likelihood.measured_logp(measured, class_means(slots, own), slots, own)
             )
-    return model
+    return model, reported(slots, scores, effects)
 
 
-def failures_logp(exposure: Exposure, hazard: Tensor, scores: Tensor, slots: Tensor, data: Data) -> Tensor:
-    """The failure records' log likelihood, given the log hazard by cell, with a correction to the years' prior."""
-    offset = (data["group_powers"] * pt.log(slots[:-1])).sum(axis=1) if "group_powers" in data else None
+def reported(slots: Tensor, scores: Scores, effects: Effects) -> list[Tensor]:
+    """The parameters' scores, the parameters, and the effects of each year and each year laid."""
+    return [scores.parameters, slots[:-1], *(slots[:0] if own is None else own for own in (effects.year, effects.laid))]
+
+
+def effects_at(slots: Tensor, scores: Scores, data: Data) -> Effects:
+    laid = None if scores.laid is None else laid_effects(slots, scores.laid, data)
+    year = None if scores.years is None else year_effects(slots, scores.years, data)
+    return Effects(year, laid, group_log_factors(slots, laid, data))
+
+
+def group_log_factors(slots: Tensor, laid_effect: Tensor | None, data: Data) -> Tensor | None:
+    terms = free_log_factors(slots, laid_effect, data)
+    if "group_powers" in data:
+        terms.append((data["group_powers"] * pt.log(slots[:-1])).sum(axis=1))
+    return sum(terms[1:], terms[0]) if terms else None
+
+
+def failures_logp(exposure: Exposure, hazard: Tensor, effects: Effects, slots: Tensor, data: Data) -> Tensor:
+    """The failure records' log likelihood, given the physical log hazard by cell."""
     if exposure.kind == "lifetimes":
-        return likelihood.lifetimes_logp(hazard, offset, data)
-    raw = scores[data["year_at"]]
-    effect, shrink = year_terms(slots, raw, data)
-    # Swap the standard normal prior of `raw` for that of the year's own score, shrink * raw.
-    prior = (pt.log(shrink) + raw**2 * (1 - shrink**2) / 2).sum()
+        return likelihood.lifetimes_logp(hazard, effects.group, data)
     if exposure.kind == "inventory":
-        frailty = (data["level_base"] * slots[data["level_slot"]])[0]
-        return prior + likelihood.inventory_logp(hazard, offset, effect, frailty, data)
-    return prior + likelihood.break_log_logp(hazard, effect, data)
+        frailty = (data["frailty_base"] * slots[data["frailty_slot"]])[0]
+        return likelihood.inventory_logp(hazard, effects.group, effects.year, frailty, data)
+    return likelihood.break_log_logp(hazard, effects.year, data)

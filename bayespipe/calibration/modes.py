@@ -1,5 +1,6 @@
 """Find the posterior's peaks and its shape around the heaviest."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from bayespipe.calibration.density import Density
 from bayespipe.calibration.priors import spread_scores
 from bayespipe.reliability.cohort import Floats
 
+LogDensity = Callable[[Floats], tuple[float, Floats]]
 CHAINS = 4
 STARTS = 12
 CREDIBLE_DROP = 5.0  # in log density
@@ -28,12 +30,12 @@ class Shape:
         return cls._from(draws.mean(axis=0), *np.linalg.eigh(covariance))
 
     @classmethod
-    def at_peak(cls, density: Density, peak: Floats, prior_widths: Floats | float = 1.0) -> "Shape":
-        """No direction is taken as much wider than the prior."""
-        steps, widths = 1e-4 * np.eye(len(peak)), np.broadcast_to(prior_widths, peak.shape)
+    def at_peak(cls, density: LogDensity, peak: Floats) -> "Shape":
+        """No direction is taken as much wider than a standard normal."""
+        steps = 1e-4 * np.eye(len(peak))
         hessian = np.array([density(peak - step)[1] - density(peak + step)[1] for step in steps]) / 2e-4
-        curvatures, axes = np.linalg.eigh((hessian + hessian.T) * np.outer(widths, widths))
-        return cls._from(peak, 1 / np.maximum(curvatures / 2, LEAST_CURVATURE), widths[:, None] * axes)
+        curvatures, axes = np.linalg.eigh(hessian + hessian.T)
+        return cls._from(peak, 1 / np.maximum(curvatures / 2, LEAST_CURVATURE), axes)
 
     @classmethod
     def _from(cls, centre: Floats, variances: Floats, axes: Floats) -> "Shape":
@@ -45,24 +47,33 @@ class Shape:
 
 @dataclass(frozen=True)
 class Target:
-    """What a sampler is given. It works in the coordinates of `shape`.
-
-    The records pin down a few mixtures of the parameters and leave the rest loose. Those coordinates take that out, and
-    NUTS needs about a fifth of the steps in them.
-    """
+    """What a sampler is given: the density, its rough `shape`, and the peaks that the chains start from."""
 
     density: Density
-    prior: Density
     shape: Shape
     peaks: list[Floats]
 
     def start(self, rng: np.random.Generator) -> Floats:
-        """For a chain, in those coordinates."""
+        """For a chain."""
         peak = self.peaks[int(rng.integers(len(self.peaks)))]
-        return self.shape.whitened(peak) + rng.standard_normal(len(peak))
+        return peak + self.shape.factor @ rng.standard_normal(len(peak))
 
 
-def find_peaks(density: Density, parameters: int, size: int) -> list[Floats]:
+@dataclass(frozen=True)
+class Effort:
+    """How one attempt is run."""
+
+    draws: int
+    """For each chain, at the first attempt."""
+    seed: int
+    progress_bar: bool
+    attempt: int = 0
+    small_steps: bool = False
+    tolerance_scale: float = 1.0
+    """On the error that the integral over the scatter may have."""
+
+
+def find_peaks(density: LogDensity, parameters: int, size: int) -> list[Floats]:
     """The distinct peaks that may hold real probability, the heaviest first, from starts all over the prior."""
 
     def downhill(point: Floats) -> tuple[float, Floats]:

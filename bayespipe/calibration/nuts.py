@@ -7,13 +7,14 @@ import nutpie
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
-from bayespipe.calibration.modes import CHAINS, Target
-from bayespipe.compat import as_datatree
+from bayespipe.calibration.modes import CHAINS, Effort, Target
+from bayespipe.compat import LOW_RANK_ADAPTATION, as_datatree
 from bayespipe.reliability.cohort import Floats
 from bayespipe.threads import thread_count
 
-TARGET_ACCEPT = (0.985, 0.985, 0.998)
-TUNING_DRAWS = 150
+TARGET_ACCEPT, SMALL_STEP_ACCEPT = 0.9, 0.99
+FEWEST_TUNING_DRAWS, MOST_TUNING_DRAWS = 150, 400  # between these, half the draws
+EIGENVALUE_CUTOFF = 2.0  # the mass matrix follows any direction whose variance is further from 1 than this factor
 _KEPT_STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -26,21 +27,17 @@ _KEPT_STATISTICS = {
 }
 
 
-def run_nuts(target: Target, draws: int, attempt: int, seed: int, progress_bar: bool) -> tuple[Floats, xr.Dataset]:
-    """Later attempts take twice the draws, and the last also smaller steps."""
-    density, centre, factor, size = target.density, target.shape.centre, target.shape.factor, len(target.shape.centre)
-
-    def whitened(point: Floats) -> tuple[float, Floats]:
-        value, gradient = density(centre + factor.dot(point))
-        return value, gradient.dot(factor)
-
+def run_nuts(target: Target, effort: Effort) -> tuple[Floats, xr.Dataset]:
+    """A further attempt takes twice the draws."""
+    size = len(target.shape.centre)
+    target_accept = SMALL_STEP_ACCEPT if effort.small_steps else TARGET_ACCEPT
     compiled = from_pyfunc(
         size,
-        lambda: whitened,
-        lambda *_: lambda point: {"scores": centre + factor.dot(point)},
+        lambda: target.density,
+        lambda *_: lambda point: {"point": point.copy()},
         [np.dtype(float)],
         [(size,)],
-        ["scores"],
+        ["point"],
         make_initial_point_fn=lambda chain_seed: target.start(np.random.default_rng(chain_seed)),
     )
     # A blocking call would swallow Ctrl-C and hand back part of the draws.
@@ -48,12 +45,14 @@ def run_nuts(target: Target, draws: int, attempt: int, seed: int, progress_bar: 
         compiled,
         chains=CHAINS,
         cores=min(CHAINS, thread_count()),
-        tune=TUNING_DRAWS,
-        draws=draws * (2 if attempt else 1),
-        target_accept=TARGET_ACCEPT[attempt],
-        seed=seed,
+        tune=min(max(effort.draws // 2, FEWEST_TUNING_DRAWS), MOST_TUNING_DRAWS),
+        draws=effort.draws * (2 if effort.attempt else 1),
+        target_accept=target_accept,
+        seed=effort.seed,
         save_warmup=False,
-        progress_bar=progress_bar,
+        progress_bar=effort.progress_bar,
+        mass_matrix_eigval_cutoff=EIGENVALUE_CUTOFF,
+        **LOW_RANK_ADAPTATION,
         blocking=False,
     )
     try:
@@ -61,9 +60,7 @@ def run_nuts(target: Target, draws: int, attempt: int, seed: int, progress_bar: 
     except KeyboardInterrupt:
         sampler.cancel()
         raise
-    if progress_bar and sys.stderr.isatty():
+    if effort.progress_bar and sys.stderr.isatty():
         print(file=sys.stderr)  # the bar does not end its line
     statistics = trace["sample_stats"].to_dataset()[list(_KEPT_STATISTICS)].rename(_KEPT_STATISTICS)
-    return trace["posterior"]["scores"].to_numpy(), statistics.drop_attrs().assign_attrs(
-        target_accept=TARGET_ACCEPT[attempt]
-    )
+    return trace["posterior"]["point"].to_numpy(), statistics.drop_attrs().assign_attrs(target_accept=target_accept)

@@ -8,7 +8,7 @@ from bayespipe.calibration.priors import values_at
 from bayespipe.errors import InputError
 from bayespipe.reliability.cohort import Cohort, Floats
 from bayespipe.reliability.quadrature import dense_rule
-from bayespipe.study.quantities import BREAK_VARIABLES, DRIFT
+from bayespipe.study.quantities import BREAK_VARIABLES, DRIFT, YEAR_LAID_SD
 
 FARTHEST_SCORE = 8.0
 WIDEST_MISMATCH = 50.0
@@ -54,7 +54,7 @@ def check_peak(exposure: Exposure, grid: HazardGrid | None, peaks: list[Floats])
     if exposure.cohort.study.likelihood != "survival":
         return  # it is there to be seen going wrong
     for parameter, score, value in zip(parameters, scores, theta, strict=True):
-        if abs(score) > FARTHEST_SCORE and parameter.variable not in ("", *BREAK_VARIABLES, DRIFT):
+        if abs(score) > FARTHEST_SCORE and parameter.variable not in ("", *BREAK_VARIABLES, DRIFT, YEAR_LAID_SD):
             raise InputError(
                 f"The study's priors cannot explain these records: variables.{parameter.variable} would have to "
                 f"be {value:.3g}, which its prior around {parameter.centre:g} rules out. {_ADVICE}"

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from bayespipe.calibration.posterior import Posterior, as_dataset
-from bayespipe.threads import in_threads
 
 DRAWS_A_CHAIN = 400
 NOTABLE = 0.05
@@ -16,13 +15,8 @@ NOTABLE = 0.05
 def power_sensitivities(posterior: Posterior) -> dict[str, dict[str, float]]:
     """By ArviZ's psense. Only the top level of priors is scaled, and on the scale of their normal scores."""
     exposure, step = posterior.exposure, max(1, posterior.points.shape[1] // DRAWS_A_CHAIN)
-    points, thetas, parameters = posterior.points[:, ::step], posterior.thetas[:, ::step], exposure.cohort.parameters
-    total = np.array(in_threads(lambda chain: [posterior.density(point)[0] for point in chain], points))
-    scores, years = points[..., : len(parameters)], points[..., len(parameters) :]
-    likelihood = total + (scores**2).sum(axis=-1) / 2
-    if exposure.fitted_years:
-        shrink = exposure.year_model.at(thetas, years)[1]
-        likelihood += ((shrink * years) ** 2 / 2 - np.log(shrink)).sum(axis=-1)
+    scores, thetas, parameters = posterior.scores[:, ::step], posterior.thetas[:, ::step], exposure.cohort.parameters
+    likelihood = posterior.values.log_likelihood[:, ::step]
     prior = -(scores**2 @ [not parameter.pool for parameter in parameters]) / 2
     if not np.isfinite(likelihood).all() or not (thetas.std(axis=(0, 1)) > 0).all() or np.ptp(likelihood) < 1e-6:
         return {}

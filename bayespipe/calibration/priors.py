@@ -35,10 +35,10 @@ def prior_table(parameters: Sequence[Parameter]) -> Floats:
     return np.array(columns, dtype=float).T
 
 
-def plain_widths(parameters: Sequence[Parameter]) -> Floats:
-    """The log-sd of each mean or cov whose prior is an unbounded lognormal, and 0 for any other parameter."""
+def lognormal_widths(parameters: Sequence[Parameter]) -> Floats:
+    """The log-sd of each parameter whose prior is an unbounded lognormal, and 0 for any other."""
     table = prior_table(parameters)
-    return table[1] * _is_plain(table) * [parameter.role in ("mean", "cov") for parameter in parameters]
+    return table[1] * _is_plain(table)
 
 
 def _is_plain(table: Floats) -> np.ndarray:

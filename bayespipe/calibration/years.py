@@ -1,6 +1,5 @@
 """The log multiplier of each calendar year: its own weather, any yearly covariates, and a slow drift."""
 
-import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -10,8 +9,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
 
+from bayespipe.calibration.free_terms import walk_axes
 from bayespipe.errors import InputError
 from bayespipe.physics.tensor import Tensor
 from bayespipe.records.roles import words
@@ -59,24 +58,33 @@ class YearlyCovariates:
 class Years:
     """With a drift, a year is its own weather plus a random walk that averages 0 over the years fitted.
 
-    The walk is not sampled. The two together are normal, and the sampler moves along the axes of that normal.
+    The walk is not sampled apart. The two together are normal, and independent along the axes of the walk.
     """
 
     cohort: Cohort
     calendar: Indices
-    breaks: Floats
+    weights: Floats
+    """By year, for that average."""
     covariates: YearlyCovariates
+    drifts: bool
 
     @property
-    def drifts(self) -> bool:
-        return DRIFT in self.cohort.study.variables
+    def deviations(self) -> list[str]:
+        """The variables that set the years' variance."""
+        return ["year_effect_sd", *[DRIFT] * self.drifts]
 
     @cached_property
     def walk(self) -> tuple[Floats, Floats]:
         """The variances and axes of a walk with steps of 1."""
-        since, centring = self.calendar - self.calendar[0], np.eye(len(self.calendar)) - 1 / len(self.calendar)
-        variances, axes = np.linalg.eigh(centring @ np.minimum.outer(since, since) @ centring)
-        return variances.clip(0), axes
+        return walk_axes(self.calendar, self.weights)
+
+    @property
+    def prior_axes(self) -> tuple[Floats, Floats]:
+        """The variance along each axis for a unit of each of the `deviations`, and the axes."""
+        count = len(self.calendar)
+        if not self.drifts:
+            return np.ones((1, count)), np.eye(count)
+        return np.stack([np.ones(count), self.walk[0]]), self.walk[1]
 
     @property
     def covariate_at(self) -> Indices:
@@ -87,42 +95,23 @@ class Years:
         return self.covariates.codes.reindex(years).to_numpy(dtype=float)
 
     def data(self) -> dict[str, np.ndarray]:
-        """The inputs of `year_terms`."""
-        names = ["year_effect_sd", *[DRIFT] * self.drifts]
-        base, slot = zip(*map(self.cohort.level, names), strict=True)
-        data = {"year_base": np.array(base, dtype=float), "year_slot": np.array(slot), "axis_breaks": self.breaks}
-        if self.drifts:
-            variances, axes = self.walk
-            data |= {"walk": variances, "walk_axes": axes, "axis_breaks": self.breaks @ axes**2}
+        """The inputs of `year_effects`."""
+        shares, axes = self.prior_axes
+        data = self.cohort.levels("year", *self.deviations) | {"year_shares": shares, "year_axes": axes}
         if self.covariates.parameters:
             data |= {"year_codes": np.nan_to_num(self.codes(self.calendar)), "year_covariate_at": self.covariate_at}
         return data
 
-    def at(self, thetas: Floats, raw: Floats) -> tuple[Floats, Floats]:
-        """`year_terms`, for draws."""
-        slots = pt.constant(np.append(thetas, np.ones((*thetas.shape[:-1], 1)), axis=-1))
-        terms = year_terms(slots, pt.constant(raw), {name: pt.constant(own) for name, own in self.data().items()})
-        effect, shrink = (term.eval(mode=Mode("py", None)) for term in terms)
-        return effect, shrink
 
-
-def year_terms(slots: Tensor, raw: Tensor, data: Data) -> tuple[Tensor, Tensor]:
-    """The years' log multipliers, and about the posterior spread of each one's score.
-
-    `raw` is the scores over that spread. Sampling in those units removes the funnel in the years' deviation.
-    """
-    levels = data["year_base"] * slots[..., data["year_slot"]]
-    spread = sd = levels[..., 0, None]
-    if "walk" in data:
-        spread = pt.sqrt(sd**2 + levels[..., 1, None] ** 2 * data["walk"] + math.ulp(1.0))
-    shrink = (1 + data["axis_breaks"] * spread**2) ** -0.5
-    effect = spread * shrink * raw
-    if "walk" in data:
-        effect = (data["walk_axes"] * effect[..., None, :]).sum(axis=-1)
+def year_effects(slots: Tensor, scores: Tensor, data: Data) -> Tensor:
+    """The years' log multipliers, from standard normal `scores`. `slots` is the parameters, then 1."""
+    deviations, axes = data["year_base"] * slots[data["year_slot"]], data["year_axes"]
+    spread = pt.sqrt((deviations[:, None] ** 2 * data["year_shares"]).sum(axis=0) + 1e-300)
+    effect = (axes * (spread * (axes * scores[:, None]).sum(axis=0))).sum(axis=1)
     if "year_codes" in data:
-        explained = (data["year_codes"] * pt.log(slots[..., data["year_covariate_at"]])[..., None, :]).sum(axis=-1)
-        effect = effect + explained - pt.log(pt.exp(explained).mean(axis=-1, keepdims=True))
-    return effect + mean_one(sd, 0), shrink
+        explained = (data["year_codes"] * pt.log(slots[data["year_covariate_at"]])).sum(axis=1)
+        effect = effect + explained - pt.log(pt.exp(explained).mean())
+    return effect + mean_one(deviations[0], 0)
 
 
 def mean_one(sd: Tensor, scores: Tensor) -> Tensor:

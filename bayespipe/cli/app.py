@@ -107,6 +107,8 @@ def fit(
     by: given.By = None,
     likelihood: given.Likelihood = None,
     drift: given.Drift = False,
+    no_drift: given.NoDrift = False,
+    physics_only: given.PhysicsOnly = False,
     sampler: given.Sampler = "nuts",
     compare: given.Compare = None,
     horizon: Annotated[int, typer.Option(metavar="YEARS", help="How far to forecast.")] = 5,
@@ -125,8 +127,8 @@ def fit(
     quiet: given.Quiet = False,
 ) -> None:
     """Calibrate on the records, forecast, and write the report."""
-    passed = given.records(context) | given.picked(context, "study by likelihood drift sampler horizon seed draws")
-    passed |= {"compare": compare or (), "out": out, "progress": not quiet}
+    passed = given.records(context) | given.picked(context, "study by likelihood sampler horizon seed draws")
+    passed |= given.free_terms(context) | {"compare": compare or (), "out": out, "progress": not quiet}
     if each is None:
         if scheduler or workers:
             raise InputError("--scheduler and --workers spread many fits, so they need --each.")

@@ -40,7 +40,14 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that fit w
 _MODEL = "Model"
 Study = Annotated[Path | None, option("A study file or a template's name. Default: the material's.", _MODEL, "FILE")]
 Drift = Annotated[
-    bool, typer.Option("--drift", help="Let the break rate wander over the years.", rich_help_panel=_MODEL)
+    bool, typer.Option("--drift", help="Let the break rate wander over the years: the default.", rich_help_panel=_MODEL)
+]
+NoDrift = Annotated[bool, typer.Option("--no-drift", help="Leave that drift out.", rich_help_panel=_MODEL)]
+PhysicsOnly = Annotated[
+    bool,
+    typer.Option(
+        "--physics-only", help="Leave out the free level, diameter, year laid and drift.", rich_help_panel=_MODEL
+    ),
 ]
 Draws = Annotated[int | None, option("Draws in each of the four chains.", _MODEL, "N")]
 By = Annotated[str | None, option("Fit this column's values as cohorts, pooled.", _MODEL, "COLUMN")]
@@ -103,6 +110,14 @@ def conclude(*, converged: bool) -> None:
 def picked(context: typer.Context, names: str) -> dict[str, Any]:
     """These of the command's values, for a function whose arguments have the same names."""
     return {name: context.params[name] for name in names.split()}
+
+
+def free_terms(context: typer.Context) -> dict[str, Any]:
+    """The arguments `drift` and `physics_only`."""
+    drift, no_drift = context.params["drift"], context.params["no_drift"]
+    if drift and no_drift:
+        raise InputError("Give --drift or --no-drift, not both.")
+    return {"drift": drift if drift or no_drift else None, "physics_only": context.params["physics_only"]}
 
 
 def records(context: typer.Context) -> dict[str, Any]:

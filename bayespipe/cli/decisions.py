@@ -27,6 +27,8 @@ def backtest(
     study: given.Study = None,
     by: given.By = None,
     drift: given.Drift = False,
+    no_drift: given.NoDrift = False,
+    physics_only: given.PhysicsOnly = False,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Default: the folder's, or 0.")] = None,
     draws: given.Draws = None,
     scheduler: given.Scheduler = None,
@@ -45,7 +47,7 @@ def backtest(
     """Fit before a date, and score the forecast and the ranks against what followed."""
     from bayespipe.report.backtest_text import describe_backtest
 
-    passed = given.picked(context, "every study by drift seed draws scheduler workers out")
+    passed = given.picked(context, "every study by seed draws scheduler workers out") | given.free_terms(context)
     result = bayespipe.backtest(folder, cut=cut, **given.records(context), **passed, progress=not quiet)
     print(result.model_dump_json(indent=1) if as_json else describe_backtest(result))
     if (out or folder) and not as_json:

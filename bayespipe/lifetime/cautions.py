@@ -1,5 +1,6 @@
 """Reasons, in plain words, to doubt a fit even where the sampler converged."""
 
+import json
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayespipe.lifetime.lives import ClassLife
 from bayespipe.lifetime.loo import ModelScore
 from bayespipe.lifetime.predictive import Predictive
 from bayespipe.reliability.cohort import Floats
+from bayespipe.study.quantities import FREE_TERMS
 
 CONFLICT_SHIFT = 2.5
 MISFIT_CHANCE = 0.02  # for all the bins of one comparison together
@@ -36,6 +38,7 @@ def find_cautions(
     comparisons: Mapping[str, Sequence[Comparison]],
     main: ClassLife,
     breaks: int,
+    free_terms: Sequence[str] = (),
 ) -> list[str]:
     cautions = [
         f"The records conflict with the study: {result.label.lower()} came out at {result.median:.3g}, where the "
@@ -50,10 +53,24 @@ def find_cautions(
     if main.hazard.median < FALLING_HAZARD * main.first_hazard:
         cautions.append(
             "The fitted hazard falls with age. Corrosion that slows can do that, but so can older pipes that "
-            "were simply better made. If it is the second, the forecast is too low and the lives too long. "
-            "A back-test can show which, and --drift lets the forecast follow the latest years."
+            "were simply better made, or better care in later years. If it is not corrosion, the lives are too long "
+            "and the late years of a forecast too low. Pit depths can show which."
         )
-    return [*cautions, *_misfits(comparisons), *_trend(comparisons.get("year", [])), *_extrapolation(main)]
+    trend = [] if "drift" in free_terms else _trend(comparisons.get("year", []))
+    return [*cautions, *_misfits(comparisons), *trend, *_extrapolation(main)]
+
+
+def physics_only_cautions(exposure: Exposure) -> list[str]:
+    """Where an inventory is fitted with no free term between its pipes."""
+    study = exposure.cohort.study
+    if exposure.kind != "inventory" or study.likelihood != "survival" or set(study.free_terms) - {"drift"}:
+        return []
+    return [
+        "This fit makes the physics explain every difference between pipes. Where they also differ in how they were "
+        "made or laid, its corrosion figures are biased and their intervals too narrow. `update` keeps this model. "
+        "For the default one, run `bayespipe fit` on the full records with the same --out and no --physics-only. With "
+        f"a study of your own, give it free_terms = {json.dumps(list(FREE_TERMS))}."
+    ]
 
 
 def check_cautions(

@@ -23,26 +23,31 @@ class Draws:
     year_multiplier: Floats
     """Draw by period, as fitted."""
     laws: LifetimeLaws
+    """Of the physics alone."""
+    laid_effect: Floats | None = None
+    """Draw by step of year laid: the log factor on the hazard."""
 
     @classmethod
     def of(cls, posterior: Posterior, horizon: int) -> "Draws":
-        return cls.of_arrays(posterior.exposure, posterior.thetas, posterior.year_effect, horizon)
+        values = posterior.values
+        return cls.of_arrays(posterior.exposure, values.thetas, values.year_effect, values.laid_effect, horizon)
 
     @classmethod
-    def of_arrays(cls, exposure: Exposure, thetas: Floats, effects: Floats, horizon: int) -> "Draws":
-        """Both are chain by draw, and then by parameter or by year."""
+    def of_arrays(cls, exposure: Exposure, thetas: Floats, effects: Floats, laid: Floats, horizon: int) -> "Draws":
+        """The arrays are chain by draw, and then by parameter, by year and by step of year laid."""
         kept = np.arange(0, thetas.shape[1], max(1, thetas.shape[1] // DRAWS_A_CHAIN))
-        thetas, effects = (np.concatenate(draws[:, kept]) for draws in (thetas, effects))
-        multiplier = np.exp(effects) if len(exposure.years) else np.ones((len(thetas), exposure.age.shape[1]))
+        thetas, effects, laid = (np.concatenate(draws[:, kept]) for draws in (thetas, effects, laid))
+        multiplier = np.exp(effects) if exposure.fitted_years else np.ones((len(thetas), exposure.age.shape[1]))
         laws = LifetimeLaws.of(exposure.cohort, thetas, int(exposure.age.max()) + 2 + horizon)
-        return cls(exposure, kept, thetas, multiplier, laws)
+        return cls(exposure, kept, thetas, multiplier, laws, laid)
 
     def thinned(self, most: int) -> "Draws":
         if len(self.thetas) <= most:
             return self
         rows = np.linspace(0, len(self.thetas) - 1, most).astype(np.intp)
         laws = replace(self.laws, cumulative_hazard=self.laws.cumulative_hazard[rows])
-        return Draws(self.exposure, self.kept, self.thetas[rows], self.year_multiplier[rows], laws)
+        laid = None if self.laid_effect is None else self.laid_effect[rows]
+        return Draws(self.exposure, self.kept, self.thetas[rows], self.year_multiplier[rows], laws, laid)
 
     def rate(self, period: int) -> Floats:
         """Draw by group: the breaks that a unit length expects in its time watched, in an average year."""
@@ -59,8 +64,8 @@ class Draws:
 
     @cached_property
     def factors(self) -> Floats:
-        """Draw by group: the covariates' factor on the hazard."""
-        return self.exposure.factors(self.thetas)
+        """Draw by group: the factor on the hazard from its covariates and free terms."""
+        return self.exposure.factors(self.thetas, self.laid_effect)
 
     def _spent(self, first: Indices, last: Indices) -> Floats:
         """Draw by group: the hazard between its two ages."""

@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import Field
 
+from bayespipe.lifetime.curves import LifetimeLaws
 from bayespipe.lifetime.draws import Draws
 from bayespipe.outcome import Estimate, Outcome
 from bayespipe.reliability.rates import corrosion_rates
@@ -44,9 +45,9 @@ class ClassLife(Outcome):
     """By variable and parameter: the powers of the covariates' factors on its mean."""
 
 
-def class_lives(draws: Draws) -> list[ClassLife]:
-    """The largest class first."""
-    exposure, cohort, laws = draws.exposure, draws.exposure.cohort, draws.laws
+def class_lives(draws: Draws, laws: LifetimeLaws) -> list[ClassLife]:
+    """The largest class first. `laws` is from `fitted_laws`."""
+    exposure, cohort = draws.exposure, draws.exposure.cohort
     pipes = exposure.pipes.assign(size=exposure.pipes["breaks" if exposure.kind == "break-log" else "units"])
     watched = (exposure.watched + 1e-9 * exposure.breaks) * pipes.groupby("group")["size"].sum().to_numpy()[:, None]
     lives = []

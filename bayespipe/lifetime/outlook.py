@@ -18,14 +18,14 @@ BLOCK = 2000
 
 @dataclass(frozen=True)
 class Block:
-    """Pipes of one class, with the same covariates and the same age to a quarter year."""
+    """Pipes of one class, with the same covariates, step of year laid and age to a quarter year."""
 
     rows: Indices
     """Their positions in the outlook."""
     pipe_class: int
     age: float
     factor: Floats
-    """Draw by 1: that of the covariates on the hazard."""
+    """Draw by 1: that of the covariates and the free terms on the hazard."""
     shape: Floats
     """Draw by pipe. A pipe's size, its unit lengths times its frailty, is gamma distributed given its own breaks."""
     scale: Floats
@@ -57,7 +57,8 @@ class Outlook:
     def blocks(self) -> Iterator[Block]:
         draws, exposure = self.draws, self.draws.exposure
         group, units, seen = (self.pipes[name].to_numpy() for name in ("group", "units", "breaks"))
-        pattern = np.unique(exposure.group_powers, axis=0, return_inverse=True)[1].ravel()
+        alike = np.column_stack([exposure.group_powers, exposure.free.group_step])
+        pattern = np.unique(alike, axis=0, return_inverse=True)[1].ravel()
         quarters = (4 * self.pipes["age_now"].to_numpy().clip(0)).round()
         kinds = pd.DataFrame({"class": exposure.group_class[group], "pattern": pattern[group], "age": quarters})
         # With a break log alone, the size of each group is known from its breaks and nothing else.

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.calibration.choice import law_for
+from bayespipe.calibration.free_terms import FreeTerms
 from bayespipe.calibration.plausibility import check_sound_when_new
 from bayespipe.calibration.years import mean_one
 from bayespipe.errors import InputError
 from bayespipe.reliability.cohort import Cohort, Floats, Indices
 from bayespipe.reliability.monte_carlo import failure_ages
 from bayespipe.study.files import with_record_variables
-from bayespipe.study.quantities import BREAK_VARIABLES, DRIFT
+from bayespipe.study.quantities import BREAK_VARIABLES, DRIFT, FREE_TERMS, YEAR_LAID_SD
 from bayespipe.study.schema import Study
 
 LENGTH_SHAPE = 2.0
@@ -21,7 +22,7 @@ MOST_DRAWS_A_LENGTH = 200
 
 def simulate_records(study: Study, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
     """An inventory and its break log. The true value of each variable is its mean in the study."""
-    study = with_record_variables(study, BREAK_VARIABLES)
+    study = with_record_variables(study, [*BREAK_VARIABLES, *(FREE_TERMS[term] for term in study.free_terms)])
     plan, variables = study.simulation, study.variables
     pipes = pd.DataFrame(
         {
@@ -37,13 +38,16 @@ def simulate_records(study: Study, rng: np.random.Generator) -> tuple[pd.DataFra
     laid, variance = pipes["year_laid"].to_numpy(), variables["frailty_cov"].mean_in("") ** 2
     frailty = rng.gamma(1 / variance, variance, plan.pipes) if variance else 1.0
     weather = np.exp(mean_one(variables["year_effect_sd"].mean_in(""), rng.standard_normal(plan.until - plan.since)))
-    if DRIFT in variables:
+    watched = pipes[["length_m"]].to_numpy() * (laid[:, None] <= np.arange(plan.since, plan.until))
+    if "drift" in study.free_terms:
         walk = variables[DRIFT].mean_in("") * rng.standard_normal(len(weather)).cumsum()
-        weather *= np.exp(walk - walk.mean())
+        weights = watched.sum(axis=0) if "level" in study.free_terms else None
+        weather *= np.exp(walk - np.average(walk, weights=weights))
+    factors = frailty * _free_factors(cohort, pipes, watched.sum(axis=1), rng)
 
-    # Frailty and weather scale the break rate, so each pipe gets lengths enough for the hardest year,
+    # These all scale the break rate, so each pipe gets lengths enough for the hardest year,
     # and each of their breaks is kept with the chance that brings the rate back down.
-    needed = frailty * pipes["length_m"].to_numpy() / study.unit_length_m * weather.max()
+    needed = factors * pipes["length_m"].to_numpy() / study.unit_length_m * weather.max()
     lengths = np.maximum(np.ceil(needed), 1).astype(np.intp)
     if lengths.sum() > MOST_LENGTHS:
         raise InputError("simulation: that is too much pipe to simulate. Lower pipes or mean_length_m.")
@@ -65,6 +69,17 @@ def simulate_records(study: Study, rng: np.random.Generator) -> tuple[pd.DataFra
         }
     )
     return pipes.rename(columns={"year_laid": "installed"}), breaks
+
+
+def _free_factors(cohort: Cohort, pipes: pd.DataFrame, exposure: Floats, rng: np.random.Generator) -> Floats:
+    """By pipe: the factor on its break rate from the level, its diameter, and a walk over the years laid."""
+    study = cohort.study
+    variables = tuple(FREE_TERMS[term] for term in study.free_terms if study.eras or term != "diameter")
+    free = FreeTerms.from_groups(variables, pipes["diameter_mm"].to_numpy(), pipes["year_laid"].to_numpy(), exposure)
+    walk = None
+    if len(free.steps):
+        walk = study.variables[YEAR_LAID_SD].mean_in("") * free.walk_root @ rng.standard_normal(len(free.steps))
+    return np.exp(free.log_factors(cohort, cohort.centre, walk))
 
 
 def _repaired_failures(

@@ -28,7 +28,7 @@ class Weather:
         if not draws.exposure.fitted_years:
             return cls(np.ones(size[1:]), np.exp(_own_weather(draws, size, rng)))
         years = draws.exposure.year_model
-        level, drawn = _drift(draws, rng)[:, -1:], _own_weather(draws, size, rng)
+        level, drawn = drift_draws(draws, rng)[:, -1:], _own_weather(draws, size, rng)
         if years.drifts:
             gaps = np.diff(calendar, prepend=years.calendar[-1]).clip(0)
             drawn += mean_one(_level(draws, DRIFT) * np.sqrt(gaps), rng.standard_normal(size)).cumsum(axis=-1)
@@ -43,7 +43,7 @@ class Weather:
 def replayed_years(draws: Draws, rng: np.random.Generator) -> Floats:
     """Draw by period: the covariates and the drift as they were, with each year's own weather drawn afresh."""
     own = _own_weather(draws, draws.year_multiplier.shape, rng)
-    return np.exp(own + _explained(draws) + _drift(draws, rng) if draws.exposure.fitted_years else own)
+    return np.exp(own + _explained(draws) + drift_draws(draws, rng) if draws.exposure.fitted_years else own)
 
 
 def _level(draws: Draws, name: str) -> Floats:
@@ -64,7 +64,7 @@ def _explained(draws: Draws, codes: Floats | None = None) -> Floats:
     return slopes @ (past if codes is None else codes).T - average
 
 
-def _drift(draws: Draws, rng: np.random.Generator) -> Floats:
+def drift_draws(draws: Draws, rng: np.random.Generator) -> Floats:
     """Draw by fitted year: the walk's part of what the covariates leave, drawn given the whole of that."""
     years = draws.exposure.year_model
     if not years.drifts:

@@ -56,7 +56,8 @@ class Cohort:
             [study.eras[index].name for index in np.unique(study.era_index(pipes["year_laid"]))] if study.eras else [""]
         )
         parameters = parameters_of(study, [*study.physical_variables, *extra], eras)
-        taken = {"year_effect", "scores", "chain", "draw", "year", *(parameter.name for parameter in parameters)}
+        taken = {"year_effect", "year_laid_effect", "scores", "chain", "draw", "year", "year_laid"}
+        taken |= {parameter.name for parameter in parameters}
         terms = () if weights is None else tuple(Term.of(own, pipes, weights, taken) for own in study.all_covariates)
         parameters += tuple(parameter for term in terms for parameter in term.parameters)
         cohort, pipe_class = cls(study, law or Law.of(study), pd.DataFrame(), parameters, terms).classified(pipes)
@@ -130,6 +131,11 @@ class Cohort:
             return self.law.model.defaults[name], len(self.parameters)
         mean, deviation = self.study.variables[name].marginal(era or "", signed=True).nominal_moments
         return mean if role == "mean" else deviation / mean, len(self.parameters)
+
+    def levels(self, prefix: str, *names: str) -> dict[str, np.ndarray]:
+        """The `level` of each of these variables, as the arrays `prefix`_base and `prefix`_slot."""
+        base, slot = zip(*map(self.level, names), strict=True)
+        return {f"{prefix}_base": np.array(base, dtype=float), f"{prefix}_slot": np.array(slot)}
 
     def draws_of(self, name: str, thetas: Floats, era: str | None = None, role: str = "mean") -> Floats:
         """A variable's mean or cov in each draw of `thetas`, whether it was fitted or fixed."""

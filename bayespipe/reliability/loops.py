@@ -24,7 +24,7 @@ SHALLOWEST, DEEPEST, GROWTH = 0.05, 1e4, 1.3
 SCAN_STEPS = 16
 
 _TABLE_EDGE, _TABLE_STEPS = 9.0, 64
-_TABLE_SCORES = np.arange(2 * _TABLE_EDGE * _TABLE_STEPS + 1) / _TABLE_STEPS - _TABLE_EDGE
+_TABLE_SCORES = np.arange(_TABLE_EDGE * _TABLE_STEPS + 1) / _TABLE_STEPS - _TABLE_EDGE
 _BELOW, _DENSITY = stats.norm.cdf(_TABLE_SCORES), stats.norm.pdf(_TABLE_SCORES)
 
 inner = njit(
@@ -109,11 +109,14 @@ def around(
         weights: Array,
         leans: Array,
         ages: Array,
-        failed: Array,
+        chances: Array,
         slopes: Array,
         in_tilt: Array,
     ) -> None:
-        """Add up F by age, and its derivatives in the log means and in the tilt. c* is differentiated implicitly."""
+        """Add up the `chances` of `failure`, their derivatives in the tilt, and those of F in the log means.
+
+        c* is differentiated implicitly.
+        """
         count, width = len(ages), len(means)
         own, gradient = np.empty(width), np.empty(width)
         log_depth, elasticity = np.empty(count), np.empty((width, count))
@@ -132,11 +135,17 @@ def around(
                         elasticity[index, age] = gradient[index] * own[index] / pit
             critical, weight = critical_depth(own), weights[length]
             log_critical, spread = math.log(critical), own[scatter_at]
+            below, above = 0.0, 1.0
             for age in range(count):
                 score, in_depth, in_critical, in_spread = link(log_depth[age], log_critical, spread)
-                below, height = normal(score)
-                failed[age] += weight * below
-                in_tilt[age] += weight * below * (leans[length] - mean_lean)
+                before = below, above
+                below, above, height = normal(score)
+                if age % 2:
+                    between, lean = rise(before, below, above), leans[length] - mean_lean
+                    chances[age - 1] += weight * between
+                    chances[age] += weight * above
+                    in_tilt[age - 1] += weight * between * lean
+                    in_tilt[age] += weight * above * lean
                 slopes[scatter_at, age] += weight * height * in_spread
                 by_depth[age], by_critical[age] = weight * height * in_depth, weight * height * in_critical
             if critical in (NO_CRITICAL_DEPTH, DEEPEST):
@@ -156,13 +165,14 @@ def around(
     def failure(
         means: Array, ages: Array, tilts: Array, starts: Array, units: Array, weights: Array, leans: Array
     ) -> tuple[Array, Array]:
-        """F by class and age, and its derivatives in the logarithms of `means` by class, variable and age."""
+        """For each class and pair of `ages`: the chance of failing between them, then that of outliving the second.
+
+        Their derivatives in the logarithms of `means` follow, by class, variable and age. The first chance is summed
+        length by length, since a difference of two sums would lose a tiny one beside the lengths that fail when new.
+        """
         count, width = ages.shape[1], means.shape[1]
-        failed, in_tilt, slopes = (
-            np.zeros(ages.shape),
-            np.zeros(ages.shape),
-            np.zeros((len(means), width, count)),
-        )
+        chances, in_tilt = np.zeros(ages.shape), np.zeros(ages.shape)
+        slopes = np.zeros((len(means), width, count))
         for row in range(len(means)):
             first, last = starts[row], starts[row + 1]
             moved, shares = tilted(means[row], tilts[row], leans[first:last])
@@ -178,16 +188,18 @@ def around(
                 shares,
                 leans[first:last],
                 ages[row],
-                failed[row],
+                chances[row],
                 slopes[row],
                 in_tilt[row],
             )
+            as_chances(slopes[row])
             for age in range(count):
+                along = in_tilt[row, age]
                 for index in range(width):
-                    in_tilt[row, age] -= slopes[row, index, age] * tilts[row, 2, index]
+                    along -= slopes[row, index, age] * tilts[row, 2, index]
                 for index in range(width):
-                    slopes[row, index, age] += in_tilt[row, age] * tilts[row, 1, index]
-        return failed, slopes
+                    slopes[row, index, age] += along * tilts[row, 1, index]
+        return chances, slopes
 
     return scores, failure
 
@@ -210,6 +222,21 @@ def tilted(means: Array, tilt: Array, leans: Array) -> tuple[Array, Array]:
 
 
 @inner
+def rise(before: tuple[float, float], below: float, above: float) -> float:
+    """Of Phi, from the tail that is smaller. `before` is the earlier Phi and 1 - Phi."""
+    return below - before[0] if below < 0.5 else before[1] - above
+
+
+@inner
+def as_chances(slopes: Array) -> None:
+    """Turn the derivatives of F, by variable and age, into those of the two chances of each pair of ages."""
+    for index in range(slopes.shape[0]):
+        for age in range(1, slopes.shape[1], 2):
+            slopes[index, age - 1] = slopes[index, age] - slopes[index, age - 1]
+            slopes[index, age] = -slopes[index, age]
+
+
+@inner
 def _differ(one: Array, other: Array, count: int) -> bool:
     found = False
     for index in range(count):
@@ -218,17 +245,17 @@ def _differ(one: Array, other: Array, count: int) -> bool:
 
 
 @inner
-def normal(score: float) -> tuple[float, float]:
-    """Phi and its derivative, by Taylor series from a table: several times faster, and good to a relative 1e-6."""
-    if not abs(score) < _TABLE_EDGE:
-        if score > 0:
-            return 1.0, 0.0
-        return math.erfc(-score * math.sqrt(0.5)) / 2, math.exp(-score * score / 2) / math.sqrt(2 * math.pi)
-    index = int((score + _TABLE_EDGE) * _TABLE_STEPS + 0.5)
-    near = index / _TABLE_STEPS - _TABLE_EDGE
-    gap = score - near
-    # The derivatives of the density are Hermite polynomials times the density.
-    one, two, three = -near, (near * near - 1) / 2, near * (3 - near * near) / 6
-    height = _DENSITY[index]
-    below = _BELOW[index] + height * gap * (1 + gap * (one / 2 + gap * (two / 3 + gap * three / 4)))
-    return below, height * (1 + gap * (one + gap * (two + gap * three)))
+def normal(score: float) -> tuple[float, float, float]:
+    """Phi, 1 - Phi and the density, by Taylor series from a table: several times faster, and good to 1e-6 of each."""
+    lower = -abs(score)
+    if lower > -_TABLE_EDGE:
+        index = int((lower + _TABLE_EDGE) * _TABLE_STEPS + 0.5)
+        near = index / _TABLE_STEPS - _TABLE_EDGE
+        gap = lower - near
+        # The derivatives of the density are Hermite polynomials times the density.
+        one, two, three = -near, (near * near - 1) / 2, near * (3 - near * near) / 6
+        tail = _BELOW[index] + _DENSITY[index] * gap * (1 + gap * (one / 2 + gap * (two / 3 + gap * three / 4)))
+        height = _DENSITY[index] * (1 + gap * (one + gap * (two + gap * three)))
+    else:
+        tail, height = math.erfc(-lower * math.sqrt(0.5)) / 2, math.exp(-lower * lower / 2) / math.sqrt(2 * math.pi)
+    return (1 - tail, tail, height) if score > 0 else (tail, 1 - tail, height)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespipe.reliability.loops import Array, inner, normal
+from bayespipe.reliability.loops import Array, as_chances, inner, normal, rise
 
 FARTHEST_SCORE = 8.25
 TOLERANCE = 1e-9
@@ -54,20 +54,24 @@ def around(margin: Callable[..., float], margin_gradient: Callable[..., float]) 
         means: Array, ages: Array, tilts: Array, starts: Array, units: Array, weights: Array, leans: Array
     ) -> tuple[Array, Array]:
         count, width = ages.shape[1], means.shape[1]
-        failed, slopes = np.zeros(ages.shape), np.zeros((len(means), width, count))
+        chances, slopes = np.zeros(ages.shape), np.zeros((len(means), width, count))
         own, gradient = np.empty(width), np.empty(width)
         for row in range(len(means)):
             for length in range(starts[row], starts[row + 1]):
                 for index in range(width):
                     own[index] = units[length, index] * means[row, index]
+                below, above = 0.0, 1.0
                 for age in range(count):
-                    root, side = critical_score(ages[row, age], own)
-                    below, height = normal(-side * root if side else root)
-                    failed[row, age] += weights[length] * below
+                    (root, side), before = critical_score(ages[row, age], own), (below, above)
+                    below, above, height = normal(-side * root if side else root)
+                    if age % 2:
+                        chances[row, age - 1] += weights[length] * rise(before, below, above)
+                        chances[row, age] += weights[length] * above
                     if side:
                         rate = side * weights[length] * height / margin_gradient(ages[row, age], root, own, gradient)
                         for index in range(width * (abs(rate) < 1e300)):
                             slopes[row, index, age] += rate * gradient[index] * own[index]
-        return failed, slopes
+            as_chances(slopes[row])
+        return chances, slopes
 
     return scores, failure

@@ -9,6 +9,7 @@ from bayespipe.calibration.learning import ParameterResult, Ridge
 from bayespipe.lifetime.checks import Comparison
 from bayespipe.lifetime.cohorts import CohortResult
 from bayespipe.lifetime.forecast import Count, Forecast, NoForecast
+from bayespipe.lifetime.free_effects import FreeEffects
 from bayespipe.lifetime.lives import ClassLife
 from bayespipe.lifetime.loo import ModelScore
 from bayespipe.lifetime.predictive import Predictive
@@ -88,6 +89,8 @@ class Summary(Outcome):
     checks: dict[str, list[Comparison]]
     prior_failure_probability: list[Estimate]
     """At each whole age, for the largest class."""
+    free_terms: FreeEffects | None = None
+    """None for a fit of the physics alone."""
     cohorts: list[CohortResult] = Field(default_factory=list)
     prior_predictive: list[Predictive] = Field(default_factory=list)
     posterior_predictive: list[Predictive] = Field(default_factory=list)

@@ -17,7 +17,7 @@ from bayespipe.physics.corrosion import CORROSION_LAWS
 from bayespipe.physics.fitted_concentration import FITTING_ERRORS
 from bayespipe.physics.formula import variables_of
 from bayespipe.study.limit_state import FORMS, LimitState
-from bayespipe.study.quantities import RECORD_VARIABLES
+from bayespipe.study.quantities import DRIFT, RECORD_VARIABLES
 from bayespipe.study.schema import FORMAT_VERSION, Corrosion, Study, study_name
 from bayespipe.study.templates import template_path, templates
 from bayespipe.study.variables import Variable
@@ -66,13 +66,19 @@ def study_text(study: Study) -> str:
 
 def study_from_text(text: str) -> Study:
     """The inverse of `study_text`."""
-    return validated({key: value for key, value in tomllib.loads(text).items() if key != "resolved"}, "study")
+    return validated(_as_stored({key: own for key, own in tomllib.loads(text).items() if key != "resolved"}), "study")
+
+
+def _as_stored(table: Table) -> Table:
+    """A resolved study that does not list its free terms has none, but for a drift whose deviation it gives."""
+    variables = table.get("variables")
+    return {"free_terms": ["drift"] * (isinstance(variables, dict) and DRIFT in variables)} | table
 
 
 def _resolve(path: Path, changes: Table) -> Table:
     own = _read(path)
     if own.pop("resolved", False) is True:
-        return _overlay(own, changes)
+        return _overlay(_as_stored(own), changes)
     layers = [own, changes]
     while (parent := layers[0].pop("extends", None)) is not None:
         if not isinstance(parent, str) or parent not in templates():

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from bayespipe.study.quantities import era_label, quantity
+from bayespipe.study.quantities import DIAMETER_FACTOR, FREE_TERMS, LEVEL, era_label, quantity
 from bayespipe.study.schema import Study
 from bayespipe.study.variables import Prior
 
@@ -32,6 +32,8 @@ class Parameter:
         """Where `study` simulated the records."""
         if self.role not in ("mean", "cov"):
             return 1.0 if self.role == "effect" else 0.0
+        if self.variable in FREE_TERMS.values() and self.variable not in map(FREE_TERMS.get, study.free_terms):
+            return float(self.variable in (LEVEL, DIAMETER_FACTOR))
         variable = study.variables[self.variable]
         mean = variable.mean_in(self.era or "")
         return mean if self.role == "mean" else variable.cov_at(mean)

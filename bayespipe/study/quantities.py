@@ -11,10 +11,12 @@ class Quantity(NamedTuple):
     """A mean outside these was most likely given in another unit."""
 
 
-# These describe a whole cohort, so they may have a prior but no scatter.
-DRIFT = "year_drift_sd"
+LEVEL, DIAMETER_FACTOR, YEAR_LAID_SD, DRIFT = "hazard_level", "hazard_diameter_factor", "year_laid_sd", "year_drift_sd"
+# Each free term on the log hazard, and the variable that holds its size.
+FREE_TERMS = {"level": LEVEL, "diameter": DIAMETER_FACTOR, "year_laid": YEAR_LAID_SD, "drift": DRIFT}
 BREAK_VARIABLES = ("frailty_cov", "year_effect_sd")
-RECORD_VARIABLES = (*BREAK_VARIABLES, DRIFT, "depth_error")
+RECORD_VARIABLES = (*BREAK_VARIABLES, *FREE_TERMS.values(), "depth_error")
+# These describe a whole cohort, so they may have a prior but no scatter.
 COHORT_VARIABLES = ("pit_scatter", "pit_jump", *RECORD_VARIABLES)
 MAY_BE_ZERO = (
     *BREAK_VARIABLES,
@@ -103,6 +105,9 @@ QUANTITIES = {
     "crack_hoop_share": Quantity("Share of hoop stress on a circumferential crack"),
     "frailty_cov": Quantity("Pipe-to-pipe variation"),
     "year_effect_sd": Quantity("Year-to-year variation"),
+    LEVEL: Quantity("Break rate over the physical one"),
+    DIAMETER_FACTOR: Quantity("Further factor for twice the diameter"),
+    YEAR_LAID_SD: Quantity("Change from one year laid to the next"),
     DRIFT: Quantity("Yearly drift"),
 }
 

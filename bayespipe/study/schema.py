@@ -20,7 +20,7 @@ from bayespipe.physics.trends import Trend
 from bayespipe.study.covariates import CORROSION, HAZARD, Covariate
 from bayespipe.study.forward import Correlation, FirstPassage, GammaProcess, Reliability
 from bayespipe.study.limit_state import LimitState
-from bayespipe.study.quantities import COHORT_VARIABLES, MAY_BE_ZERO, QUANTITIES, RECORD_VARIABLES, SHARES
+from bayespipe.study.quantities import COHORT_VARIABLES, FREE_TERMS, MAY_BE_ZERO, QUANTITIES, RECORD_VARIABLES, SHARES
 from bayespipe.study.sections import Grounded, Positive, Section, one_of
 from bayespipe.study.variables import Variable
 
@@ -109,6 +109,8 @@ class Study(Section):
     correlations: list[Correlation] | None = None
     likelihood: Literal["survival", "limit-state-residual"] = "survival"
     residual_sd: Positive = 0.2
+    free_terms: list[Annotated[str, one_of(FREE_TERMS)]] = Field(default=list(FREE_TERMS))
+    """What may be added to the log of the physical hazard, wherever the records can carry it."""
     by: Annotated[str, Field(min_length=1)] | None = None
     """The column whose values are cohorts, fitted together."""
     covariates: list[Covariate] | None = None

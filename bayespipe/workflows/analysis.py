@@ -16,12 +16,13 @@ from bayespipe.calibration.peaks import peak_cautions
 from bayespipe.calibration.posterior import Posterior, as_dataset, sample_posterior
 from bayespipe.calibration.priors import values_at
 from bayespipe.lifetime.baseline import weibull_baseline
-from bayespipe.lifetime.cautions import check_cautions, find_cautions, range_cautions
+from bayespipe.lifetime.cautions import check_cautions, find_cautions, physics_only_cautions, range_cautions
 from bayespipe.lifetime.checks import compare
 from bayespipe.lifetime.cohorts import cohort_results
 from bayespipe.lifetime.curves import LISTED_AGES, LifetimeLaws
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import predict
+from bayespipe.lifetime.free_effects import fitted_laws, free_effects
 from bayespipe.lifetime.lives import class_lives
 from bayespipe.lifetime.predictive import predictive_checks
 from bayespipe.lifetime.statistical import statistical_lifetimes
@@ -51,14 +52,14 @@ def analyse(study: Study, records: Records, settings: Settings, *, progress: boo
         )
         say("Forecasting")
         draws, converged = Draws.of(posterior, settings.horizon), not posterior.diagnostics.problems
-        prediction, checks, lives = (
-            predict(draws, records, settings.horizon, rng),
-            compare(draws, rng),
-            class_lives(draws),
-        )
+        prediction, checks = predict(draws, records, settings.horizon, rng), compare(draws, rng)
+        laws, effects = fitted_laws(draws, rng), free_effects(draws, rng)
+        lives = class_lives(draws, laws)
         prior = values_at(cohort.parameters, rng.standard_normal((PRIOR_DRAWS, len(cohort.parameters))))
         main = cohort.only(lives[0].index)
         prior_hazard = LifetimeLaws.of(main, prior).cumulative_hazard[:, 0, :LISTED_AGES]
+        in_main = exposure.free.log_factors(cohort, prior)[:, exposure.group_class == lives[0].index]
+        prior_hazard = prior_hazard * np.exp(in_main[:, :1])
         say("Checking")
         true_theta = np.array([parameter.true_in(truth) for parameter in cohort.parameters]) if truth else None
         parameters = describe_parameters(posterior, prior, true_theta)
@@ -67,11 +68,12 @@ def analyse(study: Study, records: Records, settings: Settings, *, progress: boo
         cautions += peak_cautions(cohort, np.median(draws.thetas, axis=0), lives[0].index)
         baseline = weibull_baseline(exposure, rng) if exposure.uses_hazard else None
         scores = compare_models(draws, converged, baseline, records, settings, say) if baseline else []
-        curve = -np.expm1(-np.median(draws.laws.cumulative_hazard[:, lives[0].index, :LISTED_AGES], axis=0))
+        curve = -np.expm1(-np.median(laws.cumulative_hazard[:, lives[0].index, :LISTED_AGES], axis=0))
         process = baseline.parameters if baseline and baseline.converged else None
         statistical = statistical_lifetimes(records, curve, process, study.acceptable_probability, rng)
     cautions += [residual.WARNING] * (study.likelihood != "survival") + _one_pipe(study, records)
-    cautions += find_cautions(parameters, checks.comparisons, lives[0], int(exposure.breaks.sum()))
+    cautions += find_cautions(parameters, checks.comparisons, lives[0], int(exposure.breaks.sum()), exposure.free_terms)
+    cautions += physics_only_cautions(exposure)
     cautions += range_cautions(exposure, np.median(draws.thetas, axis=0))
     summary = Summary(
         converged=converged,
@@ -85,6 +87,7 @@ def analyse(study: Study, records: Records, settings: Settings, *, progress: boo
         assumptions=_assumptions(exposure, records),
         checks=checks.comparisons,
         prior_failure_probability=[Estimate.of(-np.expm1(-hazard)) for hazard in prior_hazard.T],
+        free_terms=effects,
         cohorts=cohort_results(draws, lives, prediction),
         prior_predictive=before,
         posterior_predictive=after,
@@ -96,7 +99,7 @@ def analyse(study: Study, records: Records, settings: Settings, *, progress: boo
         versions={"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
     )
     tree = _tree(posterior, draws, prior, checks.replicated, prediction.counts)
-    return Fit(summary, cohort.study, records, tree, draws.laws.table(), prediction.pipes)
+    return Fit(summary, cohort.study, records, tree, laws.table(), prediction.pipes)
 
 
 def _one_pipe(study: Study, records: Records) -> list[str]:
@@ -134,7 +137,7 @@ def _tree(posterior: Posterior, draws: Draws, prior: Floats, replicated: np.ndar
         return xr.Dataset({"breaks": (list(coords), counts.reshape(chains, len(draws.kept), -1))}, coords)
 
     groups = {
-        "posterior": as_dataset(exposure, posterior.thetas, posterior.year_effect),
+        "posterior": as_dataset(exposure, posterior.thetas, posterior.values.year_effect, posterior.values.laid_effect),
         "prior": as_dataset(exposure, prior[None]),
         "sample_stats": posterior.statistics,
     }

@@ -25,6 +25,10 @@ from bayespipe.workflows.subject import Source, Subject
 UNTIL, COHORT_UNTIL = 150, 200
 MOST_SWEPT = 50
 SENSITIVITY_AGES = 10
+PHYSICS_ALONE = (
+    "These figures are from the physics alone. The fit's forecast, curves and lives also have its free terms, such as "
+    "the effect of year laid and the drift, so they differ from these."
+)
 
 
 def assess_reliability(
@@ -219,6 +223,8 @@ def _from_fit(subject: Subject, life: float | None) -> list[str]:
     pipe, summary = subject.pipe, subject.fit.summary
     alike = [own for own in summary.classes if not pipe or (own.era, own.diameter_mm) == (pipe.era, pipe.diameter_mm)]
     notes = [f"The fit's report has {len(summary.cautions)} cautions, which hold here too."] * bool(summary.cautions)
+    if summary.free_terms:
+        notes.insert(0, PHYSICS_ALONE)
     if pipe and not alike:
         return [f"The fitted records have no {pipe.diameter_mm:g} mm pipe of this era, so this extrapolates.", *notes]
     first, last = min(own.ages_watched[0] for own in alike), max(own.ages_watched[1] for own in alike)

@@ -50,7 +50,8 @@ def backtest(
     options: ReadOptions | None = None,
     study: str | PathLike[str] | Study | None = None,
     by: str | None = None,
-    drift: bool = False,
+    drift: bool | None = None,
+    physics_only: bool = False,
     seed: int | None = None,
     draws: int | None = None,
     scheduler: str | None = None,
@@ -69,7 +70,7 @@ def backtest(
     target = check_out(out, home, BACKTEST_FILES)
     batch = Batch(scheduler, workers, target or home, say)
     if home is None:
-        request = Request.of(study, options, by=by, drift=drift, seed=seed or 0, draws=draws)
+        request = Request.of(study, options, by=by, drift=drift, physics_only=physics_only, seed=seed or 0, draws=draws)
         sources: dict[str, Any] = {"pipes": pipes, "breaks": breaks, "inspections": inspections, "yearly": yearly}
         if pipes is None or breaks is None:
             raise InputError("A back-test needs --pipes with --breaks, or a folder that fit wrote.")
@@ -79,9 +80,10 @@ def backtest(
 
         result = _run(request.study, request.settings, request.read(sources), read, cut, every, batch)
     else:
-        if drift or any(own is not None for own in (pipes, breaks, inspections, yearly, study, by)):
+        if drift or physics_only or any(own is not None for own in (pipes, breaks, inspections, yearly, study, by)):
             raise InputError(f"{home} brings its own records and study. Give the folder or the records, not both.")
-        result = _of_folder(home, options, {"seed": seed, "draws": draws}, cut, every, batch, store=target is None)
+        changes = {"seed": seed, "draws": draws, "drift": drift}
+        result = _of_folder(home, options, changes, cut, every, batch, store=target is None)
     if target:
         write_backtest(result, target)
     batch.forget()
@@ -109,7 +111,9 @@ def _of_folder(
         given = saved.model_dump(include={"seed", "draws", "sampler"}) | {
             k: v for k, v in changes.items() if v is not None
         }
-        settings = Request.of(fit.study, ReadOptions(), **given).settings
+        request = Request.of(fit.study, ReadOptions(), **given)
+        if set(request.study.free_terms) != set(fit.study.free_terms):
+            raise InputError(f"{folder} brings its own study, which has a drift. To leave it out, give the records.")
 
         def read(day: Date) -> Records:
             records = merge_records(fit.records, ReadOptions(**saved.options), ReadOptions(until=str(day)), None, None)
@@ -118,7 +122,7 @@ def _of_folder(
             )
 
         records = fit.records if options.until is None else read(options.until)
-        result = _run(fit.study, settings, records, read, cut, every, batch)
+        result = _run(fit.study, request.settings, records, read, cut, every, batch)
         if store:
             report = render_report(replace(fit, backtest=result))
             attach(folder, "backtest", lambda directory: export_backtest(result, directory), report)

@@ -35,7 +35,8 @@ def fit(
     study: str | PathLike[str] | Study | None = None,
     by: str | None = None,
     likelihood: str | None = None,
-    drift: bool = False,
+    drift: bool | None = None,
+    physics_only: bool = False,
     sampler: str = "nuts",
     compare: Sequence[str] = (),
     horizon: int = 5,
@@ -47,14 +48,16 @@ def fit(
     """Calibrate a study on records, and forecast `horizon` years on from their end.
 
     The records are given as to `check`. Without a `study`, the material's default is used. `by` and `likelihood`
-    replace the study's own, and `drift` lets the break rate wander from year to year.
+    replace the study's own. `physics_only` leaves out the study's free terms, and `drift` puts in or leaves out the
+    random walk over calendar years.
     `compare` names other corrosion laws, limit states or study files to fit and score. `draws`
     fixes the draws in each chain. With `out`, the fit and its report are written to that folder. A fit that did not
     converge is returned and written all the same, with `converged` false.
     """
     if out is not None:
         check_destination(Path(out))
-    model: dict[str, Any] = {"by": by, "likelihood": likelihood, "drift": drift, "sampler": sampler, "compare": compare}
+    model: dict[str, Any] = {"by": by, "likelihood": likelihood, "sampler": sampler, "compare": compare}
+    model |= {"drift": drift, "physics_only": physics_only}
     request = Request.of(study, options or ReadOptions(), **model, horizon=horizon, seed=seed, draws=draws)
     failures = {"pipes": pipes, "breaks": breaks, "lifetimes": lifetimes}
     records = request.read(failures | {"inspections": inspections, "measurements": measurements, "yearly": yearly})

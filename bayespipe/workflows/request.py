@@ -13,8 +13,8 @@ from bayespipe.records.materials import material_of
 from bayespipe.records.options import ReadOptions
 from bayespipe.records.read import check
 from bayespipe.results.summary import Settings
-from bayespipe.study.files import load_study, with_changes, with_record_variables
-from bayespipe.study.quantities import DRIFT
+from bayespipe.study.files import load_study, with_changes
+from bayespipe.study.quantities import FREE_TERMS
 from bayespipe.study.schema import Study
 from bayespipe.study.templates import default_template
 from bayespipe.workflows.comparing import covariates_of, rival_studies
@@ -27,6 +27,7 @@ class Request:
     options: ReadOptions
     """With the material and the columns that the study calls for."""
     drift: bool
+    """Whether it was asked for by name."""
 
     @classmethod
     def of(
@@ -36,7 +37,8 @@ class Request:
         *,
         by: str | None = None,
         likelihood: str | None = None,
-        drift: bool = False,
+        drift: bool | None = None,
+        physics_only: bool = False,
         sampler: str = "nuts",
         compare: Sequence[str] = (),
         horizon: int = 5,
@@ -45,7 +47,7 @@ class Request:
     ) -> Self:
         if sampler not in SAMPLERS:
             raise InputError(f'--sampler: "{sampler}" is not known. {choices(sampler, SAMPLERS)}')
-        chosen = with_record_variables(_chosen(study, options, {"by": by, "likelihood": likelihood}), [DRIFT] * drift)
+        chosen = _with_free_terms(_chosen(study, options, {"by": by, "likelihood": likelihood}), drift, physics_only)
         settings = Settings(
             seed=checked_seed(seed),
             draws=None if draws is None else within("--draws", draws, 20, 100_000),
@@ -56,7 +58,7 @@ class Request:
         )
         material = options.material if study is None else chosen.material
         options = replace(options, material=material, covariates=covariates_of(chosen, settings.compare))
-        return cls(chosen, settings, options, drift)
+        return cls(chosen, settings, options, bool(drift))
 
     def read(self, sources: Mapping[str, Any]) -> Records:
         """`sources` holds the files, under the names that `check` gives them."""
@@ -66,6 +68,13 @@ class Request:
         if (self.drift or len(records.yearly)) and (records.window is None or not survival):
             raise InputError("--drift and --yearly need a break log with dates, under the survival likelihood.")
         return records
+
+
+def _with_free_terms(study: Study, drift: bool | None, physics_only: bool) -> Study:
+    terms = set() if physics_only else set(study.free_terms)
+    if drift is not None:
+        terms = terms | {"drift"} if drift else terms - {"drift"}
+    return study.model_copy(update={"free_terms": [term for term in FREE_TERMS if term in terms]})
 
 
 def _chosen(study: str | PathLike[str] | Study | None, options: ReadOptions, changes: dict[str, str | None]) -> Study:

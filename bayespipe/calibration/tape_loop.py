@@ -1,0 +1,105 @@
+"""The one compiled loop that runs every `tape.Tape`."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+Array = Any
+# The scalar operations that the loop knows, by PyTensor's names. An instruction's code is a position here.
+OPERATIONS = (
+    *("SumOfProducts", "Mul", "Add", "Sub", "TrueDiv", "Neg", "Sqr", "Exp", "Log", "Log1p", "Expm1", "Sqrt", "Pow"),
+    *("Switch", "Maximum", "Minimum", "Clip", "EQ", "NEQ", "LT", "LE", "GT", "GE", "AND", "OR", "Abs", "Sign"),
+    *("Reciprocal", "Softplus", "Sigmoid", "Erfc", "GammaLn"),
+)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def run(instructions: Array, addresses: Array, memory: Array) -> None:
+    """Each instruction is a code, where its results go, their number, and where its three lists of addresses start.
+
+    For a sum of products, the third list says where each sum's terms end in the first two.
+    """
+    for code, start, count, first, second, third in instructions:
+        results, a, b, c = memory[start : start + count], addresses[first:], addresses[second:], addresses[third:]
+        if code == 0:
+            term = np.uint64(0)
+            for at in range(count):
+                total = 0.0
+                while term < c[at]:
+                    total += memory[a[term]] * memory[b[term]]
+                    term += np.uint64(1)
+                results[at] = total
+        elif code == 1:
+            for at in range(count):
+                results[at] = memory[a[at]] * memory[b[at]]
+        elif code == 2:
+            for at in range(count):
+                results[at] = memory[a[at]] + memory[b[at]]
+        else:
+            for at in range(count):
+                results[at] = _apply(code, memory[a[at]], memory[b[at]], memory[c[at]])
+
+
+@njit(inline="always", error_model="numpy")
+def _apply(code: int, x: float, y: float, z: float) -> float:
+    match code:
+        case 3:
+            return x - y
+        case 4:
+            return x / y
+        case 5:
+            return -x
+        case 6:
+            return x * x
+        case 7:
+            return math.exp(x)
+        case 8:
+            return np.log(x)
+        case 9:
+            return np.log1p(x)
+        case 10:
+            return math.expm1(x)
+        case 11:
+            return np.sqrt(x)
+        case 12:
+            return x * x if y == 2 else x if y == 1 else x**y
+        case 13:
+            return y if x else z
+        case 14:
+            return np.maximum(x, y)
+        case 15:
+            return np.minimum(x, y)
+        case 16:
+            return y if x < y else z if x > z else x
+        case 17:
+            return 1.0 * (x == y)
+        case 18:
+            return 1.0 * (x != y)
+        case 19:
+            return 1.0 * (x < y)
+        case 20:
+            return 1.0 * (x <= y)
+        case 21:
+            return 1.0 * (x > y)
+        case 22:
+            return 1.0 * (x >= y)
+        case 23:
+            return x * y
+        case 24:
+            return max(x, y)
+        case 25:
+            return abs(x)
+        case 26:
+            return np.sign(x)
+        case 27:
+            return 1 / x
+        case 28:
+            return np.logaddexp(0.0, x)
+        case 29:
+            return 1 / (1 + math.exp(-x))
+        case 30:
+            return math.erfc(x)
+        case _:
+            return math.lgamma(x)
