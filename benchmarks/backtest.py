@@ -1,29 +1,30 @@
-"""Back-tests on Kitchener's cast iron, beside boosted trees, and trials of what might rank its pipes better.
+"""Back-tests on public records of cast iron, with the default study and no other option.
 
 pip install -e '.[benchmarks]'
-python benchmarks/backtest.py [cut] [rolling] [drifting] [ideas]
+python benchmarks/backtest.py [cut] [rolling]
+
+`cut` sets Kitchener's ranks at 2017 beside boosted trees. `rolling` forecasts one and five years ahead from many cuts
+in Kitchener and Calgary, beside the mean of the last ten years.
 """
 
 import sys
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from measure import kitchener, machine
+from measure import calgary, kitchener, machine
 from scipy import stats
 from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.linear_model import PoissonRegressor
 from sklearn.metrics import mean_poisson_deviance
 from sklearn.model_selection import GroupKFold, ParameterGrid
 
 import bayespipe
-from bayespipe.study.files import load_variant
+from bayespipe.lifetime.trial import Period
+from bayespipe.results.backtest import Coverage
 
 FILES, START, END = kitchener(), 1997, 2023
 OPTIONS = bayespipe.ReadOptions(material="CI", since=START, until=END)
-CUTS = (2005, 2009, 2013, 2017)
 
 
 @dataclass(frozen=True)
@@ -123,49 +124,46 @@ def cut(network: Network) -> None:
         print(f"Log score above {name}: {verdict(table['log_score'].iloc[0] > score)}")
 
 
-def rolling(_: Network, *, drift: bool = False) -> None:
-    result = bayespipe.backtest(cut=2010, every=1, **FILES, options=OPTIONS, drift=drift)
-    print(result.tables()["years"].round(1).to_string(), *result.findings, f"Converged: {result.converged}", sep="\n")
-    print(f"Ours: {result.coverage}\nPoisson: {result.poisson_coverage}")
-    print(f"At least 11 of 13: {verdict(result.coverage.years == 13 and result.coverage.inside >= 11)}")
-
-
-def drifting(network: Network) -> None:
-    rolling(network, drift=True)
-
-
-def ideas(network: Network) -> None:
-    """Each idea scales the fit's forecast by a factor that is learnt from the fit's errors after the earlier cuts."""
-    windows, expected = list(pairwise((2001, *CUTS, END))), {}
-    for start, end in windows:
-        options = bayespipe.ReadOptions(material="CI", since=START, until=start)
-        pipes = bayespipe.fit(**FILES, options=options, horizon=end - start, draws=250).pipes
-        expected[start] = pipes.set_index("pipe_id")["expected_breaks"].reindex(network.pipes.index).fillna(1e-9)
-    areas = {"the default": [network.scores(expected[start], start, end)[0] for start, end in windows[1:]]}
-    for name in network.features(END).loc[:, "length":]:
-        feature = {start: network.features(start)[[name]] for start, _ in windows}
-        for at, (start, end) in list(enumerate(windows))[1:]:
-            before = pd.concat([expected[year] for year, _ in windows[:at]])
-            ratios = pd.concat([network.breaks(*own) for own in windows[:at]]) / before
-            model = PoissonRegressor(alpha=1e-3)
-            model.fit(pd.concat([feature[year] for year, _ in windows[:at]]), ratios, sample_weight=before)
-            scaled = expected[start] * model.predict(feature[start])
-            areas.setdefault(name, []).append(network.scores(scaled, start, end)[0])
-    study = load_variant("cast-iron", {"covariates": [{"column": "decade", "acts_on": "hazard", "kind": "category"}]})
-    result = bayespipe.backtest(cut=CUTS, **FILES, options=OPTIONS, study=study, draws=250)
-    areas["decade laid, as a covariate"] = [own.models[0].area for own in result.cuts]
-    table = pd.DataFrame(areas, CUTS).T
-    print(table.assign(always_helps=(table > table.iloc[0]).all(axis=1)).round(4).to_string())
+def rolling() -> None:
+    cities = {
+        "Kitchener": {"cut": 2010, "every": 1, **FILES, "options": OPTIONS},
+        "Calgary": {"cut": range(1986, 2015, 2), **calgary(), "options": bayespipe.ReadOptions(material="CI")},
+    }
+    totals = []
+    for city, arguments in cities.items():
+        result = bayespipe.backtest(**arguments)
+        next_years = [year for year in result.years if year.start in {own.start for own in result.cuts}]
+        print(f"\n{city}. Converged at {sum(own.converged for own in result.cuts)} of {len(result.cuts)} cuts")
+        print(*(own for own in result.cautions if "converge" in own or "roughly" in own), sep="\n")
+        ours, rival = scored("One year ahead", next_years)
+        scored("Five-year totals", result.five_years)
+        ratio = sum(own.predicted.breaks for own in next_years) / sum(own.observed for own in next_years)
+        print(f"The total within 10%: {verdict(abs(ratio - 1) <= 0.1)}")
+        print(f"At least 80% of years inside: {verdict(ours.inside >= 0.8 * ours.years)}")
+        print(
+            f"A better interval score than the rival: {verdict(ours.interval_score < rival.interval_score)}", flush=True
+        )
+        totals += result.five_years
+    both = Coverage.of_periods(totals, "predicted")
     print(
-        "With the decade, log scores less the Weibull's:",
-        [own.models[1].gains["log_score"].value for own in result.cuts],
+        f"\nAt least 75% of five-year totals ({both.inside} of {both.years}): {verdict(both.inside >= 0.75 * both.years)}"
     )
+
+
+def scored(title: str, periods: list[Period]) -> list[Coverage]:
+    """Print the periods and their scores. Return ours and those of the mean of the last ten years."""
+    table = pd.json_normalize([own.model_dump(exclude={"end", "crps"}) for own in periods], sep="_")
+    print(title, table.round(1).to_string(index=False), sep="\n")
+    found = {name: Coverage.of_periods(periods, name) for name in ("predicted", "recent_mean", "poisson")}
+    for name, coverage in found.items():
+        print(f"{name:12} {table[f'{name}_breaks'].sum():.0f} for {table['observed'].sum()} seen: {coverage}")
+    return [found["predicted"], found["recent_mean"]]
 
 
 if __name__ == "__main__":
     print(machine())
-    records = bayespipe.check(**FILES, options=OPTIONS)
-    for part in (cut, rolling, drifting, ideas):
-        if part.__name__ in (sys.argv[1:] or [part.__name__]):
-            print(f"\n== {part.__name__}", flush=True)
-            part(Network(records))
+    parts = sys.argv[1:] or ["cut", "rolling"]
+    if "cut" in parts:
+        cut(Network(bayespipe.check(**FILES, options=OPTIONS)))
+    if "rolling" in parts:
+        rolling()

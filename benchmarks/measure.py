@@ -41,7 +41,15 @@ def machine() -> str:
     return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, PyMC {version('pymc')}"
 
 
+def public_data() -> Path:
+    return Path(os.environ.get("BAYESPIPE_PUBLIC_DATA") or sys.exit("Set BAYESPIPE_PUBLIC_DATA."))
+
+
 def kitchener() -> dict[str, Path]:
     """The two files, from the folder that BAYESPIPE_PUBLIC_DATA names."""
-    folder = Path(os.environ.get("BAYESPIPE_PUBLIC_DATA") or sys.exit("Set BAYESPIPE_PUBLIC_DATA.")) / "kitchener"
+    folder = public_data() / "kitchener"
     return {"pipes": folder / "Water_Mains.csv", "breaks": folder / "Water_Main_Breaks.csv"}
+
+
+def calgary() -> dict[str, Path]:
+    return {"pipes": public_data() / "calgary/mains.csv", "breaks": public_data() / "calgary/breaks.csv"}

@@ -5,15 +5,17 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 from scipy import special, stats
 
-from bayespipe.calibration.exposure import season_of
+from bayespipe.calibration.exposure import Exposure, season_of
 from bayespipe.lifetime.capture import Bootstrap, capture, steps_by_risk
+from bayespipe.lifetime.count_rivals import PastRate, count_of, crps_of_draws, crps_of_law
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count
 from bayespipe.lifetime.outlook import Outlook, poisson
 from bayespipe.lifetime.weather import Weather
-from bayespipe.outcome import QUANTILES, Outcome
+from bayespipe.outcome import Outcome
 from bayespipe.records.clean import Records, Window, decimal_years, iso
 from bayespipe.reliability.cohort import Floats, Indices
 
@@ -31,6 +33,10 @@ class Period(Outcome):
     predicted: Count
     poisson: Count
     """From the past rate per km alone, as if that were exact."""
+    recent_mean: Count | None = None
+    """From the rate per km of the last ten years, as a negative binomial."""
+    crps: dict[str, float] = Field(default_factory=dict)
+    """Of each of those three forecasts, in breaks."""
 
 
 class Trial(Outcome):
@@ -39,6 +45,8 @@ class Trial(Outcome):
     total: Period
     years: list[Period]
     """By calendar year."""
+    five_years: Period | None = None
+    """From the cut, wherever the next one falls. None if the records end sooner."""
     pipes: int
     length_km: float
     breaks_fitted: int
@@ -75,6 +83,7 @@ class Future:
         first, cut, end = decimal_years([past.window.start, window.start, window.end])
         years = np.arange(int(cut), int(np.ceil(end)))
         season = season_of(past.breaks["date"], first, cut)
+        later = later[later["date"] < window.end]
         pipe, when = pd.Index(pipes["pipe_id"]).get_indexer(later["pipe_id"]), decimal_years(later["date"])
         pipe, when, breaks = pipe[pipe >= 0], when[pipe >= 0], np.zeros((len(pipes), len(years)))
         np.add.at(breaks, (pipe, when.astype(int) - years[0]), 1)
@@ -110,9 +119,17 @@ class Expectation:
 
 
 def run_trial(
-    models: dict[str, Draws], past: Records, later: pd.DataFrame, window: Window, seed: int, **remarks: list[str]
+    models: dict[str, Draws],
+    past: Records,
+    later: pd.DataFrame,
+    window: Window,
+    seed: int,
+    *,
+    problems: list[str],
+    notes: list[str],
+    five_years: Window | None = None,
 ) -> Trial:
-    """`later` holds the breaks of the `window` that is scored."""
+    """`later` holds the breaks of the `window` that is scored, and of the `five_years` whose total is."""
     rng, exposure = np.random.default_rng(seed), models[PHYSICS].exposure
     outlooks = {name: Outlook.of(draws) for name, draws in models.items()}
     listed = outlooks[PHYSICS].pipes
@@ -135,22 +152,10 @@ def run_trial(
 
     decile, means = steps_by_risk(risks[PHYSICS], future.lengths, DECILES), expected[PHYSICS].means
     counts = _counts(outlooks[PHYSICS], weathers[PHYSICS], future, decile, rng)
-    metre_years = years_watched @ exposure.units * exposure.cohort.study.unit_length_m
-    flat = future.lengths @ future.watched * exposure.breaks.sum() / metre_years
-
-    def period(first: int, last: int) -> Period:
-        low, _, high = stats.poisson.ppf(QUANTILES, flat[first:last].sum() + 1e-300)
-        return Period(
-            start=iso(future.edges[first]),
-            end=iso(future.edges[last]),
-            observed=int(future.breaks[:, first:last].sum()),
-            predicted=Count.of(means[:, first:last].sum(), counts[..., first:last].sum(axis=(0, 2))),
-            poisson=Count(breaks=flat[first:last].sum(), low=int(low), high=int(high)),
-        )
-
     return Trial(
-        total=period(0, len(future.years)),
-        years=[period(at, at + 1) for at in np.flatnonzero(future.shares > 0).tolist()],
+        total=_period(exposure, future, means, counts),
+        years=[_period(exposure, future, means, counts, at) for at in np.flatnonzero(future.shares > 0).tolist()],
+        five_years=five_years and _total(outlooks[PHYSICS], Future.of(past, pipes, later, five_years), seed),
         pipes=len(pipes),
         length_km=future.lengths.sum() / 1000,
         breaks_fitted=len(past.breaks),
@@ -160,8 +165,37 @@ def run_trial(
         decile_observed=np.bincount(decile, seen, DECILES).tolist(),
         decile_expected=np.bincount(decile, means.sum(axis=1), DECILES).tolist(),
         decile_counts=rng.choice(counts.sum(axis=-1), KEPT_COUNTS, axis=1).tolist(),
-        **remarks,
+        problems=problems,
+        notes=notes,
     )
+
+
+def _period(exposure: Exposure, future: Future, means: Floats, counts: Floats, year: int | None = None) -> Period:
+    """One `year` of the future by its position, or all of it. `counts` is from `_counts`."""
+    first, last = (0, len(future.years)) if year is None else (year, year + 1)
+    observed, drawn = int(future.breaks[:, first:last].sum()), counts[..., first:last].sum(axis=(0, 2))
+    metre_years = future.lengths @ future.watched[:, first:last]
+    constant, recent = PastRate.constant(exposure).law(metre_years), PastRate.recent(exposure).law(metre_years)
+    return Period(
+        start=iso(future.edges[first]),
+        end=iso(future.edges[last]),
+        observed=observed,
+        predicted=Count.of(means[:, first:last].sum(), drawn),
+        poisson=count_of(constant),
+        recent_mean=count_of(recent),
+        crps={
+            "predicted": crps_of_draws(drawn, observed),
+            "poisson": crps_of_law(constant, observed),
+            "recent_mean": crps_of_law(recent, observed),
+        },
+    )
+
+
+def _total(outlook: Outlook, future: Future, seed: int) -> Period:
+    rng = np.random.default_rng([seed, 1])
+    weather = Weather.coming(outlook.draws, future.years, rng)
+    counts = _counts(outlook, weather, future, np.zeros(len(future.lengths), np.intp), rng)
+    return _period(outlook.draws.exposure, future, Expectation.of(outlook, weather, future).means, counts)
 
 
 def _counts(outlook: Outlook, weather: Weather, future: Future, decile: Indices, rng: np.random.Generator) -> Floats:

@@ -2,17 +2,60 @@
 
 from collections.abc import Sequence
 
-from bayespipe.calibration.learning import RATIOS
+from bayespipe.calibration.free_terms import STEP_YEARS
+from bayespipe.calibration.learning import RATIOS, ParameterResult
 from bayespipe.calibration.power_scaling import NOTABLE
+from bayespipe.outcome import Estimate
+from bayespipe.report.numbers import figure, span
 from bayespipe.results.fit import Fit
+from bayespipe.study.quantities import DIAMETER_FACTOR, LEVEL
 
 WELL, PARTLY = 0.7, 0.3
+MOVED = 0.5  # prior standard deviations
 SMALL_MAIN_MM = 300
 YOUNG = 10
 
 
-def grade(contraction: float) -> str:
-    return "much" if contraction >= WELL else "some" if contraction >= PARTLY else "little"
+def grade(result: ParameterResult) -> str:
+    """How much was learnt. A posterior that is as wide as its prior may still lie somewhere else."""
+    if result.contraction >= PARTLY:
+        return "much" if result.contraction >= WELL else "some"
+    return "moved" if abs(result.shift) > MOVED else "little"
+
+
+def beyond_physics(fit: Fit) -> list[str]:
+    """What the free terms came to."""
+    effects, parameters, said = fit.summary.free_terms, fit.summary.parameters, []
+    if effects is None:
+        return []
+    if share := effects.physics_share:
+        said.append(
+            f"The physics explains {share.median:.0%} ({span(share, '{:.0%}'.format)}) of how the break rate differs "
+            "between ages, sizes, years laid and calendar years. The rest is carried by free terms, which describe the "
+            "records without saying why."
+        )
+    if LEVEL in parameters:
+        said.append(f"On average, pipes break {_times(parameters[LEVEL])} as often as the physics alone would have it.")
+    if DIAMETER_FACTOR in parameters:
+        said.append(f"Beyond the physics, twice the diameter means {_times(parameters[DIAMETER_FACTOR])} the breaks.")
+    if effects.year_laid:
+        worst = max(effects.year_laid, key=lambda own: own.low)
+        said.append(
+            f"At a given age and size, pipes laid from {worst.year} to {worst.year + STEP_YEARS - 1} most clearly "
+            f"break more than the rest: {_times(worst)} the average."
+            if worst.low > 1
+            else "At a given age and size, no year laid is clearly worse than the average."
+        )
+    if effects.drift:
+        said.append(
+            f"By {effects.drift[-1].year} the break rate had drifted to {_times(effects.drift[-1])} its average, apart "
+            "from ageing and the weather. The forecast starts from there, and carries no trend in the drift on."
+        )
+    return said
+
+
+def _times(factor: Estimate) -> str:
+    return f"{factor.median:.2f} times ({span(factor, '{:.2f}'.format)})"
 
 
 def lessons(fit: Fit) -> list[str]:
@@ -28,8 +71,22 @@ def lessons(fit: Fit) -> list[str]:
             "They say little or nothing about {}. Those figures are the study's priors, not findings.",
         ),
     ):
-        if graded := [names[name] for name, result in results.items() if grade(result.contraction) == level]:
+        if graded := [names[name] for name, result in results.items() if grade(result) == level]:
             said.append((sentence if said else sentence.replace("They", "The records")).format(_listed(graded)))
+    if moved := [
+        f"{names[name]} from {figure(own.prior.median)} to {f'{figure(own.median)} {own.unit}'.strip()}"
+        for name, own in results.items()
+        if grade(own) == "moved"
+    ]:
+        said.append(
+            f"The records moved {_listed(moved)}, with little narrowing. Such a figure is neither the prior nor a "
+            "finding: the fit may be using it to mimic something that the model lacks."
+        )
+    if summary.free_terms and fit.records.kind == "inventory" and fit.records.inspections.empty:
+        said.append(
+            "Breaks alone cannot tell ageing from better or worse years laid, or from a drift in time. What is learnt "
+            "of corrosion therefore also rests on the priors of those free terms. Measured pit depths would not."
+        )
     said += _ratios(fit)
     if any(name.startswith("wall_factor") for name in names) and fit.records.inspections.empty:
         said.append(

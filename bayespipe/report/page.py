@@ -16,7 +16,7 @@ from bayespipe.report.canvas import embedded, house_style
 from bayespipe.report.changes import describe_changes
 from bayespipe.report.decision_plots import backtest_plot, plan_plot
 from bayespipe.report.further_plots import further_plots
-from bayespipe.report.lessons import grade, lessons
+from bayespipe.report.lessons import MOVED, beyond_physics, grade, lessons
 from bayespipe.report.maps import plan_map, risk_map
 from bayespipe.report.sampler_plots import sampler_plots, summary_table
 from bayespipe.results.backtest import Backtest
@@ -59,6 +59,8 @@ def render_report(fit: Fit) -> str:
         headline=headline(fit.records),
         answer=answer(fit),
         lessons=lessons(fit),
+        beyond_physics=beyond_physics(fit),
+        moved=MOVED,
         changes=describe_changes(summary.changes) if summary.changes else [],
         riskiest=fit.pipes.head(LISTED_PIPES).to_dict("records"),
         classes=summary.classes[:LISTED_CLASSES],

@@ -1,10 +1,13 @@
 """What a back-test gives: the object that `backtest --json` prints."""
 
 from collections.abc import Sequence
+from itertools import pairwise
+from statistics import fmean
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 from scipy import stats
 
 from bayespipe.lifetime.capture import CURVE_AT
@@ -52,13 +55,21 @@ class Cut(Period):
 
 
 class Coverage(Outcome):
-    """Of the yearly counts' intervals."""
+    """Of the intervals of some counts. `years` is how many there are."""
 
     years: int
     inside: int
     mean_width: float | None
     interval_score: float | None
     """The mean width, plus 20 times the mean distance by which a count fell outside. Lower is better."""
+    crps: float | None = None
+    """The mean continuous ranked probability score, in breaks. Lower is better."""
+
+    @classmethod
+    def of_periods(cls, periods: Sequence[Period], forecast: str) -> Self:
+        """`forecast` names a field of the periods."""
+        found = cls.of([getattr(own, forecast) for own in periods], [own.observed for own in periods])
+        return found.model_copy(update={"crps": fmean(own.crps[forecast] for own in periods) if periods else None})
 
     @classmethod
     def of(cls, counts: Sequence[Count], observed: Sequence[int]) -> Self:
@@ -82,7 +93,12 @@ class Backtest(Outcome):
     models: list[Score]
     coverage: Coverage
     poisson_coverage: Coverage
+    recent_mean_coverage: Coverage | None = None
     years: list[Period]
+    five_years: list[Period] = Field(default_factory=list)
+    """The total from each cut that has five years of records after it. Those of close cuts overlap."""
+    five_year_coverage: Coverage | None = None
+    recent_mean_five_year_coverage: Coverage | None = None
     deciles: list[Decile]
     cuts: list[Cut]
     cautions: list[str]
@@ -93,10 +109,9 @@ class Backtest(Outcome):
     @classmethod
     def of(cls, trials: Sequence[Trial], cautions: list[str], study: str, material: str, seed: int) -> Self:
         years = [year for trial in trials for year in trial.years if _days(year) >= SHORTEST_DAYS]
-        seen, models = [year.observed for year in years], _scores(trials)
-        coverage, plain = (
-            Coverage.of([getattr(year, key) for year in years], seen) for key in ("predicted", "poisson")
-        )
+        totals, models = [trial.five_years for trial in trials if trial.five_years], _scores(trials)
+        coverage, plain, recent = (Coverage.of_periods(years, key) for key in ("predicted", "poisson", "recent_mean"))
+        of_totals, recent_totals = (Coverage.of_periods(totals, key) for key in ("predicted", "recent_mean"))
         length, observed, expected, counts = (
             np.sum([getattr(trial, f"decile_{name}") for trial in trials], axis=0)
             for name in ("length_km", "observed", "expected", "counts")
@@ -108,12 +123,21 @@ class Backtest(Outcome):
         ]
         return cls(
             converged=not problems,
-            findings=[*_on_counts(trials, coverage, plain), *_on_rivals(models)],
+            findings=[
+                *_on_counts(trials),
+                *_on_years(coverage, plain, recent),
+                *_on_totals(totals, of_totals, recent_totals),
+                *_on_rivals(models),
+            ],
             observed=observed.sum(),
             models=models,
             coverage=coverage,
             poisson_coverage=plain,
+            recent_mean_coverage=recent,
             years=years,
+            five_years=totals,
+            five_year_coverage=of_totals,
+            recent_mean_five_year_coverage=recent_totals,
             deciles=[
                 Decile(**dict(Count.of(expected[at], counts[at])), decile=at + 1, length_km=km, observed=observed[at])
                 for at, km in enumerate(length / len(trials))
@@ -177,7 +201,7 @@ def _scores(trials: Sequence[Trial]) -> list[Score]:
     return scores
 
 
-def _on_counts(trials: Sequence[Trial], coverage: Coverage, plain: Coverage) -> list[str]:
+def _on_counts(trials: Sequence[Trial]) -> list[str]:
     seen, predicted = sum(own.total.observed for own in trials), sum(own.total.predicted.breaks for own in trials)
     said = [f"{predicted:,.0f} breaks were forecast over {len(trials)} cuts, and {seen:,} followed."]
     if len(trials) == 1:
@@ -192,16 +216,38 @@ def _on_counts(trials: Sequence[Trial], coverage: Coverage, plain: Coverage) -> 
         side = "low" if seen > predicted else "high"
         said.append(
             f"So the forecasts ran {abs(predicted / max(seen, 1) - 1):.0%} too {side}, "
-            "which is more than chance. --drift, or the decade laid as a covariate on the hazard, may mend that."
-        )
-    if coverage.years > 1 and coverage.interval_score is not None and plain.interval_score is not None:
-        better = "better than" if coverage.interval_score < plain.interval_score else "no better than"
-        said.append(
-            f"The yearly 90% interval held in {coverage.inside} of {coverage.years} years. Its interval score of "
-            f"{coverage.interval_score:,.1f} is {better} the {plain.interval_score:,.1f} of a constant Poisson rate, "
-            f"which held in {plain.inside}."
+            "which is more than chance. Expect the fit's own forecast to lean the same way."
         )
     return said
+
+
+def _on_years(coverage: Coverage, plain: Coverage, recent: Coverage) -> list[str]:
+    if coverage.years < 2 or coverage.interval_score is None:
+        return []
+
+    def against(rival: Coverage, name: str) -> str:
+        better = "better" if (coverage.interval_score or 0) < (rival.interval_score or 0) else "no better"
+        return f"{better} than the {rival.interval_score:,.1f} of {name}, which held in {rival.inside}"
+
+    return [
+        f"The yearly 90% interval held in {coverage.inside} of {coverage.years} years. Its interval score of "
+        f"{coverage.interval_score:,.1f} is {against(recent, 'the mean of the last ten years')}, and "
+        f"{against(plain, 'a constant Poisson rate')}.",
+        f"A year's forecast was off by {coverage.crps:,.1f} breaks in CRPS, against {recent.crps:,.1f} for that mean "
+        f"and {plain.crps:,.1f} for that rate. Lower is better in both scores.",
+    ]
+
+
+def _on_totals(totals: Sequence[Period], coverage: Coverage, recent: Coverage) -> list[str]:
+    if not totals:
+        return []
+    overlap = any(one.end > other.start for one, other in pairwise(totals))
+    return [
+        f"The interval of a five-year total held in {coverage.inside} of {coverage.years}, with a CRPS of "
+        f"{coverage.crps:,.1f}. The mean of the last ten years held in {recent.inside}, with {recent.crps:,.1f}."
+        + " These totals overlap, so they are not separate tests."
+        * overlap
+    ]
 
 
 def _on_rivals(models: Sequence[Score]) -> list[str]:

@@ -36,6 +36,7 @@ from bayespipe.terminal import speaker
 from bayespipe.workflows.request import Request
 
 FEW_BREAKS = 100
+TOTAL_YEARS = 5
 
 
 def backtest(
@@ -145,17 +146,21 @@ def _run(
     jobs, text, windows = {}, study_text(study), _windows(cut, every, records.window)
     for window in windows:
         past = _known_at(read(window.start), window.start)
-        later = records.breaks[records.breaks["date"].between(window.start, window.end, inclusive="left")]
-        digest = sha256(f"{text} {settings} {window} {past.fingerprint} {later.to_csv()}".encode()).hexdigest()
-        jobs[f"the cut at {iso(window.start)}"] = Job((text, settings, past, later, window), digest)
+        end = window.start + pd.DateOffset(years=TOTAL_YEARS)
+        five = replace(window, end=end) if end <= records.window.end else None
+        later = records.breaks[records.breaks["date"].between(window.start, max(window.end, end), inclusive="left")]
+        digest = sha256(f"{text} {settings} {window} {five} {past.fingerprint} {later.to_csv()}".encode()).hexdigest()
+        jobs[f"the cut at {iso(window.start)}"] = Job((text, settings, past, later, window, five), digest)
     batch.say(f"Fitting at {counted(len(jobs), 'cut')}")
     trials = [Trial.model_validate_json(own) for own in batch.run(try_cut, jobs).values()]
     return Backtest.of(trials, _cautions(records, windows, trials), study.name, records.material, settings.seed)
 
 
-def try_cut(study: str, settings: Settings, past: Records, later: pd.DataFrame, window: Window) -> str:
+def try_cut(
+    study: str, settings: Settings, past: Records, later: pd.DataFrame, window: Window, five_years: Window | None
+) -> str:
     """The `Trial`, as JSON."""
-    notes, horizon = list[str](), window.end.year - window.start.year + 2
+    notes, horizon = list[str](), max(window.end.year - window.start.year, TOTAL_YEARS) + 2
     with threadpool_limits(1):
         exposure = reduce_records(study_from_text(study), past, notes.append)
         if exposure.pipes["age_now"].isna().all():
@@ -175,7 +180,14 @@ def try_cut(study: str, settings: Settings, past: Records, later: pd.DataFrame, 
             )
         models = {PHYSICS: Draws.of(posterior, horizon), WEIBULL: baseline.draws}
         trial = run_trial(
-            models, past, later, window, settings.seed, problems=posterior.diagnostics.problems, notes=notes
+            models,
+            past,
+            later,
+            window,
+            settings.seed,
+            problems=posterior.diagnostics.problems,
+            notes=notes,
+            five_years=five_years,
         )
     return trial.model_dump_json()
 
