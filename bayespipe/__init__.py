@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from bayespipe.workflows.assessing import assess_reliability
     from bayespipe.workflows.backtesting import backtest
     from bayespipe.workflows.fitting import demo, fit, write_report
-    from bayespipe.workflows.modelling import build_model
+    from bayespipe.workflows.modelling import build_model, lifetime_curves
+    from bayespipe.workflows.own_formulas import register_formula, with_formulas
     from bayespipe.workflows.planning import plan
     from bayespipe.workflows.reproducing import reproduce
     from bayespipe.workflows.separately import fit_each
@@ -53,12 +54,15 @@ __all__ = [
     "fit",
     "fit_each",
     "init_study",
+    "lifetime_curves",
     "load_fit",
     "load_study",
     "plan",
+    "register_formula",
     "reproduce",
     "simulate",
     "update",
+    "with_formulas",
     "write_report",
 ]
 _HOMES = {
@@ -79,7 +83,8 @@ _HOMES = {
     "workflows.assessing": ["assess_reliability"],
     "workflows.backtesting": ["backtest"],
     "workflows.fitting": ["demo", "fit", "write_report"],
-    "workflows.modelling": ["build_model"],
+    "workflows.modelling": ["build_model", "lifetime_curves"],
+    "workflows.own_formulas": ["register_formula", "with_formulas"],
     "workflows.planning": ["plan"],
     "workflows.reproducing": ["reproduce"],
     "workflows.separately": ["fit_each"],

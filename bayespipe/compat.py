@@ -1,4 +1,6 @@
-"""Everything that differs between PyMC 6 with ArviZ 1 (Python 3.12+) and PyMC 5 with ArviZ 0.8 (3.11)."""
+"""All that differs between PyMC 6 with ArviZ 1 (Python 3.12+) and PyMC 5 with ArviZ 0.8 (3.11), and every name of
+PyMC, PyTensor or nutpie that is outside their documented API. pyproject.toml bounds their versions for that reason.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -6,9 +8,11 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import pytensor
 import xarray as xr
 from packaging.version import Version
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.subtensor import indices_from_subtensor
 
 # nutpie's arguments for a mass matrix that follows the strongest correlations.
@@ -49,3 +53,41 @@ def performer(node: Any) -> Callable[[Sequence[Any]], list[Any]]:
 def index_of(node: Any, inputs: Sequence[Any]) -> tuple[Any, ...]:
     """The NumPy index of a node that sets or increments part of a tensor, from the values of its index `inputs`."""
     return tuple(indices_from_subtensor(inputs, node.op.idx_list) if hasattr(node.op, "idx_list") else inputs)
+
+
+def compile_with_numba(op_type: type, implementation: Callable[[Any], tuple[Callable[..., Any], str]]) -> None:
+    """Teach PyTensor's Numba backend an operation. `implementation` gives an op's kernel, and a key to cache it by."""
+
+    @register_funcify_and_cache_key(op_type)
+    def for_numba(op: Any, **_: Any) -> tuple[Callable[..., Any], str]:
+        kernel, key = implementation(op)
+
+        @numba_njit
+        def call(*inputs: Any) -> Any:
+            return kernel(*inputs)
+
+        return call, key
+
+
+def nutpie_model(size: int, density: Callable[[Any], Any], start: Callable[[int], Any]) -> Any:
+    """For `nutpie.sample`, with one variable, "point". `density` gives its log density and gradient, and `start` gives
+    a chain's first point from its seed.
+    """
+    from nutpie.compiled_pyfunc import from_pyfunc  # it is slow to import, and only sampling needs it
+
+    def expander(*_: Any) -> Callable[[Any], dict[str, Any]]:
+        return lambda point: {"point": point.copy()}
+
+    return from_pyfunc(
+        size, lambda: density, expander, [np.dtype(float)], [(size,)], ["point"], make_initial_point_fn=start
+    )
+
+
+def step_method_parts() -> tuple[Any, Any, Any, Any]:
+    """What a PyMC step method is made from: its base class, its point, its tuning rule, and its variables' values."""
+    from pymc.blocking import RaveledVars  # only sampling needs PyMC
+    from pymc.step_methods.arraystep import ArrayStep
+    from pymc.step_methods.metropolis import tune
+    from pymc.util import get_value_vars_from_user_vars
+
+    return ArrayStep, RaveledVars, tune, get_value_vars_from_user_vars

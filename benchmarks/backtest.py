@@ -145,9 +145,8 @@ def rolling() -> None:
         )
         totals += result.five_years
     both = Coverage.of_periods(totals, "predicted")
-    print(
-        f"\nAt least 75% of five-year totals ({both.inside} of {both.years}): {verdict(both.inside >= 0.75 * both.years)}"
-    )
+    met = both.inside >= 0.75 * both.years
+    print(f"\nAt least 75% of five-year totals inside, with {both.inside} of {both.years}: {verdict(met)}")
 
 
 def scored(title: str, periods: list[Period]) -> list[Coverage]:

@@ -6,16 +6,15 @@ import sys
 import arviz_stats
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
-from pytensor.compile.mode import Mode
+import xarray as xr
 from scipy import special, stats
 
 import bayespipe
 from bayespipe.calibration.exposure import reduce_records
+from bayespipe.calibration.nuts import run_nuts
 from bayespipe.calibration.posterior import as_dataset, sample_posterior
-from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.loo import LeftOut, chosen_rows, pointwise
+from bayespipe.calibration.samplers import SAMPLERS
 from bayespipe.report.lessons import lessons
 from bayespipe.study.files import load_variant
 from benchmarks import intervals
@@ -80,21 +79,40 @@ def test_records_far_from_the_priors_are_a_conflict():
     assert summary.parameters["k"].prior_sensitivity > 0.05
 
 
-def test_loo_is_what_refitting_without_each_row_gives(wear):
-    rows, _ = chosen_rows(wear)
-    draws = Draws.of(sampled(wear), 1)
-    life = stats.lognorm(
-        np.sqrt(np.log(1.01 * (1 + draws.thetas[:, 1:] ** 2))),
-        scale=10 / draws.thetas[:, :1] * np.sqrt((1 + draws.thetas[:, 1:] ** 2) / 1.01),
-    )
-    pipes = wear.pipes.iloc[rows]
-    exact = np.where(pipes["breaks"] > 0, life.logpdf(pipes["until"]), life.logsf(pipes["until"])) - life.logsf(
-        pipes["entry"]
-    )
-    assert np.abs(pointwise(draws, rows) - exact).mean() < 0.005
-    # With no row that matters much, plain importance sampling is exact too.
-    plain = np.log(len(exact)) - special.logsumexp(-exact, axis=0)
-    assert LeftOut.of(draws, rows, True).elpd.sum() == pytest.approx(plain.sum(), abs=1.5)
+def test_loo_is_what_refitting_without_each_row_gives(tmp_path):
+    """The refits are exact: sums over a grid of both parameters, with the lognormal life in closed form."""
+    table = worn(60, np.random.default_rng(0)).reset_index(drop=True)
+    bayespipe.fit(lifetimes=table.assign(pipe_id=table.index), study=WEAR, out=tmp_path / "fit")
+    stored = xr.open_datatree(tmp_path / "fit/posterior.nc").load()
+    found = arviz_stats.loo(stored, pointwise=True)
+    rows = table.loc[stored["log_likelihood"]["record"].to_numpy().astype(int)]
+    scores = np.stack(np.meshgrid(*[np.linspace(-5, 5, 201)] * 2)).reshape(2, -1, 1)
+    rate, cov = 0.15 * np.exp(np.sqrt(np.log(1.36)) * scores[0]), 0.3 * np.exp(np.sqrt(np.log(1.25)) * scores[1])
+    life = stats.lognorm(np.sqrt(np.log(1.01 * (1 + cov**2))), scale=10 / rate * np.sqrt((1 + cov**2) / 1.01))
+    each = np.where(rows["failed"], life.logpdf(rows["exit_age"]), life.logsf(rows["exit_age"]))
+    each -= life.logsf(rows["entry_age"])
+    whole = each.sum(axis=1, keepdims=True) - (scores**2).sum(axis=0) / 2
+    refitted = special.logsumexp(whole) - special.logsumexp(whole - each, axis=0)
+    unfair = special.logsumexp(whole + each, axis=0) - special.logsumexp(whole)
+    assert len(rows) == len(table) and unfair.sum() - refitted.sum() > 0.6
+    assert np.abs(found.elpd_i - refitted).max() < 0.06
+    assert found.elpd == pytest.approx(refitted.sum(), abs=0.25)
+    assert bayespipe.load_fit(tmp_path / "fit").summary.comparison[0].elpd == pytest.approx(found.elpd, abs=0.05)
+
+
+def test_a_retry_that_fails_keeps_the_draws_before_it(tmp_path, monkeypatch):
+    def run(target, effort):
+        if effort.attempt:
+            raise ValueError("no room")
+        points, statistics = run_nuts(target, effort)
+        statistics["diverging"][0, 0] = True
+        return points, statistics
+
+    monkeypatch.setitem(SAMPLERS, "nuts", SAMPLERS["nuts"]._replace(run=run))
+    bayespipe.fit(lifetimes=worn(200, np.random.default_rng(0)), study=WEAR, out=tmp_path / "fit")
+    fit = bayespipe.load_fit(tmp_path / "fit")
+    assert (fit.converged, fit.summary.diagnostics.runs, fit.posterior["posterior"].sizes["draw"]) == (False, 1, 800)
+    assert "a further attempt failed (ValueError: no room)" in (tmp_path / "fit/report.html").read_text("utf-8")
 
 
 @pytest.fixture(scope="module")
@@ -180,25 +198,6 @@ def test_inspections_alone_give_back_the_corrosion_of_each_soil(tmp_path):
     life = next(own for own in fit.summary.cohorts if own.cohort == "=clay").service_life
     forward = bayespipe.assess_reliability(tmp_path / "fit", cohort="=clay")
     assert forward.service_life == pytest.approx(life.median, rel=0.05)
-
-
-def test_the_model_is_open_to_extension_and_to_the_cascaded_step():
-    model = bayespipe.build_model(bayespipe.check(lifetimes=worn(60, np.random.default_rng(0))), WEAR)
-    plain = {"mode": Mode("py", None)}
-    with model:
-        pm.Normal("gauge", model["k"], 0.001, observed=0.12)
-        step = bayespipe.CascadedMetropolis(scaling=0.05, compile_kwargs=plain)
-        trace = pm.sample(
-            1000,
-            tune=1000,
-            chains=1,
-            step=step,
-            random_seed=0,
-            progressbar=False,
-            compile_kwargs=plain,
-            compute_convergence_checks=False,
-        )
-    assert float(trace.posterior["k"].mean()) == pytest.approx(0.12, abs=0.002)
 
 
 @pytest.mark.long

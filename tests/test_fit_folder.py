@@ -80,6 +80,11 @@ def test_a_version_1_folder_can_be_updated(stored):
     before = bayespipe.load_fit(stored)
     after = bayespipe.update(stored, breaks=pd.DataFrame({"pipe_id": ["SIM-07"], "date": ["2024-02-01"]}))
     assert len(after.records.breaks) == len(before.records.breaks) + 1
+    # It keeps its own model, and says how to leave it.
+    assert after.study.free_terms == [] and after.summary.free_terms is None
+    assert list(after.summary.parameters) == list(before.summary.parameters)
+    assert any("`update` keeps this model" in caution for caution in after.summary.cautions)
+    assert bayespipe.load_fit(stored).study.free_terms == []
 
 
 @pytest.mark.parametrize("summary", ["summary.json", "fits/1/summary.json"])

@@ -87,7 +87,9 @@ def test_the_kernels_gradient_is_that_of_its_value(cohort):
     rule, means = packed([dense_rule(cohort, 0, points=64)]), cohort.means(cohort.centre)
 
     def at(factors):
-        return kernels(cohort.law).failure(means * factors, AGES[None].copy(), *rule.values())
+        return kernels(cohort.law).failure(
+            means * factors, np.column_stack([AGES - 10, AGES]).reshape(1, -1), *rule.values()
+        )
 
     steps = 1e-5 * np.eye(means.shape[1])
     differences = [(at(np.exp(step))[0] - at(np.exp(-step))[0])[0] / 2e-5 for step in steps]

@@ -1,5 +1,7 @@
 """Forecasts, scores and plans on a made-up posterior, against closed forms and plain simulation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from bayespipe.calibration.exposure import reduce_records
 from bayespipe.lifetime import outlook
 from bayespipe.lifetime.baseline import weibull_baseline
 from bayespipe.lifetime.capture import Bootstrap, capture
+from bayespipe.lifetime.count_rivals import crps_of_draws
 from bayespipe.lifetime.curves import LifetimeLaws
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count, predict
@@ -40,6 +43,7 @@ def network(rng, count=300, multipliers=(1.0,) * 16):
 def made_up(records, cumulative=lambda age: RATE * age, effects=0.0, by=None, **levels):
     fixed = {"frailty_cov": FRAILTY, "year_effect_sd": 0.0} | levels
     changes = {"variables": {name: {"mean": mean, "prior": False} for name, mean in fixed.items()}}
+    changes["free_terms"] = ["drift"] * ("year_drift_sd" in levels)
     exposure, ages = reduce_records(load_variant("spun-iron", changes | {"by": by}), records), np.arange(250.0)
     cohort = exposure.cohort
     laws = LifetimeLaws(cohort, ages, 249, np.tile(cumulative(ages), (DRAWS, len(cohort.classes), 1)))
@@ -222,20 +226,43 @@ def test_a_drift_is_carried_on_as_a_kalman_filter_would(town):
     assert weather.drawn.mean(axis=(0, 1)) == pytest.approx(weather.expected.mean(axis=0), rel=0.01)
 
 
-def test_the_years_have_the_prior_of_noise_plus_a_walk(town):
-    years, rng = made_up(town[0], year_effect_sd=0.1, year_drift_sd=0.06).exposure.year_model, np.random.default_rng(0)
-    thetas = np.tile(years.cohort.centre, (40_000, 1))
-    effects = years.at(thetas, rng.standard_normal((40_000, 12)) / years.at(thetas[0], np.zeros(12))[1])[0]
-    walks = rng.normal(0, 0.06, (40_000, 12)).cumsum(axis=1)
-    wanted = walks - walks.mean(axis=1, keepdims=True) + rng.normal(0, 0.1, walks.shape)
-    assert np.cov(effects.T) == pytest.approx(np.cov(wanted.T), abs=8e-4)
+def test_a_large_networks_forecast_lines_up_with_its_draws(town, monkeypatch):
+    monkeypatch.setattr(outlook, "MOST_DRAWS_BY_PIPES", 300 * 200)
+    draws, growth = made_up(town[0], frailty_cov=0.0), np.random.default_rng(0).uniform(1, 300, DRAWS)
+    laws = replace(draws.laws, cumulative_hazard=draws.laws.cumulative_hazard * growth[:, None, None])
+    found = predict(replace(draws, kept=3 * np.arange(DRAWS // 4), laws=laws), town[0], 2, np.random.default_rng(0))
+    assert found.counts.shape == (200, 2)
+    assert np.corrcoef(found.counts.sum(axis=1), growth.reshape(4, -1)[:, found.kept // 3].ravel())[0, 1] > 0.99
+
+
+def test_the_rival_is_the_mean_and_scatter_of_the_last_ten_years():
+    pipes, breaks = network(np.random.default_rng(0), 1000, multipliers=(3, 3, *[0.6, 1.4] * 7))
+    records, later = read(pipes, breaks), breaks[breaks["date"] >= CUT]
+    year = Window(CUT, pd.Timestamp(2013, 1, 1))
+    trial = run_trial(
+        {PHYSICS: made_up(records)}, records, later, year, 0, problems=[], notes=[], five_years=Window(CUT, END)
+    )
+    past = records.breaks["date"].dt.year.value_counts().loc[range(2002, 2012)]
+    for period, years in ((trial.years[0], 1), (trial.five_years, 4)):
+        mean, variance = years * past.mean(), past.var() * (years + years**2 / 10)
+        law = stats.nbinom(mean**2 / (variance - mean), mean / variance)
+        assert period.observed == (later["date"].dt.year < 2012 + years).sum()
+        assert list(dict(period.recent_mean).values()) == pytest.approx([mean, *law.ppf([0.05, 0.95])])
+        one, other = law.rvs((2, 400_000), random_state=0)
+        wanted = np.abs(one - period.observed).mean() - np.abs(one - other).mean() / 2
+        assert period.crps["recent_mean"] == pytest.approx(wanted, rel=0.02)
+        assert crps_of_draws(one, period.observed) == pytest.approx(wanted, rel=0.02)
+    result = Backtest.of([trial], [], "", "CI", 0)
+    count = trial.five_years.predicted
+    assert count.breaks == pytest.approx(4 * trial.total.predicted.breaks)
+    assert result.five_year_coverage.inside == (count.low <= trial.five_years.observed <= count.high)
 
 
 def test_a_yearly_covariate_is_recovered_and_used_where_it_is_given():
     rng = np.random.default_rng(4)
     frost = pd.DataFrame({"year": np.arange(2000, 2017), "frost": [*rng.normal(600, 150, 16), 1000]})
     pipes, breaks = network(rng, 2000, np.exp(0.002 * (frost["frost"][:16] - 600)))
-    exposure = reduce_records(bayespipe.load_study("spun-iron"), read(pipes, breaks, END, yearly=frost))
+    exposure = reduce_records(load_variant("spun-iron", {"free_terms": []}), read(pipes, breaks, END, yearly=frost))
     draws = weibull_baseline(exposure, rng).draws
     slopes = np.log(draws.thetas[:, -1]) / frost["frost"][:16].std()
     assert abs(slopes.mean() - 0.002) < 3 * slopes.std() < 0.001

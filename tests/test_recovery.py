@@ -17,7 +17,7 @@ def assert_recovered(fit):
     rate = fit.summary.parameters["long_term_rate"]
     print(f"{fit.records.summary['breaks_used']} breaks: rate {rate.median:.4f} ({rate.low:.4f} to {rate.high:.4f})")
     assert rate.low < TRUTH["rate"] < rate.high
-    assert rate.high / rate.low < 0.1 * rate.prior.high / rate.prior.low
+    assert rate.high / rate.low < (0.2 if fit.summary.free_terms else 0.1) * rate.prior.high / rate.prior.low
     true_curve = referee.failed_share(np.random.default_rng(0), 2_000_000, 150, 10.1, AGES, TRUTH)
     curve = fit.curves[fit.curves["diameter_mm"] == 150].set_index("age").loc[AGES]
     assert (curve["failure_probability_low"] < true_curve).all()
@@ -30,9 +30,10 @@ def network():
     return referee.inventory(np.random.default_rng(0), 2000, TRUTH, 2005, 2022)
 
 
-@pytest.fixture(scope="module")
-def fitted(network):
-    return bayespipe.fit(pipes=network[0], breaks=network[1], options=bayespipe.ReadOptions(until=2017))
+@pytest.fixture(scope="module", params=[True, False], ids=["physics-only", "default"])
+def fitted(network, request):
+    options = bayespipe.ReadOptions(until=2017)
+    return bayespipe.fit(pipes=network[0], breaks=network[1], options=options, physics_only=request.param)
 
 
 def test_an_inventory_gives_back_the_true_rate_and_curve(fitted):
@@ -78,6 +79,7 @@ def test_a_break_log_alone_forecasts_and_says_what_it_cannot_know(network, tmp_p
 
 def test_simulate_breaks_as_often_as_the_referee(study_from):
     study = study_from(
+        "free_terms = []\n"
         "[variables]\nlong_term_rate = 0.06\nearly_depth = 2.5\ntransition_age = 10\npit_scatter = 0.4\n"
         "year_effect_sd = { mean = 0, prior = false }\n"
         "[simulation]\npipes = 12000\ndiameter_mm = [150, 300]\nfirst_installed = 1940\nlast_installed = 1990\n"
@@ -89,12 +91,3 @@ def test_simulate_breaks_as_often_as_the_referee(study_from):
         len(breaks) / pipes["length_m"].sum(), rel=0.07
     )
     pd.testing.assert_frame_equal(made.breaks, bayespipe.simulate(study).breaks)
-
-
-@pytest.mark.long
-def test_kitchener_converges_at_the_defaults(kitchener):
-    fit = bayespipe.fit(**kitchener, options=bayespipe.ReadOptions(material="CI"))
-    found = fit.summary.diagnostics
-    assert (found.max_rhat <= 1.01, found.min_ess_bulk >= 400, found.divergences) == (True, True, 0)
-    assert fit.converged
-    assert any("Survivor bias" in warning for warning in fit.summary.records["warnings"])

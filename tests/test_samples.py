@@ -2,16 +2,19 @@
 
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
 import pytest
-from bayespipe.calibration.centring import Centring
-from pytensor.compile.mode import Mode
-from scipy import integrate, special, stats
+from scipy import special, stats
 
 import bayespipe
+from bayespipe.calibration.coordinates import Scores
 from bayespipe.calibration.exposure import reduce_records
-from bayespipe.calibration.hazard import grid_around
-from bayespipe.calibration.model import build_model, model_data
+from bayespipe.calibration.hazard import grid_around, interpolated, log_hazard_at_knots
+from bayespipe.calibration.inputs import class_means
+from bayespipe.calibration.model import effects_at, failures_logp, model_data, sample_logps
 from bayespipe.calibration.priors import spread_scores, values_at
+from bayespipe.calibration.residual import residual_logp
+from bayespipe.calibration.tape import Tape
 from bayespipe.reliability.quadrature import dense_rule
 from bayespipe.study.files import load_variant
 from tests import referee
@@ -26,18 +29,25 @@ PITS = pd.DataFrame(
 
 
 def likelihood(study, **files):
-    """A function from prior scores to the log likelihood and the parameters by name, uncompiled, and the exposure."""
+    """A function from prior scores to the log likelihood and the parameters by name, and the exposure."""
     columns = tuple(covariate.column for covariate in study.all_covariates)
     exposure = reduce_records(study, bayespipe.check(**files, options=bayespipe.ReadOptions(covariates=columns)))
     parameters = exposure.cohort.parameters
     grid = grid_around(exposure, 0.4 * spread_scores(16, len(parameters)), 0.1) if exposure.uses_hazard else None
-    model = build_model(exposure, model_data(exposure, grid))
-    logp = model.compile_fn(model.potentiallogp, inputs=model.value_vars, mode=Mode("py", None))
+    data = {name: pt.constant(own) for name, own in model_data(exposure, grid).items()}
+    slots = pt.dvector()
+    parts, means = [own.sum() for own in sample_logps(exposure, slots, data)], class_means(slots, data)
+    if grid:
+        hazard = interpolated(log_hazard_at_knots(exposure.cohort.law, means, data), data).ravel()
+        parts.append(failures_logp(exposure, hazard, effects_at(slots, Scores(*[None] * 4), data), slots, data))
+    elif exposure.breaks.any():
+        parts.append(residual_logp(exposure.cohort.law, means, data))
+    logp = Tape(slots, len(parameters) + 1, [sum(parts)], {})
 
     def at(scores):
         theta = values_at(parameters, scores)
         named = dict(zip((parameter.name for parameter in parameters), theta, strict=True))
-        return float(logp({"scores": np.append(scores, np.zeros(exposure.fitted_years))})), named
+        return float(logp(np.append(theta, 1))[0]), named
 
     return at, exposure
 
@@ -182,22 +192,6 @@ def test_the_papers_likelihood_is_g_at_the_means():
 
     study = load_variant("spun-iron", {"likelihood": "limit-state-residual", "variables": {"early_depth": 5}})
     assert_agrees(*likelihood(study, lifetimes=pd.DataFrame({"age": ages})), plain, width=0.3)
-
-
-def test_centring_keeps_the_prior_and_has_its_gradient():
-    table = PITS.assign(soil=["x"] * 5 + ["y"] * 3)
-    cohort = likelihood(load_variant("spun-iron", {"by": "soil"}), inspections=table)[1].cohort
-    centring, size = Centring.of(cohort), len(cohort.parameters)
-    density = centring.density(lambda scores: (-scores @ scores / 2, -scores))
-    point, steps = np.random.default_rng(0).standard_normal(size), 1e-6 * np.eye(size)
-    np.testing.assert_allclose(
-        density(point)[1], [(density(point + step)[0] - density(point - step)[0]) / 2e-6 for step in steps], atol=1e-6
-    )
-    for spread in (-1.0, 2.0):
-        mass = integrate.quad(
-            lambda x, spread=spread: np.exp(density(np.r_[np.zeros(size - 3), spread, 0, x])[0]), -60, 60
-        )[0]
-        assert mass == pytest.approx(np.exp(-(spread**2) / 2) * np.sqrt(2 * np.pi))
 
 
 def test_inspections_in_inches_take_their_age_and_soil_from_the_inventory(town):

@@ -4,16 +4,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-from pymc.blocking import RaveledVars
-from pymc.step_methods.arraystep import ArrayStep
 from pymc.step_methods.compound import Competence
-from pymc.step_methods.metropolis import tune as tuned
-from pymc.util import get_value_vars_from_user_vars
 
+from bayespipe.compat import step_method_parts
+
+ArrayStep, RaveledVars, tuned, get_value_vars_from_user_vars = step_method_parts()
 TUNING_INTERVAL = 100
 
 
-class CascadedMetropolis(ArrayStep):
+class CascadedMetropolis(ArrayStep):  # type: ignore[misc, valid-type]
     """A random-walk proposal must pass a Metropolis test on the prior, and then one on the likelihood.
 
     The likelihood is not computed for a proposal that fails the first. `prior` is the part of the model's log density
@@ -50,7 +49,7 @@ class CascadedMetropolis(ArrayStep):
         self.scaling, self.tune, self._recent = self._first_scaling, True, list[bool]()
         self._known: tuple[np.ndarray, float, float] | None = None
 
-    def astep(self, apoint: RaveledVars, *parts: Any) -> tuple[RaveledVars, list[dict[str, Any]]]:
+    def astep(self, apoint: Any, *parts: Any) -> tuple[Any, list[dict[str, Any]]]:
         prior, likelihood = parts
         # Another step method may have moved the other variables since.
         if not self._alone or self._known is None or not np.array_equal(self._known[0], apoint.data):

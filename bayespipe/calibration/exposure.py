@@ -116,7 +116,7 @@ def carried_terms(study: Study, records: Records) -> tuple[str, ...]:
         carried |= {
             "level": True,
             "diameter": bool(study.eras) and pipes["diameter_mm"].fillna(study.typical_pipe.diameter_mm).nunique() > 1,
-            "year_laid": np.ptp(laid_step(decimal_years(pipes["installed"].agg(["min", "max"])))) > 0,
+            "year_laid": len(set(laid_step(decimal_years(pipes["installed"].agg(["min", "max"]))))) > 1,
         }
     return tuple(term for term in FREE_TERMS if term in study.free_terms and carried.get(term))
 

@@ -68,7 +68,7 @@ class FreeTerms:
 
     def data(self, cohort: Cohort) -> dict[str, np.ndarray]:
         """The inputs of `laid_effects` and `free_log_factors`."""
-        data = {}
+        data: dict[str, np.ndarray] = {}
         if self.powers:
             data |= cohort.levels("free", *self.powers) | {"free_powers": np.column_stack([*self.powers.values()])}
         if len(self.steps):

@@ -1,4 +1,4 @@
-"""The numbers that go into the model's graph by name, so that one compiled graph serves other cohorts and refits."""
+"""The numbers that go into the model's graph by name, so that one graph serves each grid that a fit tries."""
 
 from collections.abc import Mapping
 

@@ -1,5 +1,6 @@
 """The PyMC model: free variables, the hazard that follows from them, and the likelihood of the records."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,11 @@ def model_data(exposure: Exposure, grid: HazardGrid | None) -> Arrays:
 
 
 def build_model(exposure: Exposure, arrays: Arrays) -> tuple[pm.Model, list[Tensor]]:
-    """The model, and the graphs of what `density.Values` holds."""
+    """The model as `fit` samples it, and the graphs of what `density.Values` holds.
+
+    The records enter as reduced counts, and all numbers as shared variables, so that a finer grid needs no new graph.
+    `open_model` has the same free variables, hazard and effects, with the records observed one by one.
+    """
     law = exposure.cohort.law
     with pm.Model(check_bounds=False) as model:
         # Indices go in as they are: pm.Data would narrow them to 32 bits.
@@ -81,14 +86,8 @@ def build_model(exposure: Exposure, arrays: Arrays) -> tuple[pm.Model, list[Tens
             pm.Potential("records", failures_logp(exposure, hazard, effects, slots, data))
         elif "failed_age" in data:
             pm.Potential("records", residual.residual_logp(law, class_means(slots, data), data))
-        if own := under("depths", data):
-            error = (own["error_base"] * slots[own["error_slot"]])[0]
-            pm.Potential("inspections", sample_likelihood.depths_logp(law, class_means(slots, own), error, own))
-        for index, measured in enumerate(exposure.measured):
-            own = under(f"measured{index}", data)
-            pm.Potential(
-                f"measured_{index}", sample_likelihood.measured_logp(measured, class_means(slots, own), slots, own)
-            )
+        for index, logps in enumerate(sample_logps(exposure, slots, data)):
+            pm.Potential(f"samples_{index}", logps.sum())
     return model, reported(slots, scores, effects)
 
 
@@ -97,17 +96,27 @@ def reported(slots: Tensor, scores: Scores, effects: Effects) -> list[Tensor]:
     return [scores.parameters, slots[:-1], *(slots[:0] if own is None else own for own in (effects.year, effects.laid))]
 
 
-def effects_at(slots: Tensor, scores: Scores, data: Data) -> Effects:
-    laid = None if scores.laid is None else laid_effects(slots, scores.laid, data)
-    year = None if scores.years is None else year_effects(slots, scores.years, data)
-    return Effects(year, laid, group_log_factors(slots, laid, data))
-
-
-def group_log_factors(slots: Tensor, laid_effect: Tensor | None, data: Data) -> Tensor | None:
-    terms = free_log_factors(slots, laid_effect, data)
+def effects_at(
+    slots: Tensor, scores: Scores, data: Data, name: Callable[[str, Tensor], Tensor] = lambda dim, effect: effect
+) -> Effects:
+    """`name` is given the effects by year and by year laid, with their dims, before they are used."""
+    laid = None if scores.laid is None else name("year_laid", laid_effects(slots, scores.laid, data))
+    year = None if scores.years is None else name("year", year_effects(slots, scores.years, data))
+    terms = free_log_factors(slots, laid, data)
     if "group_powers" in data:
         terms.append((data["group_powers"] * pt.log(slots[:-1])).sum(axis=1))
-    return sum(terms[1:], terms[0]) if terms else None
+    return Effects(year, laid, sum(terms[1:], terms[0]) if terms else None)
+
+
+def sample_logps(exposure: Exposure, slots: Tensor, data: Data) -> list[Tensor]:
+    """The log density of each measured pit, if there are any, and then of each value of each measured variable."""
+    pits = (
+        [sample_likelihood.depths_logps(exposure.cohort.law, slots, under("depths", data))] if exposure.depths else []
+    )
+    return pits + [
+        sample_likelihood.measured_logps(measured, slots, under(f"measured{index}", data))
+        for index, measured in enumerate(exposure.measured)
+    ]
 
 
 def failures_logp(exposure: Exposure, hazard: Tensor, effects: Effects, slots: Tensor, data: Data) -> Tensor:

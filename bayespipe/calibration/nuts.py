@@ -5,10 +5,9 @@ import sys
 import numpy as np
 import nutpie
 import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
 
 from bayespipe.calibration.modes import CHAINS, Effort, Target
-from bayespipe.compat import LOW_RANK_ADAPTATION, as_datatree
+from bayespipe.compat import LOW_RANK_ADAPTATION, as_datatree, nutpie_model
 from bayespipe.reliability.cohort import Floats
 from bayespipe.threads import thread_count
 
@@ -29,17 +28,8 @@ _KEPT_STATISTICS = {
 
 def run_nuts(target: Target, effort: Effort) -> tuple[Floats, xr.Dataset]:
     """A further attempt takes twice the draws."""
-    size = len(target.shape.centre)
     target_accept = SMALL_STEP_ACCEPT if effort.small_steps else TARGET_ACCEPT
-    compiled = from_pyfunc(
-        size,
-        lambda: target.density,
-        lambda *_: lambda point: {"point": point.copy()},
-        [np.dtype(float)],
-        [(size,)],
-        ["point"],
-        make_initial_point_fn=lambda chain_seed: target.start(np.random.default_rng(chain_seed)),
-    )
+    compiled = nutpie_model(target.density.size, target.density, lambda seed: target.start(np.random.default_rng(seed)))
     # A blocking call would swallow Ctrl-C and hand back part of the draws.
     sampler = nutpie.sample(
         compiled,

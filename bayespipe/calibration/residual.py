@@ -29,9 +29,13 @@ def residual_data(exposure: Exposure) -> dict[str, np.ndarray]:
     }
 
 
-def residual_logp(law: Law, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+def residual_margins(law: Law, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+    """For each class and age that had a failure."""
     rows, age, model = (means * data["at_means"])[data["failed_class"]], data["failed_age"], law.model
     values = {name: rows[:, index] for index, name in enumerate(law.inputs)}
     margin = model.structural_margin(model.median_depth(age, values) if model.corrodes else None, values, age)
-    margin = pt.maximum(margin, LOWEST_MARGIN) if model.formulas else margin
-    return -(data["failed_count"] * margin**2).sum() / 2
+    return pt.maximum(margin, LOWEST_MARGIN) if model.formulas else margin
+
+
+def residual_logp(law: Law, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+    return -(data["failed_count"] * residual_margins(law, means, data) ** 2).sum() / 2

@@ -1,28 +1,38 @@
-"""The log likelihood of measured pit depths and of direct measurements, up to a constant."""
+"""The log likelihood of measured pit depths and of direct measurements."""
 
 import math
-from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 
+from bayespipe.calibration.inputs import Data, class_means
 from bayespipe.calibration.samples import Depths, Measured
 from bayespipe.physics.tensor import Tensor
 from bayespipe.reliability.law import Law
-
-Data = Mapping[str, Tensor]
 
 
 def depth_data(depths: Depths) -> dict[str, np.ndarray]:
     return {
         "pit_class": depths.pit_class,
         "pit_ages": depths.ages,
-        "pit_depths": depths.depths if depths.cohort.law.model.process == "gamma" else depths.depths.clip(depths.limit),
+        **readings_data(depths.cohort.law, depths.depths, depths.limit),
         "pit_read": depths.read,
-        "pit_unseen": 1.0 * (depths.depths[:, 0] == 0),
         "pit_units": depths.units,
     }
+
+
+def readings_data(law: Law, readings: Tensor, limit: float) -> dict[str, Tensor]:
+    """`readings` is by pit and reading, in mm. A lognormal pit that reads 0 was shallower than `limit`."""
+    unseen = (readings <= 0) * float(law.model.process != "gamma")
+    return {"pit_depths": readings + limit * unseen, "pit_unseen": unseen[:, 0]}
+
+
+def reading_error(slots: Tensor, data: Data) -> Tensor:
+    """The relative error of a measured depth."""
+    return (data["error_base"] * slots[data["error_slot"]])[0]
 
 
 def expected_depths(law: Law, means: Tensor, data: Data) -> tuple[Tensor, Tensor]:
@@ -32,12 +42,19 @@ def expected_depths(law: Law, means: Tensor, data: Data) -> tuple[Tensor, Tensor
     return law.model.median_depth(data["pit_ages"][:, None, :], law.values(inputs)), values[:, 0, law.spread_at, None]
 
 
-def depths_logp(law: Law, means: Tensor, error: Tensor, data: Data) -> Tensor:
-    """`error` is the relative error of a reading. The scatter of the corrosion variables is summed over nodes."""
-    expected, spread = expected_depths(law, means, data)
-    by_node = (_gamma_pits if law.model.process == "gamma" else _lognormal_pits)(expected, spread, error, data)
-    top = by_node.max(axis=1)
-    return (top + pt.log(pt.exp(by_node - top[:, None]).sum(axis=1))).sum()
+def depths_logps(law: Law, slots: Tensor, data: Data) -> Tensor:
+    """By pit. `slots` is the parameters, then 1."""
+    return pit_logps(law, *expected_depths(law, class_means(slots, data), data), reading_error(slots, data), data)
+
+
+def pit_logps(law: Law, expected: Tensor, spread: Tensor, error: Tensor, data: Data) -> Tensor:
+    """By pit, from `expected_depths`. The scatter of the corrosion variables is averaged over the nodes."""
+    gamma = law.model.process == "gamma"
+    by_node = (_gamma_pits if gamma else _lognormal_pits)(expected, spread, error, data)
+    per_reading = math.log(2 * math.pi) / 2 + (0 if gamma else pt.log(data["pit_depths"]))
+    constant = (1 - data["pit_unseen"]) * (per_reading * data["pit_read"]).sum(axis=1)
+    top = disconnected_grad(by_node.max(axis=1))
+    return top + pt.log(pt.exp(by_node - top[:, None]).mean(axis=1)) - constant
 
 
 def _lognormal_pits(expected: Tensor, spread: Tensor, error: Tensor, data: Data) -> Tensor:
@@ -90,16 +107,21 @@ def measured_data(measured: Measured) -> dict[str, np.ndarray]:
     return data
 
 
-def measured_logp(measured: Measured, means: Tensor, slots: Tensor, data: Data) -> Tensor:
-    """Each value is one draw from the variable's scatter, with any truncation ignored."""
+def measured_law(measured: Measured, means: Tensor, slots: Tensor, data: Data) -> tuple[Any, dict[str, Tensor]]:
+    """A PyMC distribution and its arguments. Each value is one draw from the scatter, with any truncation ignored."""
     mean, cov = means[data["class"], measured.column] / data["nominal"], data["cov"] * slots[data["cov_slot"]]
     width = cov * mean * math.sqrt(6) / math.pi
-    laws = {
-        "normal": lambda: pm.Normal.dist(mean, cov * mean),
-        "lognormal": lambda: pm.LogNormal.dist(pt.log(mean) - pt.log1p(cov**2) / 2, pt.sqrt(pt.log1p(cov**2))),
-        "gumbel": lambda: pm.Gumbel.dist(mean - np.euler_gamma * width, width),
-        "gamma": lambda: pm.Gamma.dist(mu=mean, sigma=cov * mean),
-        "weibull": lambda: pm.Weibull.dist(data["cov"], mean / pt.exp(pt.gammaln(1 + 1 / data["cov"]))),
-        "exponential": lambda: pm.Exponential.dist(scale=mean),
-    }
-    return pm.logp(laws[measured.family](), data["values"]).sum()
+    return {
+        "normal": (pm.Normal, {"mu": mean, "sigma": cov * mean}),
+        "lognormal": (pm.LogNormal, {"mu": pt.log(mean) - pt.log1p(cov**2) / 2, "sigma": pt.sqrt(pt.log1p(cov**2))}),
+        "gumbel": (pm.Gumbel, {"mu": mean - np.euler_gamma * width, "beta": width}),
+        "gamma": (pm.Gamma, {"mu": mean, "sigma": cov * mean}),
+        "weibull": (pm.Weibull, {"alpha": data["cov"], "beta": mean / pt.exp(pt.gammaln(1 + 1 / data["cov"]))}),
+        "exponential": (pm.Exponential, {"scale": mean}),
+    }[measured.family]
+
+
+def measured_logps(measured: Measured, slots: Tensor, data: Data) -> Tensor:
+    """By value."""
+    family, arguments = measured_law(measured, class_means(slots, data), slots, data)
+    return pm.logp(family.dist(**arguments), data["values"], warn_rvs=False)

@@ -31,7 +31,7 @@ _MOVES = (
     *("SpecifyShape", "Join", "MakeVector"),
 )
 _INCREMENTS = ("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1")
-_UNCHANGED = ("Identity", "Cast", "Assert", "CheckAndRaise", "CheckParameterValue", "ViewOp")
+_UNCHANGED = ("Identity", "Cast", "Assert", "CheckAndRaise", "CheckParameterValue", "ViewOp", "DisconnectedGrad")
 
 
 @dataclass

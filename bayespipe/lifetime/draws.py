@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
 from bayespipe.calibration.exposure import Exposure
 from bayespipe.calibration.likelihood import LEAST_FRAILTY_VARIANCE
@@ -41,13 +42,26 @@ class Draws:
         laws = LifetimeLaws.of(exposure.cohort, thetas, int(exposure.age.max()) + 2 + horizon)
         return cls(exposure, kept, thetas, multiplier, laws, laid)
 
+    @classmethod
+    def from_dataset(cls, exposure: Exposure, posterior: xr.Dataset, horizon: int) -> "Draws":
+        """From draws under their names, as in posterior.nc."""
+        thetas = np.stack([posterior[own.name].to_numpy() for own in exposure.cohort.parameters], axis=-1)
+        years, laid = (
+            posterior[name].to_numpy() if name in posterior else np.zeros((*thetas.shape[:2], len(labels)))
+            for name, labels in (("year_effect", exposure.years), ("year_laid_effect", exposure.free.steps))
+        )
+        return cls.of_arrays(exposure, thetas, years, laid, horizon)
+
     def thinned(self, most: int) -> "Draws":
+        """At most so many, with the same ones from each chain."""
         if len(self.thetas) <= most:
             return self
-        rows = np.linspace(0, len(self.thetas) - 1, most).astype(np.intp)
+        by_chain = np.arange(len(self.thetas)).reshape(-1, len(self.kept))
+        some = np.linspace(0, len(self.kept) - 1, most // len(by_chain)).astype(np.intp)
+        rows = by_chain[:, some].ravel()
         laws = replace(self.laws, cumulative_hazard=self.laws.cumulative_hazard[rows])
         laid = None if self.laid_effect is None else self.laid_effect[rows]
-        return Draws(self.exposure, self.kept, self.thetas[rows], self.year_multiplier[rows], laws, laid)
+        return Draws(self.exposure, self.kept[some], self.thetas[rows], self.year_multiplier[rows], laws, laid)
 
     def rate(self, period: int) -> Floats:
         """Draw by group: the breaks that a unit length expects in its time watched, in an average year."""

@@ -61,14 +61,18 @@ class Prediction:
     forecast: Forecast | NoForecast
     pipes: pd.DataFrame
     counts: Floats
-    """Draw by year."""
+    """Draw by year, with the draws of one chain after those of another."""
+    kept: Indices
+    """Which draws of each chain those are. A very large network is forecast from fewer."""
     by_cohort: dict[str, Forecast] = field(default_factory=dict)
 
 
 def predict(draws: Draws, records: Records, horizon: int, rng: np.random.Generator) -> Prediction:
     """The interval holds the uncertainty of the parameters, each pipe's frailty, the years and the counts."""
     if records.kind == "samples" or records.ages_alone:
-        return Prediction(NoForecast(horizon_years=horizon), pd.DataFrame(columns=PIPE_COLUMNS), np.zeros((0, horizon)))
+        return Prediction(
+            NoForecast(horizon_years=horizon), pd.DataFrame(columns=PIPE_COLUMNS), np.zeros((0, horizon)), draws.kept
+        )
     outlook, end = Outlook.of(draws), records.window.end if records.window else None
     labels, cohort_of = np.unique(draws.exposure.cohort.labels, return_inverse=True)
     if end is None:
@@ -90,7 +94,8 @@ def predict(draws: Draws, records: Records, horizon: int, rng: np.random.Generat
     return Prediction(
         forecast(means.sum(axis=0), total),
         _ranked(draws, records, table, horizon),
-        np.resize(total, (len(draws.thetas), horizon)).astype(int),
+        total.reshape(-1, len(outlook.draws.thetas), horizon)[0].astype(int),
+        outlook.draws.kept,
         {str(label): forecast(means[at], counts[at]) for at, label in enumerate(labels)},
     )
 

@@ -5,19 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+import arviz_stats
 import numpy as np
-from arviz_stats.base import array_stats
-from scipy import sparse, special
+import xarray as xr
 
 from bayespipe.calibration.diagnostics import MOST_PARETO_K
-from bayespipe.calibration.exposure import Exposure
-from bayespipe.lifetime.draws import Draws
 from bayespipe.outcome import Outcome
-from bayespipe.reliability.cohort import Floats, Indices
-
-MOST_ROWS = 3000  # of those that broke, and as many of the rest
-# Where a row's log likelihood varies less than this, its weights need no smoothing.
-CALM = 0.05
+from bayespipe.reliability.cohort import Floats
 
 
 class ModelScore(Outcome):
@@ -34,50 +28,6 @@ class ModelScore(Outcome):
     converged: bool
 
 
-def chosen_rows(exposure: Exposure) -> tuple[Indices, Floats]:
-    """All rows, or a fixed sample of a large table, and how many each stands for."""
-    broke = (
-        np.ones(len(exposure.events), bool) if exposure.kind == "break-log" else exposure.pipes["breaks"].to_numpy() > 0
-    )
-    rng, strata = np.random.default_rng(0), [own for own in map(np.flatnonzero, (broke, ~broke)) if len(own)]
-    rows = [np.sort(rng.permutation(own)[:MOST_ROWS]) for own in strata]
-    sizes = [np.full(len(some), len(own) / len(some)) for some, own in zip(rows, strata, strict=True)]
-    return np.concatenate(rows), np.concatenate(sizes)
-
-
-def pointwise(draws: Draws, rows: Indices) -> Floats:
-    """Draw by row: the log likelihood, up to a term that is the same for every model."""
-    exposure, laws = draws.exposure, draws.laws
-    events = (
-        exposure.events.iloc[rows]
-        if exposure.kind == "break-log"
-        else exposure.events[exposure.events["pipe"].isin(rows)]
-    )
-    group, period = exposure.pipes["group"].to_numpy()[events["pipe"]], events["period"].to_numpy()
-    classes, age = exposure.group_class[group], exposure.age[group, period]
-    hazard = (laws.cumulative_hazard[:, classes, age + 1] - laws.cumulative_hazard[:, classes, age]).clip(1e-300)
-    hazard = hazard * draws.year_multiplier[:, period] * draws.factors[:, group]
-    at_events = np.log(-np.expm1(-hazard) if exposure.failures_by_year else hazard)
-    if exposure.kind == "break-log":
-        return at_events - np.log(draws.expected_so_far[:, group])
-    order, pipes = np.argsort(rows), exposure.pipes.iloc[rows]
-    places = order[np.searchsorted(rows[order], events["pipe"])]
-    found = at_events @ sparse.csr_array(
-        (np.ones(len(places)), (np.arange(len(places)), places)), (len(places), len(rows))
-    )
-    group, seen = pipes["group"].to_numpy(), pipes["breaks"].to_numpy()
-    if exposure.kind == "inventory":
-        variance, units = draws.frailty_variance, pipes["units"].to_numpy()
-        repeats = np.log1p(np.arange(-1, seen.max()).clip(0) * variance).cumsum(axis=1)[:, seen]
-        quiet = (1 / variance + seen) * np.log1p(variance * units * draws.expected_so_far[:, group])
-        return found + seen * np.log(units) + repeats - quiet
-    classes = exposure.group_class[group]
-    found -= draws.factors[:, group] * (
-        laws.at(classes, pipes["until"].to_numpy()) - laws.at(classes, pipes["entry"].to_numpy())
-    )
-    return found if exposure.window is None else found - np.log(draws.chance_in_window[:, group])
-
-
 @dataclass(frozen=True)
 class LeftOut:
     """By row."""
@@ -87,31 +37,30 @@ class LeftOut:
     converged: bool
 
     @classmethod
-    def of(cls, draws: Draws, rows: Indices, converged: bool) -> Self:
-        values = np.ascontiguousarray(pointwise(draws, rows).T)
-        weights, pareto_k, rough = -values, np.zeros(len(rows)), values.std(axis=1) > CALM
-        if rough.any():
+    def of(cls, log_likelihood: Floats, converged: bool) -> Self:
+        """By ArviZ's `loo`, from the log likelihood by chain, draw and row. It is NaN where that cannot be had."""
+        values = xr.Dataset({"rows": (("chain", "draw", "row"), log_likelihood.astype(float))})
+        tree = xr.DataTree.from_dict({"posterior": values.isel(row=[0]), "log_likelihood": values})
+        try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
-                weights[rough], pareto_k[rough] = array_stats.psislw(values[rough])
-        return cls(
-            special.logsumexp(values + weights, axis=1) - special.logsumexp(weights, axis=1), pareto_k, converged
-        )
+                warnings.simplefilter("ignore")  # of high Pareto k, which is reported by row
+                found = arviz_stats.loo(tree, pointwise=True, reff=1.0)
+        except ValueError:  # as when the chains never moved
+            unknown = np.full(log_likelihood.shape[-1], np.nan)
+            return cls(unknown, unknown, converged)
+        return cls(found.elpd_i.to_numpy(), found.pareto_k.to_numpy(), converged)
 
 
-def scores_of(models: Mapping[str, LeftOut], sizes: Floats) -> list[ModelScore]:
-    """The first model is the fitted one."""
+def scores_of(models: Mapping[str, LeftOut], rows: int) -> list[ModelScore]:
+    """The first model is the fitted one. Each was scored on the same random sample of so many `rows`, or on all."""
 
     def total(values: Floats) -> tuple[float, float]:
         """With its standard error, which holds that of sampling the rows."""
-        centred = values - np.average(values, weights=sizes)
-        within = [(size - 1) * size * (sizes == size).sum() * values[sizes == size].var() for size in np.unique(sizes)]
-        return float(sizes @ values), float(np.sqrt(sizes @ centred**2 + sum(within)))
+        return rows * values.mean(), rows * values.std() / np.sqrt(len(values))
 
     fitted, found = next(iter(models.values())), []
     for name, own in models.items():
         (elpd, se), (difference, difference_se) = total(own.elpd), total(own.elpd - fitted.elpd)
-        unreliable = int((own.pareto_k > MOST_PARETO_K).sum())
         found.append(
             ModelScore(
                 model=name,
@@ -119,7 +68,7 @@ def scores_of(models: Mapping[str, LeftOut], sizes: Floats) -> list[ModelScore]:
                 se=se,
                 difference=difference,
                 difference_se=difference_se,
-                unreliable=unreliable,
+                unreliable=int((own.pareto_k > MOST_PARETO_K).sum()),
                 converged=own.converged,
             )
         )

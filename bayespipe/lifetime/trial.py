@@ -155,7 +155,7 @@ def run_trial(
     return Trial(
         total=_period(exposure, future, means, counts),
         years=[_period(exposure, future, means, counts, at) for at in np.flatnonzero(future.shares > 0).tolist()],
-        five_years=five_years and _total(outlooks[PHYSICS], Future.of(past, pipes, later, five_years), seed),
+        five_years=_total(outlooks[PHYSICS], Future.of(past, pipes, later, five_years), seed) if five_years else None,
         pipes=len(pipes),
         length_km=future.lengths.sum() / 1000,
         breaks_fitted=len(past.breaks),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import pytensor.tensor as pt
 
+from bayespipe.physics.own_formulas import function_of, is_reference
 from bayespipe.physics.sulphide import pomeroy_depth, staged_pomeroy_depth
 from bayespipe.physics.tensor import Tensor
 
@@ -55,3 +56,8 @@ CORROSION_LAWS: dict[str, Callable[..., Tensor]] = {
     "pomeroy": pomeroy_depth,
     "pomeroy-staged": staged_pomeroy_depth,
 }
+
+
+def corrosion_law(name: str) -> Callable[..., Tensor]:
+    """One of `CORROSION_LAWS`, or an analyst's own by its reference."""
+    return function_of(name) if is_reference(name) else CORROSION_LAWS[name]

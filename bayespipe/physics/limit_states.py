@@ -16,6 +16,7 @@ from bayespipe.physics.intensity import (
     tabulated_depths,
 )
 from bayespipe.physics.loads import crown_pressure
+from bayespipe.physics.own_formulas import function_of, is_reference
 from bayespipe.physics.patch import corrosion_patch, ligament
 from bayespipe.physics.stress import Stress, axial_stress, hoop_stress, iowa_deflection, thermal_stress
 from bayespipe.physics.systems import Gate
@@ -187,3 +188,10 @@ SYSTEMS = {
     "four-mode": Gate("series", ("hoop-strength", "axial-strength", "longitudinal-crack", "circumferential-crack")),
     "sewer": Gate("series", ("flexure", "shear", Gate("parallel", ("crack-control", "cover-loss")))),
 }
+
+
+def limit_state(name: str) -> Formula:
+    """One of `LIMIT_STATES`, or an analyst's own by its reference. Nothing is assumed of the shape of that."""
+    if is_reference(name):
+        return Formula(function_of(name), "The analyst's own function", monotone=False)
+    return LIMIT_STATES[name]

@@ -8,11 +8,11 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayespipe.physics.concentration import CONCENTRATIONS
-from bayespipe.physics.corrosion import CORROSION_LAWS, MEASURED, measured_depth
+from bayespipe.physics.corrosion import MEASURED, corrosion_law, measured_depth
 from bayespipe.physics.expression import AGE, Expression
 from bayespipe.physics.formula import Formula, Range, arguments_for, defaults_of, variables_of
 from bayespipe.physics.intensity import INTENSITIES
-from bayespipe.physics.limit_states import LIMIT_STATES, perforation_margin
+from bayespipe.physics.limit_states import limit_state, perforation_margin
 from bayespipe.physics.stress import STRESSES
 from bayespipe.physics.systems import System, fold
 from bayespipe.physics.tensor import Tensor
@@ -44,6 +44,8 @@ class PipeModel:
     trends: tuple[Trend, ...] = ()
     coefficients: tuple[float, ...] = ()
     """A study's own, for the concentration. They are part of its formula."""
+    own_functions: tuple[Callable[..., Tensor] | None, ...] = ()
+    """Those that its references stand for just now, so that one that is defined again is compiled again."""
 
     @property
     def spread(self) -> str:
@@ -52,7 +54,7 @@ class PipeModel:
 
     @property
     def _law(self) -> Callable[..., Tensor]:
-        return measured_depth if self.law == MEASURED else CORROSION_LAWS[self.law]
+        return measured_depth if self.law == MEASURED else corrosion_law(self.law)
 
     @cached_property
     def _expression_names(self) -> tuple[str, ...]:
@@ -63,8 +65,8 @@ class PipeModel:
         """The built-in limit states and their components, each with the number of arguments that are not variables."""
         found = {}
         for mode in (mode for _, mode in self.modes if isinstance(mode, str)):
-            found[f"{mode} limit state"] = (LIMIT_STATES[mode], 1)
-            for kind in LIMIT_STATES[mode].components:
+            found[f"{mode} limit state"] = (limit_state(mode), 1)
+            for kind in limit_state(mode).components:
                 registry, supplied = COMPONENTS[kind]
                 found[f"{getattr(self, kind)} {kind}"] = (registry[getattr(self, kind)], supplied)
         return found
@@ -138,7 +140,7 @@ class PipeModel:
             if isinstance(mode, Expression):
                 margins[name] = mode.margin({**values, AGE: older, PIT_DEPTH: pit_depth})
                 continue
-            formula = LIMIT_STATES[mode]
+            formula = limit_state(mode)
             components = {kind: self._component(kind, values) for kind in formula.components}
             margins[name] = formula.function(pit_depth, **arguments_for(formula.function, values), **components)
         return margins

@@ -1,14 +1,14 @@
 """The lifetime law F(t) of a unit length, as a differentiable PyTensor operation."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
+from bayespipe.compat import compile_with_numba
 from bayespipe.physics.tensor import Tensor
 from bayespipe.reliability.kernels import kernels
 from bayespipe.reliability.law import Law
@@ -40,13 +40,4 @@ class FailureProbability(Op):
     L_op = pullback
 
 
-@register_funcify_and_cache_key(FailureProbability)
-def _for_numba(op: FailureProbability, **_: Any) -> tuple[Callable[..., Any], str]:
-    module = kernels(op.law)
-    kernel = module.failure
-
-    @numba_njit
-    def failure(*inputs: Any) -> Any:
-        return kernel(*inputs)
-
-    return failure, module.__name__
+compile_with_numba(FailureProbability, lambda op: (kernels(op.law).failure, kernels(op.law).__name__))

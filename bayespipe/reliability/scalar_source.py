@@ -10,11 +10,13 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
+from pytensor.tensor.elemwise import Elemwise
 
 from bayespipe.physics.tensor import Tensor
 
 _JOINED = {"Add": " + ", "Mul": " * "}
 _MULTIPLIED_OUT = tuple(range(1, 33))  # whole powers, which Numba then finds without pow()
+_CIRCULAR = ("Sin", "Cos", "Tan", "Sinh", "Cosh", "Tanh")
 _FORMS = {
     "Sub": "{0} - {1}",
     "TrueDiv": "{0} / {1}",
@@ -22,7 +24,22 @@ _FORMS = {
     "Neg": "-{0}",
     "Sqr": "{0} * {0}",
     "Reciprocal": "1.0 / {0}",
-    "ArcCos": "math.acos({0})",
+    "Log2": "math.log({0}) / math.log(2.0)",
+    "Exp2": "2.0 ** {0}",
+    "Sigmoid": "1.0 / (1.0 + math.exp(-{0}))",
+    "Softplus": "max({0}, 0.0) + math.log1p(math.exp(-abs({0})))",
+    "Log1mexp": "math.log(-math.expm1({0})) if {0} > -0.7 else math.log1p(-math.exp({0}))",
+    "Deg2Rad": "math.radians({0})",
+    "Rad2Deg": "math.degrees({0})",
+    "Floor": "{0} // 1.0",
+    "Ceil": "-(-{0} // 1.0)",
+    "Trunc": "math.copysign(abs({0}) // 1.0, {0})",
+    "IntDiv": "{0} // {1}",
+    "Mod": "{0} % {1}",
+    "IsNan": "1.0 * math.isnan({0})",
+    "IsInf": "1.0 * math.isinf({0})",
+    "ArcTan2": "math.atan2({0}, {1})",
+    **{f"Arc{name}": f"math.a{name.lower()}({{0}})" for name in _CIRCULAR},
     "Abs": "abs({0})",
     "Maximum": "{0} if {0} > {1} or {0} != {0} else {1}",  # not a number, if either is not
     "Minimum": "{0} if {0} < {1} or {0} != {0} else {1}",
@@ -41,7 +58,7 @@ _FORMS = {
     },
     **{
         name: f"math.{name.lower()}({{0}})"
-        for name in ("Exp", "Expm1", "Log", "Log1p", "Sqrt", "Sin", "Cos", "Tanh", "Erfc")
+        for name in (*("Exp", "Expm1", "Log", "Log10", "Log1p", "Sqrt", "Erf", "Erfc"), *_CIRCULAR)
     },
 }
 
@@ -52,6 +69,20 @@ def operation_of(variable: Tensor) -> str:
         return ""
     operation = type(getattr(variable.owner.op, "scalar_op", variable.owner.op)).__name__
     return operation.removeprefix("Scalar")  # PyTensor 2 has ScalarMaximum
+
+
+def unsupported_operations(outputs: Sequence[Tensor]) -> list[str]:
+    """The names of those in the graph that cannot be written out."""
+    found = []
+    for node in toposort(outputs):
+        name, result = operation_of(node.outputs[0]), node.outputs[0]
+        if name == "Cast" and node.inputs[0].dtype.startswith("float") and not result.dtype.startswith("float"):
+            found.append(f"a cast to {result.dtype}")
+        elif not isinstance(node.op, Elemwise) or result.ndim:
+            found.append(type(node.op).__name__)
+        elif name not in _JOINED and name not in _FORMS:
+            found.append(name)
+    return list(dict.fromkeys(found))
 
 
 def function_source(name: str, output: Tensor, scalars: Sequence[Tensor], values: Sequence[Tensor]) -> str:
@@ -87,7 +118,9 @@ def _body(
     assigned: dict[str, str] = {}
 
     def name_of(variable: Any) -> str:
-        return f"({float(variable.data)!r})" if isinstance(variable, Constant) else names[variable]
+        if not isinstance(variable, Constant):
+            return names[variable]
+        return f"({float(variable.data)!r})".replace("inf", "math.inf").replace("nan", "math.nan")
 
     for node in toposort(outputs):
         operation = operation_of(node.outputs[0])

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+from bayespipe.errors import InputError
 from bayespipe.notebook import card
 from bayespipe.records.clean import Records
 from bayespipe.results.backtest import Backtest
@@ -47,3 +49,18 @@ class Fit:
         return card(
             f"{self.study.name}{' (simulated records)' * summary.simulated}", lines, table, converged=self.converged
         )
+
+
+def own_draws(fit: Fit, trace: Any) -> xr.Dataset:
+    """The posterior group of an analyst's `trace`, once it is seen to hold all that the fit's does."""
+    try:
+        draws = trace["posterior"]
+    except (KeyError, TypeError, IndexError):
+        raise InputError("The trace has no posterior group. Give what pm.sample returned.") from None
+    draws, ours = draws.to_dataset() if isinstance(draws, xr.DataTree) else draws, fit.posterior["posterior"]
+    for name, variable in ours.data_vars.items():
+        if name not in draws or draws[name].shape[2:] != variable.shape[2:]:
+            raise InputError(
+                f'The trace has no "{name}" like that of the fit. Sample build_model(fit.records, fit.study).'
+            )
+    return draws

@@ -13,9 +13,10 @@ from pydantic import ValidationError
 
 from bayespipe.bundled import MODELS
 from bayespipe.errors import InputError, choices
-from bayespipe.physics.corrosion import CORROSION_LAWS
+from bayespipe.physics.corrosion import corrosion_law
 from bayespipe.physics.fitted_concentration import FITTING_ERRORS
 from bayespipe.physics.formula import variables_of
+from bayespipe.physics.own_formulas import is_reference
 from bayespipe.study.limit_state import FORMS, LimitState
 from bayespipe.study.quantities import DRIFT, RECORD_VARIABLES
 from bayespipe.study.schema import FORMAT_VERSION, Corrosion, Study, study_name
@@ -158,8 +159,8 @@ def with_changes(study: Study, changes: Table, origin: str) -> Study:
     law = changes.get("corrosion", {}).get("law", study.corrosion.law)
     if law != study.corrosion.law:
         # Laws of one family share several variables. The linear law's one rate means something else in the others.
-        old, new = (set(variables_of(CORROSION_LAWS[name])) for name in (study.corrosion.law, law))
-        dropped = old - new if len(old & new) > 1 else old
+        old, new = (set(variables_of(corrosion_law(name))) for name in (study.corrosion.law, law))
+        dropped = old - new if len(old & new) > 1 or is_reference(law) else old
         own["variables"] = {name: table for name, table in own["variables"].items() if name not in dropped}
         presets = _corrosion_presets({"law": law}, Path(origin))
     table = _overlay(own, changes)

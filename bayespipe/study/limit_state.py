@@ -12,6 +12,7 @@ from bayespipe.physics.fitted_concentration import REGRESSION_COEFFICIENTS
 from bayespipe.physics.intensity import INTENSITIES
 from bayespipe.physics.limit_states import LIMIT_STATES, SYSTEMS
 from bayespipe.physics.model import PIT_DEPTH, PipeModel
+from bayespipe.physics.own_formulas import REGISTERED, is_reference
 from bayespipe.physics.stress import STRESSES
 from bayespipe.physics.systems import Gate, System, modes_of
 from bayespipe.study.sections import Section, one_of
@@ -41,7 +42,7 @@ def _checked_coefficients(given: list[float]) -> list[float]:
 
 
 class LimitState(Section):
-    name: Annotated[str, one_of([*LIMIT_STATES, *SYSTEMS])] | None = None
+    name: Annotated[str, one_of([*LIMIT_STATES, *SYSTEMS], is_reference)] | None = None
     expression: Annotated[str, AfterValidator(_checked_expression)] | None = None
     modes: (
         Annotated[dict[str, Annotated[str, AfterValidator(_checked_mode)]], Field(min_length=1, max_length=MOST_MODES)]
@@ -122,4 +123,5 @@ class LimitState(Section):
             by_default if self.perforation is None else self.perforation,
             process,
             coefficients=tuple(self.coefficients or ()),
+            own_functions=tuple(REGISTERED.get(name) for name in (law, self.name or "") if is_reference(name)),
         )

@@ -11,11 +11,12 @@ from scipy.interpolate import make_interp_spline
 
 from bayespipe.errors import choices
 from bayespipe.physics.burst import b31g_margin
-from bayespipe.physics.corrosion import CORROSION_LAWS, MEASURED
+from bayespipe.physics.corrosion import CORROSION_LAWS, MEASURED, corrosion_law
 from bayespipe.physics.expression import RESERVED, Expression
 from bayespipe.physics.formula import variables_of
 from bayespipe.physics.limit_states import lss_margin
 from bayespipe.physics.model import PIT_DEPTH, PIT_SCORE, PipeModel
+from bayespipe.physics.own_formulas import is_reference
 from bayespipe.physics.trends import Trend
 from bayespipe.study.covariates import CORROSION, HAZARD, Covariate
 from bayespipe.study.forward import Correlation, FirstPassage, GammaProcess, Reliability
@@ -34,7 +35,7 @@ def study_name(physical_variable: str) -> str:
 
 
 class Corrosion(Section):
-    law: Annotated[str, one_of(CORROSION_LAWS)] = "two-phase"
+    law: Annotated[str, one_of(CORROSION_LAWS, is_reference)] = "two-phase"
     soil: str = "unknown"
     process: Literal["lognormal", "gamma"] = "lognormal"
 
@@ -221,7 +222,7 @@ class Study(Section):
     def _may_be_spare(self, name: str) -> bool:
         """Variables of another formula may stay, so that changing the formula is a one-line edit."""
         if self.eras:
-            usual = map(variables_of, (CORROSION_LAWS[self.corrosion.law], lss_margin, b31g_margin))
+            usual = map(variables_of, (corrosion_law(self.corrosion.law), lss_margin, b31g_margin))
             return name != "diameter" and any(name in map(study_name, names) for names in (*usual, ["pit_scatter"]))
         return not self.model.corrodes or (name in QUANTITIES and name != "wall_factor")
 

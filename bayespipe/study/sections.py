@@ -1,6 +1,6 @@
 """What every table of a study file has in common."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -24,9 +24,9 @@ class Grounded(Section):
     assumption: str | None = None
 
 
-def one_of(known: Iterable[str]) -> AfterValidator:
+def one_of(known: Iterable[str], also: Callable[[str], bool] = lambda _: False) -> AfterValidator:
     def check(name: str) -> str:
-        if name not in known:
+        if name not in known and not also(name):
             raise ValueError(f'"{name}" is not known. {choices(name, known)}')
         return name
 

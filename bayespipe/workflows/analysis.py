@@ -6,14 +6,13 @@ from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayespipe.calibration import residual
 from bayespipe.calibration.exposure import Exposure, extra_variables, reduce_records
 from bayespipe.calibration.learning import describe_parameters, find_ridges
 from bayespipe.calibration.peaks import peak_cautions
-from bayespipe.calibration.posterior import Posterior, as_dataset, sample_posterior
+from bayespipe.calibration.posterior import sample_posterior
 from bayespipe.calibration.priors import values_at
 from bayespipe.lifetime.baseline import weibull_baseline
 from bayespipe.lifetime.cautions import check_cautions, find_cautions, physics_only_cautions, range_cautions
@@ -24,12 +23,15 @@ from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import predict
 from bayespipe.lifetime.free_effects import fitted_laws, free_effects
 from bayespipe.lifetime.lives import class_lives
+from bayespipe.lifetime.loo import LeftOut
+from bayespipe.lifetime.pointwise import LogLikelihood
 from bayespipe.lifetime.predictive import predictive_checks
 from bayespipe.lifetime.statistical import statistical_lifetimes
 from bayespipe.outcome import Estimate
 from bayespipe.records.clean import Records
 from bayespipe.reliability.cohort import Cohort, Floats
 from bayespipe.results.fit import Fit
+from bayespipe.results.inference_tree import inference_tree
 from bayespipe.results.summary import Settings, Summary, Truth
 from bayespipe.study.assumptions import Assumption, assumptions_used
 from bayespipe.study.schema import Study
@@ -66,8 +68,10 @@ def analyse(study: Study, records: Records, settings: Settings, *, progress: boo
         before = predictive_checks(exposure, prior, posterior.prior_grid, rng)
         after = predictive_checks(exposure, draws.thetas, None, rng)
         cautions += peak_cautions(cohort, np.median(draws.thetas, axis=0), lives[0].index)
-        baseline = weibull_baseline(exposure, rng) if exposure.uses_hazard else None
-        scores = compare_models(draws, converged, baseline, records, settings, say) if baseline else []
+        by_record, baseline, scores = LogLikelihood.from_posterior(posterior, records), None, []
+        if exposure.uses_hazard:
+            baseline, own = weibull_baseline(exposure, rng), LeftOut.of(by_record.of_failures, converged)
+            scores = compare_models(own, baseline, by_record.rows, records, settings, say)
         curve = -np.expm1(-np.median(laws.cumulative_hazard[:, lives[0].index, :LISTED_AGES], axis=0))
         process = baseline.parameters if baseline and baseline.converged else None
         statistical = statistical_lifetimes(records, curve, process, study.acceptable_probability, rng)
@@ -98,7 +102,7 @@ def analyse(study: Study, records: Records, settings: Settings, *, progress: boo
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         versions={"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
     )
-    tree = _tree(posterior, draws, prior, checks.replicated, prediction.counts)
+    tree = inference_tree(posterior, prior, by_record, checks.replicated, draws.kept, prediction, summary)
     return Fit(summary, cohort.study, records, tree, laws.table(), prediction.pipes)
 
 
@@ -126,26 +130,3 @@ def _truth(main: Cohort, theta: Floats) -> Truth:
     laws = LifetimeLaws.of(main, theta[None])
     curve = -np.expm1(-laws.cumulative_hazard[0, 0, :LISTED_AGES])
     return Truth(service_life=laws.service_life(0).item(), failure_probability=curve.tolist())
-
-
-def _tree(posterior: Posterior, draws: Draws, prior: Floats, replicated: np.ndarray, coming: Floats) -> xr.DataTree:
-    exposure, chains = posterior.exposure, len(posterior.thetas)
-    period = {"year": exposure.years} if len(exposure.years) else {"age": np.arange(exposure.age.shape[1])}
-
-    def predictive(counts: Floats, axis: dict[str, np.ndarray]) -> xr.Dataset:
-        coords = {"chain": np.arange(chains), "draw": draws.kept, **axis}
-        return xr.Dataset({"breaks": (list(coords), counts.reshape(chains, len(draws.kept), -1))}, coords)
-
-    groups = {
-        "posterior": as_dataset(exposure, posterior.thetas, posterior.values.year_effect, posterior.values.laid_effect),
-        "prior": as_dataset(exposure, prior[None]),
-        "sample_stats": posterior.statistics,
-    }
-    if exposure.breaks.any():
-        groups["observed_data"] = xr.Dataset(
-            {"breaks": (list(period), exposure.breaks.sum(axis=0).astype(int))}, period
-        )
-        groups["posterior_predictive"] = predictive(replicated, period)
-    if len(coming):
-        groups["predictions"] = predictive(coming, {"years_ahead": np.arange(1, coming.shape[1] + 1)})
-    return xr.DataTree.from_dict(groups)

@@ -101,13 +101,7 @@ def _shared_start(fits: Sequence[Fit], *, needs_pressure: bool) -> pd.Timestamp:
 
 
 def _draws(fit: Fit, horizon: int) -> Draws:
-    exposure, posterior = reduce_records(fit.study, fit.records), fit.posterior["posterior"]
-    thetas = np.stack([posterior[own.name].to_numpy() for own in exposure.cohort.parameters], axis=-1)
-    years, laid = (
-        posterior[name].to_numpy() if name in posterior else np.zeros((*thetas.shape[:2], len(labels)))
-        for name, labels in (("year_effect", exposure.years), ("year_laid_effect", exposure.free.steps))
-    )
-    return Draws.of_arrays(exposure, thetas, years, laid, horizon)
+    return Draws.from_dataset(reduce_records(fit.study, fit.records), fit.posterior["posterior"].to_dataset(), horizon)
 
 
 def _costed(

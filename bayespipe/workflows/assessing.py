@@ -46,6 +46,7 @@ def assess_reliability(
     wall_mm: float | None = None,
     installed: int | None = None,
     cohort: str | None = None,
+    trace: Any = None,
     sensitivity: bool = False,
     sweeps: Mapping[str, Sequence[float]] | None = None,
     out: str | PathLike[str] | None = None,
@@ -56,10 +57,12 @@ def assess_reliability(
     The results are given at `ages`, or each year up to `until`. A sampler runs until its coefficient of variation is
     under `cov`, unless `samples` is given. A fit's results have a band over `draws` of its posterior, with the prior's
     beside it. `diameter_mm`, `wall_mm`, `installed` and `cohort` choose the pipe. `sweeps` is such as
-    {"pressure.cov": [0.1, 0.2]}. With `out`, tables and plots are written to that folder. A result that did not
-    converge is returned all the same, with `converged` false.
+    {"pressure.cov": [0.1, 0.2]}. A `trace` from sampling `build_model`'s model takes the place of a fit's posterior.
+    With `out`, tables and plots are written to that folder. A result that did not converge is returned all the same,
+    with `converged` false.
     """
     subject = Subject.of(source, diameter_mm, wall_mm, installed, cohort)
+    subject = subject if trace is None else subject.with_trace(trace)
     if acceptable_probability is not None:
         if not 1e-9 <= acceptable_probability <= 0.99:
             raise InputError(f"--acceptable must be a probability from 1e-9 to 0.99, not {acceptable_probability:g}.")
@@ -135,7 +138,9 @@ class _Run:
                 at_means, subject.prior_draws(self.draws // 2), self.ages, self.method, self.effort, held=False
             )
             prior = Outlook(**self._banded(found, timed))
-        if subject.fit and not subject.fit.converged:
+        if subject.draws is not None:
+            warnings.append("The draws are your own. bayespipe has not checked that they converged.")
+        elif subject.fit and not subject.fit.converged:
             problems.append("The fit itself did not converge, so its posterior is not to be trusted.")
         warnings += _from_fit(subject, outlook["service_life"])
         for target, value, variant in variants:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from hashlib import sha256
 from itertools import pairwise
 from os import PathLike
@@ -19,6 +20,7 @@ from bayespipe.errors import InputError, within
 from bayespipe.lifetime.baseline import weibull_baseline
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.trial import PHYSICS, WEIBULL, Trial, run_trial
+from bayespipe.physics.own_formulas import REGISTERED, with_registered
 from bayespipe.records.clean import Records, Window, counted, decimal_years, iso
 from bayespipe.records.dates import parse_bound
 from bayespipe.records.merge import merge_records
@@ -152,7 +154,10 @@ def _run(
         digest = sha256(f"{text} {settings} {window} {five} {past.fingerprint} {later.to_csv()}".encode()).hexdigest()
         jobs[f"the cut at {iso(window.start)}"] = Job((text, settings, past, later, window, five), digest)
     batch.say(f"Fitting at {counted(len(jobs), 'cut')}")
-    trials = [Trial.model_validate_json(own) for own in batch.run(try_cut, jobs).values()]
+    trials = [
+        Trial.model_validate_json(own)
+        for own in batch.run(partial(with_registered, REGISTERED, try_cut), jobs).values()
+    ]
     return Backtest.of(trials, _cautions(records, windows, trials), study.name, records.material, settings.seed)
 
 

@@ -9,8 +9,8 @@ from bayespipe.calibration.exposure import reduce_records
 from bayespipe.calibration.posterior import sample_posterior
 from bayespipe.errors import InputError, choices
 from bayespipe.lifetime.baseline import Baseline
-from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.loo import LeftOut, ModelScore, chosen_rows, scores_of
+from bayespipe.lifetime.loo import LeftOut, ModelScore, scores_of
+from bayespipe.lifetime.pointwise import Rows, failure_log_likelihood, pointwise
 from bayespipe.physics.corrosion import CORROSION_LAWS
 from bayespipe.physics.limit_states import LIMIT_STATES, SYSTEMS
 from bayespipe.records.clean import Records
@@ -50,13 +50,10 @@ def covariates_of(study: Study | None, rivals: Mapping[str, str]) -> tuple[str, 
 
 
 def compare_models(
-    draws: Draws, converged: bool, baseline: Baseline, records: Records, settings: Settings, say: Callable[[str], None]
+    fitted: LeftOut, baseline: Baseline, rows: Rows, records: Records, settings: Settings, say: Callable[[str], None]
 ) -> list[ModelScore]:
-    rows, sizes = chosen_rows(draws.exposure)
-    models = {
-        "This fit": LeftOut.of(draws, rows, converged),
-        WEIBULL: LeftOut.of(baseline.draws, rows, baseline.converged),
-    }
+    """`fitted` is the fit's own score on these `rows`."""
+    models = {"This fit": fitted, WEIBULL: LeftOut.of(pointwise(baseline.draws, rows.at)[None], baseline.converged)}
     for name, text in settings.compare.items():
         say(f"Fitting {name}, to compare")
         try:
@@ -70,9 +67,7 @@ def compare_models(
             )
         except InputError as error:
             raise InputError(f"--compare {name}: {error}") from None
-        models[name] = LeftOut.of(Draws.of(posterior, settings.horizon), rows, not posterior.diagnostics.problems)
-    return (
-        scores_of({name: own for name, own in models.items() if np.isfinite(own.elpd).all()}, sizes)
-        if np.isfinite(models["This fit"].elpd).all()
-        else []
-    )
+        models[name] = LeftOut.of(failure_log_likelihood(posterior, rows.at), not posterior.diagnostics.problems)
+    if not np.isfinite(fitted.elpd).all():
+        return []
+    return scores_of({name: own for name, own in models.items() if np.isfinite(own.elpd).all()}, rows.total)

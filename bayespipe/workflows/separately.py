@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from functools import partial
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
@@ -12,6 +13,7 @@ import pandas as pd
 
 from bayespipe.batch import CHECKPOINTS, Batch, Job
 from bayespipe.errors import InputError
+from bayespipe.physics.own_formulas import REGISTERED, with_registered
 from bayespipe.records.clean import Records
 from bayespipe.records.covariates import UNKNOWN
 from bayespipe.records.options import ReadOptions
@@ -78,7 +80,10 @@ def fit_each(
             return json.dumps({"reason": found})
         return json.dumps({"fit": names[value], **_row(save_new(*found, folder / names[value], say))})
 
-    rows |= {value: json.loads(text) for value, text in batch.run(fit_one, jobs, keep).items()}
+    rows |= {
+        value: json.loads(text)
+        for value, text in batch.run(partial(with_registered, REGISTERED, fit_one), jobs, keep).items()
+    }
     table = pd.DataFrame(
         [{"cohort": value, "fit": "", "reason": "", **rows[value]} for value in cohorts], columns=COLUMNS
     )

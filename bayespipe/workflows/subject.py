@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ from bayespipe.study.quantities import era_label
 from bayespipe.study.schema import Study
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from bayespipe.lifetime.lives import ClassLife
     from bayespipe.results.fit import Fit
 
@@ -34,6 +36,8 @@ class Subject:
     pipe: Pipe | None
     chosen: "ClassLife | None" = None
     """The fitted class whose covariates count."""
+    draws: "xr.Dataset | None" = None
+    """An analyst's own, in place of the fit's."""
 
     @classmethod
     def of(
@@ -65,6 +69,13 @@ class Subject:
                 "Change its [variables] instead."
             )
         return cls(study, fit, None, classes[0] if classes else None)
+
+    def with_trace(self, trace: Any) -> Self:
+        from bayespipe.results.fit import own_draws
+
+        if self.fit is None:
+            raise InputError("A trace needs the fit of the same records and study, as the source.")
+        return replace(self, draws=own_draws(self.fit, trace))
 
     def with_study(self, study: Study) -> Self:
         return replace(self, study=study)
@@ -105,7 +116,7 @@ class Subject:
 
     def _posterior(self) -> pd.DataFrame:
         assert self.fit is not None
-        draws = self.fit.posterior["posterior"]
+        draws = self.fit.posterior["posterior"] if self.draws is None else self.draws
         return pd.DataFrame({name: draws[name].to_numpy().ravel() for name in self.fit.summary.parameters})
 
     def _draws(self, thetas: pd.DataFrame) -> Draws:

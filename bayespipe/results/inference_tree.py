@@ -1,0 +1,85 @@
+"""What posterior.nc holds, in the groups that ArviZ knows."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from bayespipe.calibration.exposure import Exposure
+from bayespipe.calibration.posterior import Posterior, as_dataset
+from bayespipe.calibration.power_scaling import log_prior
+from bayespipe.lifetime.forecast import Prediction
+from bayespipe.lifetime.pointwise import LogLikelihood
+from bayespipe.reliability.cohort import Floats, Indices
+from bayespipe.results.summary import Summary
+
+
+def inference_tree(
+    posterior: Posterior,
+    prior: Floats,
+    by_record: LogLikelihood,
+    replicated: np.ndarray,
+    kept: Indices,
+    prediction: Prediction,
+    summary: Summary,
+) -> xr.DataTree:
+    """`prior` is draw by parameter. `replicated` is breaks by draw and period, for the `kept` draws of each chain."""
+    exposure, values, chains = posterior.exposure, posterior.values, len(posterior.thetas)
+    period = {"year": exposure.years} if len(exposure.years) else {"age": np.arange(exposure.age.shape[1])}
+
+    def predictive(counts: Floats, draws: Indices, axis: dict[str, np.ndarray]) -> xr.Dataset:
+        coords = {"chain": np.arange(chains), "draw": draws, **axis}
+        return xr.Dataset({"breaks": (list(coords), counts.reshape(chains, len(draws), -1))}, coords)
+
+    attributes = _attributes(summary)
+    groups = {
+        "/": xr.Dataset(attrs=attributes),
+        "posterior": as_dataset(exposure, values.thetas, values.year_effect, values.laid_effect).assign_attrs(
+            attributes
+        ),
+        "prior": as_dataset(exposure, prior[None]),
+        "sample_stats": posterior.statistics,
+        "log_prior": log_prior(posterior),
+        "constant_data": _constant_data(exposure, period),
+    }
+    if by_record.labels and (exposure.uses_hazard or not exposure.breaks.any()):
+        groups["log_likelihood"] = _log_likelihood(by_record)
+    if exposure.breaks.any():
+        seen = exposure.breaks.sum(axis=0).astype(int)
+        groups["observed_data"] = xr.Dataset({"breaks": (list(period), seen)}, period)
+        groups["posterior_predictive"] = predictive(replicated, kept, period)
+    if len(coming := prediction.counts):
+        groups["predictions"] = predictive(coming, prediction.kept, {"years_ahead": np.arange(1, coming.shape[1] + 1)})
+    return xr.DataTree.from_dict(groups)
+
+
+def _log_likelihood(by_record: LogLikelihood) -> xr.Dataset:
+    """One variable, so that ArviZ needs no name for it."""
+    (chains, draws, _), rows = by_record.values.shape, by_record.rows
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws), "record": by_record.labels}
+    attributes: dict[str, int | str] = {"failure_records": rows.total, "failure_records_held": len(rows.at)}
+    if len(rows.at) < rows.total:
+        attributes["note"] = f"A simple random sample of {len(rows.at):,} of the {rows.total:,} failure records."
+    return xr.Dataset({"records": (list(coords), by_record.values)}, coords, attributes)
+
+
+def _constant_data(exposure: Exposure, period: dict[str, np.ndarray]) -> xr.Dataset:
+    """The classes of pipe, and the unit lengths and years watched in each: for a log alone, the groups and years."""
+    classes = exposure.cohort.classes
+    watched = np.zeros((len(classes), exposure.watched.shape[1]))
+    np.add.at(watched, exposure.group_class, exposure.watched * exposure.units[:, None])
+    sizes = {name: ("pipe_class", classes[name].to_numpy(float)) for name in ("diameter_mm", "wall_mm", "pressure_mpa")}
+    return xr.Dataset(
+        sizes | {"era": ("pipe_class", classes["era"].to_numpy(str)), "exposure": (["pipe_class", *period], watched)},
+        {"pipe_class": np.arange(len(classes)), **period},
+    )
+
+
+def _attributes(summary: Summary) -> dict[str, str]:
+    return {
+        "created_at": summary.created,
+        "inference_library": "bayespipe",
+        "inference_library_version": summary.versions["bayespipe"],
+        "versions": json.dumps(summary.versions),
+        "settings": summary.settings.model_dump_json(),
+    }

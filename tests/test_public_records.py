@@ -1,0 +1,35 @@
+"""Each public set of failure records converges at the first attempt, with no option but its material."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+import xarray as xr
+
+pytestmark = [pytest.mark.slow, pytest.mark.long]
+CALGARY = "--pipes calgary/mains.csv --breaks calgary/breaks.csv"
+KITCHENER = "--pipes kitchener/Water_Mains.csv --breaks kitchener/Water_Main_Breaks.csv"
+FITS = {
+    **{f"calgary-{material}": f"{CALGARY} --material {material}" for material in ("CI", "DI", "steel")},
+    **{f"kitchener-{material}": f"{KITCHENER} --material {material}" for material in ("CI", "DI")},
+    **{f"kitchener-{own}-pooled": f"{KITCHENER} --material {own} --by diameter" for own in ("CI", "DI")},
+    "bay-area": "--breaks bay-area/breaks.csv --material CI",
+    "gas": "--breaks gas-transmission/corrosion_incidents.csv --material steel",
+}
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_it_converges_at_the_first_attempt(public_data, tmp_path, name):
+    arguments = [public_data.resolve() / own if own.endswith(".csv") else own for own in FITS[name].split()]
+    command = [sys.executable, "-m", "bayespipe", "fit", *arguments, "--out", tmp_path / "fit"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    summary = json.loads((tmp_path / "fit/summary.json").read_text(encoding="utf-8"))
+    found = summary["diagnostics"]
+    with xr.open_datatree(tmp_path / "fit/posterior.nc") as stored:
+        gradients = int(stored["sample_stats"]["n_steps"].sum()) / found["min_ess_bulk"]
+    print(name, found, f"{gradients:.0f} gradients for an effective draw", done.stdout, sep="\n")
+    assert (summary["converged"], found["runs"], found["divergences"], found["target_accept"]) == (True, 1, 0, 0.9)
+    assert name != "kitchener-CI" or gradients <= 50
+    assert "--pipes" not in arguments or any("Survivor bias" in own for own in summary["records"]["warnings"])
