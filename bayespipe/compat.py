@@ -5,22 +5,14 @@ PyMC, PyTensor or nutpie that is outside their documented API. pyproject.toml bo
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from importlib.metadata import version
+from inspect import signature
 from typing import Any
 
 import numpy as np
 import pytensor
 import xarray as xr
-from packaging.version import Version
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.subtensor import indices_from_subtensor
-
-# nutpie's arguments for a mass matrix that follows the strongest correlations.
-LOW_RANK_ADAPTATION: dict[str, Any] = (
-    {"adaptation": "low_rank"}
-    if Version(version("nutpie")) > Version("0.16.8")
-    else {"low_rank_modified_mass_matrix": True}
-)
 
 
 @contextmanager
@@ -81,6 +73,12 @@ def nutpie_model(size: int, density: Callable[[Any], Any], start: Callable[[int]
     return from_pyfunc(
         size, lambda: density, expander, [np.dtype(float)], [(size,)], ["point"], make_initial_point_fn=start
     )
+
+
+def low_rank_adaptation(sample: Callable[..., Any]) -> dict[str, Any]:
+    """The arguments of `nutpie.sample` for a mass matrix that follows the strongest correlations."""
+    named = "adaptation" in signature(sample).parameters
+    return {"adaptation": "low_rank"} if named else {"low_rank_modified_mass_matrix": True}
 
 
 def step_method_parts() -> tuple[Any, Any, Any, Any]:

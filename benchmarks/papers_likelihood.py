@@ -25,7 +25,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     seed = parser.parse_args().seed
     # The priors are centred on the truth, so whatever moves a fit away from it is the likelihood.
-    study = load_variant("spun-iron", {"variables": TRUTH, "simulation": NETWORK})
+    # The papers have no free terms, so neither fit does.
+    study = load_variant("spun-iron", {"variables": TRUTH, "simulation": NETWORK, "free_terms": []})
     made, options = bayespipe.simulate(study, seed=seed), bayespipe.ReadOptions(since=2012, until=2024)
     fits = [
         bayespipe.fit(pipes=made.pipes, breaks=made.breaks, options=options, study=study, likelihood=name, seed=seed)

@@ -3,9 +3,11 @@
 import tempfile
 from pathlib import Path
 
+import pandas as pd
 import tomli_w
 
 import bayespipe
+from tests import referee
 
 
 def normal(mean=0.0, sd=1.0, **more):
@@ -68,3 +70,17 @@ PROBLEMS = {
     "RP107": (f"5*sqrt(10) - ({' + '.join(numbered(10, None))})", numbered(10, normal()), 2.86652e-7),
 }
 OUTCROSSING = ("R - 0.01*t - S", {"R": normal(5, 0.3), "S": normal(3, 0.5, correlation_length=10)})
+
+
+WEAR = study(
+    "R - k*t", {"R": lognormal(10, 1), "k": lognormal(0.15, 0.045, prior={"cov": 0.6}, scatter_prior={"cov": 0.5})}
+)
+
+
+def worn(count, rng, rate=0.1, cov=0.4):
+    life, entry = (
+        referee.lognormal(rng, 10, 0.1, count) / referee.lognormal(rng, rate, cov, count),
+        rng.uniform(20, 90, count),
+    )
+    table = pd.DataFrame({"entry_age": entry, "exit_age": np.minimum(life, entry + 15), "failed": life < entry + 15})
+    return table[life > entry].round(3)

@@ -19,21 +19,9 @@ from bayespipe.report.lessons import lessons
 from bayespipe.study.files import load_variant
 from benchmarks import intervals
 from tests import referee
-from tests.problems import lognormal, study
+from tests.problems import WEAR, lognormal, study, worn
 
 pytestmark = pytest.mark.slow
-WEAR = study(
-    "R - k*t", {"R": lognormal(10, 1), "k": lognormal(0.15, 0.045, prior={"cov": 0.6}, scatter_prior={"cov": 0.5})}
-)
-
-
-def worn(count, rng, rate=0.1, cov=0.4):
-    life, entry = (
-        referee.lognormal(rng, 10, 0.1, count) / referee.lognormal(rng, rate, cov, count),
-        rng.uniform(20, 90, count),
-    )
-    table = pd.DataFrame({"entry_age": entry, "exit_age": np.minimum(life, entry + 15), "failed": life < entry + 15})
-    return table[life > entry].round(3)
 
 
 def sampled(exposure, sampler="nuts", draws=None):

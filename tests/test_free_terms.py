@@ -73,6 +73,7 @@ def test_a_parameter_that_moved_is_not_called_its_prior():
         fixed = {"label": "", "unit": "", "mean": 1, "sd": 1, "prior": Estimate(**about)}
         return grade(ParameterResult(**about, **fixed, contraction=contraction, shift=shift))
 
+    assert graded(0.9, -3.8) == "conflict"
     assert [graded(-0.2, -1.8), graded(0.1, 0.2), graded(0.5, 0), graded(0.9, 2)] == ["moved", "little", "some", "much"]
 
 

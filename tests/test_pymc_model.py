@@ -27,7 +27,7 @@ from bayespipe.compat import as_datatree
 from bayespipe.lifetime import pointwise
 from bayespipe.study.files import load_variant
 from tests import referee
-from tests.test_calibration import WEAR, worn
+from tests.problems import WEAR, worn
 from tests.test_samples import PITS
 
 pytestmark = pytest.mark.slow

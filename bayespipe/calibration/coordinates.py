@@ -51,7 +51,7 @@ class Coordinates:
         return cls(exposure, blocks, scales, [list(own) for _, own in grouped])
 
     def data(self, reference: Reference | None, cells: Indices, interpolation: Floats) -> Arrays:
-        """The inputs of `add_to_model`. The arguments are those of `shift_data`."""
+        """The inputs of `add_to_model`. See `shift_data` for the arguments."""
         eras = {parameter.era for parameter in self.exposure.cohort.parameters if parameter.era}
         data = {
             "plain_at": np.array([at for own in self.plain for at in own], dtype=np.intp),
@@ -60,10 +60,9 @@ class Coordinates:
         }
         if len(self.depth_scales):
             data |= prefixed("depth", depth_shift_data(self.exposure, reference))
-        names = [block.name for block in blocks_of(self.exposure)]
-        shifts = dict(zip(names, shift_data(self.exposure, reference, cells, interpolation), strict=True))
-        for index, block in enumerate(self.blocks):
-            data |= prefixed(f"block{index}", shifts[block.name] | {"at": block.parameters})
+        shifts = shift_data(self.exposure, self.blocks, reference, cells, interpolation)
+        for index, (block, own) in enumerate(zip(self.blocks, shifts, strict=True)):
+            data |= prefixed(f"block{index}", own | {"at": block.parameters})
         return data
 
     def add_to_model(self, data: Data, hazard_at_knots: Callable[[Tensor], Tensor] | None) -> Scores:

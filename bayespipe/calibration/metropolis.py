@@ -1,4 +1,4 @@
-"""Run PyMC's Metropolis step methods on a compiled density."""
+"""Run PyMC's Metropolis step methods on a model's density."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Run nutpie's NUTS on a compiled density."""
+"""Run nutpie's NUTS on a model's density."""
 
 import sys
 
@@ -7,7 +7,7 @@ import nutpie
 import xarray as xr
 
 from bayespipe.calibration.modes import CHAINS, Effort, Target
-from bayespipe.compat import LOW_RANK_ADAPTATION, as_datatree, nutpie_model
+from bayespipe.compat import as_datatree, low_rank_adaptation, nutpie_model
 from bayespipe.reliability.cohort import Floats
 from bayespipe.threads import thread_count
 
@@ -42,7 +42,7 @@ def run_nuts(target: Target, effort: Effort) -> tuple[Floats, xr.Dataset]:
         save_warmup=False,
         progress_bar=effort.progress_bar,
         mass_matrix_eigval_cutoff=EIGENVALUE_CUTOFF,
-        **LOW_RANK_ADAPTATION,
+        **low_rank_adaptation(nutpie.sample),
         blocking=False,
     )
     try:

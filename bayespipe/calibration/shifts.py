@@ -70,15 +70,14 @@ def blocks_of(exposure: Exposure) -> list[Block]:
 
 
 def shift_data(
-    exposure: Exposure, reference: Reference | None, cells: Indices, interpolation: Floats
+    exposure: Exposure, blocks: Sequence[Block], reference: Reference | None, cells: Indices, interpolation: Floats
 ) -> list[dict[str, np.ndarray]]:
     """For each block, the inputs of `add_block`.
 
     `cells` gives each group and period's place in the table of the log hazard by class and age, and `interpolation`
     (class by age by knot) gives that table from its knots. Without a `reference` there is no hazard to follow.
     """
-    blocks = blocks_of(exposure)
-    found = [_pool_on_physics(exposure, block) for block in blocks if block.kind == "physics" or reference is None]
+    found = [_unshifted(exposure, block) for block in blocks if block.kind == "physics" or reference is None]
     added = blocks[len(found) :]
     if reference is None or not added:
         return found
@@ -143,8 +142,8 @@ def _logp(value: Tensor, centre: Tensor, width: Tensor, axes: Tensor) -> Tensor:
     return (pt.log(width) - ((centre + width * _along(axes, value)) ** 2 + np.log(2 * np.pi)) / 2).sum(axis=-1)
 
 
-def _pool_on_physics(exposure: Exposure, block: Block) -> dict[str, np.ndarray]:
-    """Scaled, but not shifted."""
+def _unshifted(exposure: Exposure, block: Block) -> dict[str, np.ndarray]:
+    """A pool on the physics is only scaled, and a block with no hazard to follow keeps its prior's coordinates."""
     breaks = np.array([exposure.cohort.parameters[at].breaks for at in block.parameters])
     sizes, axes = np.linalg.eigh(np.diag(breaks) - np.outer(breaks, breaks) / breaks.sum().clip(1e-300))
     precision = PRECISION_ON_PHYSICS * sizes.clip(0) * (block.kind == "physics")

@@ -189,7 +189,8 @@ class _Writer:
         key = (node.op, *(_key(own.addresses if isinstance(own, _Varying) else np.asarray(own)) for own in inputs))
         if key not in self._done:
             stage = self.stages[-1]
-            stage.call, stage.inputs = performer(node), inputs
+            stage.call = performer(node)
+            stage.inputs = [_at(own.addresses) if isinstance(own, _Varying) else own for own in inputs]
             trial = stage.call([np.full(own.shape, 0.5) if isinstance(own, _Varying) else own for own in inputs])
             places = [self.reserve(np.zeros(np.shape(own))) for own in trial]
             stage.outputs = [slice(own.flat[0], own.flat[0] + own.size) for own in places]

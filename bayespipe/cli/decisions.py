@@ -47,6 +47,8 @@ def backtest(
     """Fit before a date, and score the forecast and the ranks against what followed."""
     from bayespipe.report.backtest_text import describe_backtest
 
+    if folder and no_drift:
+        raise InputError(f"{folder} brings its own records and study, so --no-drift has no use. Give the records.")
     passed = given.picked(context, "every study by seed draws scheduler workers out") | given.free_terms(context)
     result = bayespipe.backtest(folder, cut=cut, **given.records(context), **passed, progress=not quiet)
     print(result.model_dump_json(indent=1) if as_json else describe_backtest(result))

@@ -23,6 +23,7 @@ from bayespipe.reliability.cohort import Floats, Indices
 from bayespipe.threads import in_threads
 
 MOST_ROWS = 4000
+MOST_VALUES = 64_000_000  # rows times draws
 DRAWS_AT_A_TIME = 100
 
 
@@ -35,7 +36,7 @@ class Rows:
     """How many they stand for."""
 
     @classmethod
-    def from_exposure(cls, exposure: Exposure) -> Self:
+    def from_exposure(cls, exposure: Exposure, draws: int) -> Self:
         pipes = exposure.pipes
         if not exposure.uses_hazard or exposure.kind == "break-log":
             rows = np.arange(len(exposure.events) * exposure.uses_hazard)
@@ -43,7 +44,9 @@ class Rows:
             rows = np.flatnonzero(exposure.watched.sum(axis=1)[pipes["group"]] > 0)
         else:
             rows = np.flatnonzero((pipes["until"] > pipes["entry"]) | (pipes["breaks"] > 0))
-        return cls(np.sort(np.random.default_rng(0).permutation(rows)[:MOST_ROWS]), len(rows))
+        return cls(
+            np.sort(np.random.default_rng(0).permutation(rows)[: min(MOST_ROWS, MOST_VALUES // draws)]), len(rows)
+        )
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,10 @@ class LogLikelihood:
 
     @classmethod
     def from_posterior(cls, posterior: Posterior, records: Records) -> Self:
-        exposure, rows = posterior.exposure, Rows.from_exposure(posterior.exposure)
+        exposure, rows = (
+            posterior.exposure,
+            Rows.from_exposure(posterior.exposure, posterior.values.log_likelihood.size),
+        )
         if exposure.kind == "break-log":
             labels = [f"break {at + 1}" for at in rows.at]
         else:

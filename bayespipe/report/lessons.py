@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from bayespipe.calibration.free_terms import STEP_YEARS
 from bayespipe.calibration.learning import RATIOS, ParameterResult
 from bayespipe.calibration.power_scaling import NOTABLE
+from bayespipe.lifetime.cautions import CONFLICT_SHIFT
 from bayespipe.outcome import Estimate
 from bayespipe.report.numbers import figure, span
 from bayespipe.results.fit import Fit
@@ -18,6 +19,8 @@ YOUNG = 10
 
 def grade(result: ParameterResult) -> str:
     """How much was learnt. A posterior that is as wide as its prior may still lie somewhere else."""
+    if abs(result.shift) > CONFLICT_SHIFT:
+        return "conflict"
     if result.contraction >= PARTLY:
         return "much" if result.contraction >= WELL else "some"
     return "moved" if abs(result.shift) > MOVED else "little"
@@ -69,6 +72,11 @@ def lessons(fit: Fit) -> list[str]:
         (
             "little",
             "They say little or nothing about {}. Those figures are the study's priors, not findings.",
+        ),
+        (
+            "conflict",
+            "They pull {} far outside the priors. That is no finding until a test confirms it: a prior or the model "
+            "may be wrong.",
         ),
     ):
         if graded := [names[name] for name, result in results.items() if grade(result) == level]:

@@ -139,7 +139,7 @@ def prior_and_posterior(fit: Fit) -> Figure:
             if np.ptp(values) > 0:
                 density = stats.gaussian_kde(values[:: len(values) // 2000 + 1])(grid)
                 axes.fill_between(np.exp(grid), density, color=colour, alpha=0.55, lw=0, label=group.capitalize())
-        if result.truth is not None:
+        if result.truth:
             axes.axvline(result.truth, color=ORANGE, label="True")
         ticks = sorted({float(f"{value:.{1 if np.ptp(grid) > 2 else 2}g}") for value in np.exp(grid[[20, 80, 140]])})
         axes.set(xscale="log", yticks=[], ylim=(0, None), xlim=np.exp(grid[[0, -1]]))

@@ -85,8 +85,7 @@ def backtest(
     else:
         if drift or physics_only or any(own is not None for own in (pipes, breaks, inspections, yearly, study, by)):
             raise InputError(f"{home} brings its own records and study. Give the folder or the records, not both.")
-        changes = {"seed": seed, "draws": draws, "drift": drift}
-        result = _of_folder(home, options, changes, cut, every, batch, store=target is None)
+        result = _of_folder(home, options, {"seed": seed, "draws": draws}, cut, every, batch, store=target is None)
     if target:
         write_backtest(result, target)
     batch.forget()
@@ -114,9 +113,7 @@ def _of_folder(
         given = saved.model_dump(include={"seed", "draws", "sampler"}) | {
             k: v for k, v in changes.items() if v is not None
         }
-        request = Request.of(fit.study, ReadOptions(), **given)
-        if set(request.study.free_terms) != set(fit.study.free_terms):
-            raise InputError(f"{folder} brings its own study, which has a drift. To leave it out, give the records.")
+        settings = Request.of(fit.study, ReadOptions(), **given).settings
 
         def read(day: Date) -> Records:
             records = merge_records(fit.records, ReadOptions(**saved.options), ReadOptions(until=str(day)), None, None)
@@ -125,7 +122,7 @@ def _of_folder(
             )
 
         records = fit.records if options.until is None else read(options.until)
-        result = _run(fit.study, request.settings, records, read, cut, every, batch)
+        result = _run(fit.study, settings, records, read, cut, every, batch)
         if store:
             report = render_report(replace(fit, backtest=result))
             attach(folder, "backtest", lambda directory: export_backtest(result, directory), report)
