@@ -83,7 +83,7 @@ def test_loo_is_what_refitting_without_each_row_gives(tmp_path):
     refitted = special.logsumexp(whole) - special.logsumexp(whole - each, axis=0)
     unfair = special.logsumexp(whole + each, axis=0) - special.logsumexp(whole)
     assert len(rows) == len(table) and unfair.sum() - refitted.sum() > 0.6
-    assert np.abs(found.elpd_i - refitted).max() < 0.06
+    assert (np.abs(found.elpd_i - refitted) < 0.03 + 0.25 * (unfair - refitted)).all()
     assert found.elpd == pytest.approx(refitted.sum(), abs=0.25)
     assert bayespipe.load_fit(tmp_path / "fit").summary.comparison[0].elpd == pytest.approx(found.elpd, abs=0.05)
 

@@ -36,7 +36,7 @@ def prepared(records, study="cast-iron"):
     start = Start.of(exposure)
     points = start.peaks[0] + 0.5 * np.random.default_rng(3).standard_normal((4, start.density.size))
     around = np.resize(start.density.values(points).scores, (16, len(exposure.cohort.parameters)))
-    data = model_data(exposure, grid_around(exposure, around + 0.1 * spread_scores(*around.shape), slack=0.2))
+    data = model_data(exposure, grid_around(exposure, around + 0.1 * spread_scores(*around.shape), slack=0.05))
     return exposure, density_of(*build_model(exposure, data))(data), points
 
 

@@ -79,7 +79,7 @@ def test_each_cohorts_forecast_holds_frailty_years_and_counts(town, monkeypatch,
         for own, drawn in ((forecast, counts.sum(axis=1)), (forecast.by_year[2], counts[:, 2])):
             assert [own.low, own.high] == pytest.approx(np.quantile(drawn, [0.05, 0.95]), abs=2)
     assert sum(own.breaks for own in found.by_cohort.values()) == pytest.approx(found.forecast.breaks)
-    assert found.counts.shape == (DRAWS, 3)
+    assert found.counts.shape == (min(DRAWS, most_cells // 300), 3)
 
 
 def test_a_trial_matches_the_negative_binomial(town):

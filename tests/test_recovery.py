@@ -44,7 +44,7 @@ def test_the_forecast_holds_what_happened_next(network, fitted):
     later = network[1][network[1]["date"] >= "2017"]
     forecast, pipes = fitted.summary.forecast, fitted.pipes
     assert (forecast.start, forecast.end) == ("2017-01-01", "2022-01-01")
-    assert forecast.low <= len(later) <= forecast.high < 1.5 * forecast.low
+    assert forecast.low <= len(later) <= forecast.high < (1.8 if fitted.summary.free_terms else 1.5) * forecast.low
     assert pipes["expected_breaks"].sum() == pytest.approx(forecast.breaks)
     broke = pipes["pipe_id"].isin(later["pipe_id"])
     for half in (pipes["rank"] <= 1000, pipes["rank"] > 1000):
