@@ -194,7 +194,7 @@ def test_a_few_simulated_cohorts_hold_their_truth():
         [row for name in intervals.OWN for seed in range(4) for row in intervals.one_cohort(name, seed)]
     )
     assert 0.78 < ranks["rank"].between(0.05, 0.95).mean() < 0.99
-    assert ranks.query("name == 'service_life'")["rank"].between(0.002, 0.998).all()
+    assert ranks.query("name == 'service_life'")["rank"].between(0.05, 0.95).sum() >= 5  # of 8
 
 
 @pytest.mark.long

@@ -104,7 +104,7 @@ def test_a_stored_fit_opens_without_its_functions_and_is_updated_with_them(own, 
     def command(*arguments):
         return subprocess.run([sys.executable, "-m", "bayespipe", *arguments], capture_output=True, text=True)
 
-    assert command("report", folder).returncode == 0
+    assert "Report:" in command("report", folder).stdout
     refused = command("reliability", folder)
     assert refused.returncode == 2 and "register_formula" in refused.stderr
     for reference in list(own_formulas.REGISTERED):

@@ -69,6 +69,7 @@ def depth_shift_data(exposure: Exposure, reference: Reference | None) -> dict[st
         "seen": seen,
         "precisions": precisions,
         "classes": classes / classes.sum(),
+        "from_ages": np.array([not exposure.shows_rate, False], dtype=float),
     }
 
 
@@ -83,7 +84,8 @@ def add_depth_score(name: str, law: Law, means: Tensor, data: Mapping[str, Tenso
     scatter, gain = pt.sqrt(values.get("pit_scatter", USUAL_PIT_SCATTER) ** 2 + OTHER_SCATTER**2), data["gain"][0]
     growth = (log_depth[2] - log_depth[0]) / (data["ages"][2] - data["ages"][0])
     wanted = _matching_log_depth(data["seen"][0], growth, scatter, values.get("wall_thickness", 1.0))
-    precisions = data["precisions"] / (scatter * gain) ** 2
+    # Ages at failure bear on the hazard's slope, which is the probit over the scatter once more.
+    precisions = data["precisions"] / (scatter * gain) ** 2 * (USUAL_PIT_SCATTER / scatter) ** (2 * data["from_ages"])
     width = (1 + precisions.sum()) ** -0.5
     centre = width**2 * gain * (precisions * (pt.stack([wanted, data["seen"][1]]) - log_depth[:2])).sum()
     free = pm.CustomDist(
