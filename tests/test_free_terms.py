@@ -126,7 +126,8 @@ def test_steps_in_quality_and_in_time_are_found_and_reported(uneven):
     assert laid[1965] / laid[1960] == pytest.approx(3, rel=0.25)
     assert drift[2014] / drift[2009] == pytest.approx(2, rel=0.25)
     assert rate.low < wrong_model.TRUTH["rate"] < rate.high
-    assert found.physics_share.median < 0.3
+    assert found.physics_share.median < 0.2
+    assert any("The physics explains only" in caution for caution in uneven.summary.cautions)
     report = (uneven.folder / "report.html").read_text(encoding="utf-8")
     assert "The physics explains" in report and "by year laid and by calendar year" in report
     assert json.loads((uneven.folder / "summary.json").read_text())["free_terms"]["terms"] == [

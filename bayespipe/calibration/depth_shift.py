@@ -24,6 +24,7 @@ from bayespipe.study.quantities import LEVEL
 USUAL_PIT_SCATTER = 0.5  # stands in for that of a gamma process
 OTHER_SCATTER = 0.12  # of the log critical depth, between lengths
 USUAL_HAZARD, PRECISION_FROM_AGES = 0.004, 0.5  # a year, and of the probit of F
+SKEW_FROM_AGES = 0.6  # they bound the depth from below only, so that side is stretched
 HAZARD_PER_PROBIT = 2.0  # the rise of the log hazard with the probit of F, where a few percent have failed
 SURROGATE_ERROR = 0.1  # of `_matching_log_depth`, in the log hazard
 
@@ -88,16 +89,33 @@ def add_depth_score(name: str, law: Law, means: Tensor, data: Mapping[str, Tenso
     precisions = data["precisions"] / (scatter * gain) ** 2 * (USUAL_PIT_SCATTER / scatter) ** (2 * data["from_ages"])
     width = (1 + precisions.sum()) ** -0.5
     centre = width**2 * gain * (precisions * (pt.stack([wanted, data["seen"][1]]) - log_depth[:2])).sum()
+    skew = SKEW_FROM_AGES * data["from_ages"][0]
     free = pm.CustomDist(
         name,
         centre,
         width,
-        dist=lambda centre, width, size: pm.Normal.dist(-centre / width, 1 / width, size=size),
-        logp=lambda value, centre, width: pt.log(width) - ((centre + width * value) ** 2 + np.log(2 * np.pi)) / 2,
-        support_point=lambda rv, size, centre, width: pt.zeros_like(rv),
+        skew,
+        dist=_draw,
+        logp=_logp,
+        support_point=lambda rv, size, *_: pt.zeros_like(rv),
         class_name="ShiftedNormal",
     )
-    return centre + width * free
+    return centre + width * _skewed(free, skew)
+
+
+def _skewed(value: Tensor, skew: Tensor) -> Tensor:
+    """sinh(asinh(value) + skew): steeper above 0 than below it. Its inverse has the opposite skew."""
+    return value * pt.cosh(skew) + pt.sqrt(1 + value**2) * pt.sinh(skew)
+
+
+def _draw(centre: Tensor, width: Tensor, skew: Tensor, size: Tensor) -> Tensor:
+    return _skewed(pm.Normal.dist(-centre / width, 1 / width, size=size), -skew)
+
+
+def _logp(value: Tensor, centre: Tensor, width: Tensor, skew: Tensor) -> Tensor:
+    """The density under which the score that `add_depth_score` returns is standard normal."""
+    slope = pt.cosh(skew) + value / pt.sqrt(1 + value**2) * pt.sinh(skew)
+    return pt.log(width * slope) - ((centre + width * _skewed(value, skew)) ** 2 + np.log(2 * np.pi)) / 2
 
 
 def _matching_log_depth(log_hazard: Tensor, growth: Tensor, scatter: Tensor, wall: Tensor) -> Tensor:

@@ -11,6 +11,7 @@ from scipy import stats
 from bayespipe.calibration.exposure import Exposure
 from bayespipe.calibration.learning import ParameterResult
 from bayespipe.lifetime.checks import AGE_BAND, Comparison
+from bayespipe.lifetime.free_effects import FreeEffects
 from bayespipe.lifetime.lives import ClassLife
 from bayespipe.lifetime.loo import ModelScore
 from bayespipe.lifetime.predictive import Predictive
@@ -23,6 +24,7 @@ TREND_CHANCE = 0.01
 CONFLICT_CHANCE = 0.005  # on one side
 CLEAR_GAIN = 4.0  # in expected log density
 FEW_BREAKS = 30
+LEAST_PHYSICS_SHARE = 0.2
 FALLING_HAZARD = 0.8
 MOST_OUTSIDE = 0.05  # of the pipes
 _PLACES = {
@@ -60,9 +62,15 @@ def find_cautions(
     return [*cautions, *_misfits(comparisons), *trend, *_extrapolation(main)]
 
 
-def physics_only_cautions(exposure: Exposure) -> list[str]:
-    """Where an inventory is fitted with no free term between its pipes."""
-    study = exposure.cohort.study
+def free_term_cautions(exposure: Exposure, effects: FreeEffects | None) -> list[str]:
+    """Where the free terms carry nearly all of an inventory's pattern, or it has none between its pipes."""
+    study, share = exposure.cohort.study, effects.physics_share if effects else None
+    if share and share.median < LEAST_PHYSICS_SHARE:
+        return [
+            f"The physics explains only {share.median:.0%} of how break rates differ in these records. The forecast "
+            "and the ranks then rest on the free terms, and a back-test can check them. Do not take the corrosion figures "
+            "or the lives as findings."
+        ]
     if exposure.kind != "inventory" or study.likelihood != "survival" or set(study.free_terms) - {"drift"}:
         return []
     return [

@@ -15,7 +15,7 @@ from bayespipe.calibration.peaks import peak_cautions
 from bayespipe.calibration.posterior import sample_posterior
 from bayespipe.calibration.priors import values_at
 from bayespipe.lifetime.baseline import weibull_baseline
-from bayespipe.lifetime.cautions import check_cautions, find_cautions, physics_only_cautions, range_cautions
+from bayespipe.lifetime.cautions import check_cautions, find_cautions, free_term_cautions, range_cautions
 from bayespipe.lifetime.checks import compare
 from bayespipe.lifetime.cohorts import cohort_results
 from bayespipe.lifetime.curves import LISTED_AGES, LifetimeLaws
@@ -77,7 +77,7 @@ def analyse(study: Study, records: Records, settings: Settings, *, progress: boo
         statistical = statistical_lifetimes(records, curve, process, study.acceptable_probability, rng)
     cautions += [residual.WARNING] * (study.likelihood != "survival") + _one_pipe(study, records)
     cautions += find_cautions(parameters, checks.comparisons, lives[0], int(exposure.breaks.sum()), exposure.free_terms)
-    cautions += physics_only_cautions(exposure)
+    cautions += free_term_cautions(exposure, effects)
     cautions += range_cautions(exposure, np.median(draws.thetas, axis=0))
     summary = Summary(
         converged=converged,
