@@ -68,8 +68,8 @@ def free_term_cautions(exposure: Exposure, effects: FreeEffects | None) -> list[
     if share and share.median < LEAST_PHYSICS_SHARE:
         return [
             f"The physics explains only {share.median:.0%} of how break rates differ in these records. The forecast "
-            "and the ranks then rest on the free terms, and a back-test can check them. Do not take the corrosion figures "
-            "or the lives as findings."
+            "and the ranks then rest on the free terms, and a back-test can check them. Do not take the corrosion "
+            "figures or the lives as findings."
         ]
     if exposure.kind != "inventory" or study.likelihood != "survival" or set(study.free_terms) - {"drift"}:
         return []
