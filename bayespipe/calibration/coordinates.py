@@ -1,6 +1,6 @@
 """The model's free variables, and the standard normal scores of the priors that follow from them."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
@@ -65,7 +65,7 @@ class Coordinates:
             data |= prefixed(f"block{index}", own | {"at": block.parameters})
         return data
 
-    def add_to_model(self, data: Data, hazard_at_knots: Callable[[Tensor], Tensor] | None) -> Scores:
+    def add_to_model(self, data: Data, hazard_at_knots: Callable[[Tensor], Tensor]) -> Scores:
         """Add the free variables to the current model. `hazard_at_knots` takes the parameters' scores."""
         model, scores = pm.modelcontext(None), self._add_plain(data)
         if len(self.depth_scales):
@@ -74,7 +74,7 @@ class Coordinates:
         known: list[Tensor] = []
         for index, block in enumerate(self.blocks):
             own = under(f"block{index}", data)
-            if "shifts" in own and not known and hazard_at_knots:
+            if "shifts" in own and not known:
                 known = [pt.ones(1), hazard_at_knots(physics).ravel()]
             model.add_coord(block.dim, block.labels)
             name = self.name_for(f"{block.name}_score")
@@ -92,7 +92,7 @@ class Coordinates:
         taken = {parameter.name for parameter in self.exposure.cohort.parameters} | {*pm.modelcontext(None).named_vars}
         return self.name_for(f"{wanted}_") if wanted in taken else wanted
 
-    def _add_plain(self, data: Mapping[str, Tensor]) -> Tensor:
+    def _add_plain(self, data: Data) -> Tensor:
         parameters, parts = self.exposure.cohort.parameters, []
         for group in self.plain:
             first = parameters[group[0]]

@@ -46,7 +46,8 @@ def _hazard_follows_depth(exposure: Exposure) -> bool:
 def depth_shift_data(exposure: Exposure, reference: Reference | None) -> dict[str, np.ndarray]:
     """The inputs of `add_depth_score`. The first of `axes` is the direction in scores that scales the depth."""
     cohort, at = exposure.cohort, depth_scales(exposure)
-    direction, widths = 1 / lognormal_widths(cohort.parameters)[at], lognormal_widths(cohort.parameters)
+    widths = lognormal_widths(cohort.parameters)
+    direction = 1 / widths[at]
     gain = np.linalg.norm(direction)
     axes = np.column_stack([direction / gain, linalg.null_space(direction[None])])
     # Each pair is for the break rate, and then for the measured pits.

@@ -1,7 +1,7 @@
 """The log multiplier of each calendar year: its own weather, any yearly covariates, and a slow drift."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -11,6 +11,7 @@ import pandas as pd
 import pytensor.tensor as pt
 
 from bayespipe.calibration.free_terms import walk_axes
+from bayespipe.calibration.inputs import Data
 from bayespipe.errors import InputError
 from bayespipe.physics.tensor import Tensor
 from bayespipe.records.roles import words
@@ -21,7 +22,6 @@ from bayespipe.study.variables import Prior
 
 COVARIATE_PRIOR = Prior(cov=0.3)
 FEWEST_YEARS = 5
-Data = Mapping[str, Tensor]
 
 
 @dataclass(frozen=True)
