@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bayespipe.calibration.cascaded import CascadedMetropolis
+    from bayespipe.calibration.sampling.cascaded import CascadedMetropolis
     from bayespipe.errors import InputError
     from bayespipe.records.clean import Records
     from bayespipe.records.options import ReadOptions
@@ -22,16 +22,16 @@ if TYPE_CHECKING:
     from bayespipe.study.files import load_study
     from bayespipe.study.schema import Study
     from bayespipe.study.templates import init_study
-    from bayespipe.workflows.assessing import assess_reliability
-    from bayespipe.workflows.backtesting import backtest
-    from bayespipe.workflows.fitting import demo, fit, write_report
-    from bayespipe.workflows.modelling import build_model, lifetime_curves
+    from bayespipe.workflows.backtest import backtest
+    from bayespipe.workflows.fit.each import fit_each
+    from bayespipe.workflows.fit.run import demo, fit, write_report
     from bayespipe.workflows.own_formulas import register_formula, with_formulas
-    from bayespipe.workflows.planning import plan
-    from bayespipe.workflows.reproducing import reproduce
-    from bayespipe.workflows.separately import fit_each
-    from bayespipe.workflows.simulating import SimulatedRecords, simulate
-    from bayespipe.workflows.updating import update
+    from bayespipe.workflows.plan.run import plan
+    from bayespipe.workflows.pymc_model import build_model, lifetime_curves
+    from bayespipe.workflows.reliability.run import assess_reliability
+    from bayespipe.workflows.reproduce import reproduce
+    from bayespipe.workflows.simulate import SimulatedRecords, simulate
+    from bayespipe.workflows.update import update
 
 __version__ = "0.1.0"
 __all__ = [
@@ -66,7 +66,7 @@ __all__ = [
     "write_report",
 ]
 _HOMES = {
-    "calibration.cascaded": ["CascadedMetropolis"],
+    "calibration.sampling.cascaded": ["CascadedMetropolis"],
     "errors": ["InputError"],
     "records.clean": ["Records"],
     "records.options": ["ReadOptions"],
@@ -80,16 +80,16 @@ _HOMES = {
     "study.files": ["load_study"],
     "study.schema": ["Study"],
     "study.templates": ["init_study"],
-    "workflows.assessing": ["assess_reliability"],
-    "workflows.backtesting": ["backtest"],
-    "workflows.fitting": ["demo", "fit", "write_report"],
-    "workflows.modelling": ["build_model", "lifetime_curves"],
+    "workflows.reliability.run": ["assess_reliability"],
+    "workflows.backtest": ["backtest"],
+    "workflows.fit.run": ["demo", "fit", "write_report"],
+    "workflows.pymc_model": ["build_model", "lifetime_curves"],
     "workflows.own_formulas": ["register_formula", "with_formulas"],
-    "workflows.planning": ["plan"],
-    "workflows.reproducing": ["reproduce"],
-    "workflows.separately": ["fit_each"],
-    "workflows.simulating": ["SimulatedRecords", "simulate"],
-    "workflows.updating": ["update"],
+    "workflows.plan.run": ["plan"],
+    "workflows.reproduce": ["reproduce"],
+    "workflows.fit.each": ["fit_each"],
+    "workflows.simulate": ["SimulatedRecords", "simulate"],
+    "workflows.update": ["update"],
 }
 
 

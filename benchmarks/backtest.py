@@ -20,8 +20,8 @@ from sklearn.metrics import mean_poisson_deviance
 from sklearn.model_selection import GroupKFold, ParameterGrid
 
 import bayespipe
-from bayespipe.lifetime.trial import Period
 from bayespipe.results.backtest import Coverage
+from bayespipe.validation.backtest_cut import Period
 
 FILES, START, END = kitchener(), 1997, 2023
 OPTIONS = bayespipe.ReadOptions(material="CI", since=START, until=END)

@@ -19,14 +19,14 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import bayespipe
-from bayespipe.batch import Batch, Job
-from bayespipe.calibration.exposure import reduce_records
-from bayespipe.calibration.posterior import sample_posterior
-from bayespipe.calibration.priors import values_at
+from bayespipe.calibration.model.priors import values_at
+from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.sampling.posterior import sample_posterior
 from bayespipe.lifetime.curves import LifetimeLaws
 from bayespipe.report.canvas import BLUE, GREY, house_style
 from bayespipe.study.files import load_variant, study_text, with_changes
 from bayespipe.study.parameters import parameters_of
+from bayespipe.support.batch import Batch, Job
 
 DRAWS, LIFE_DRAWS, BINS = 200, 200, 10
 SINCE, UNTIL = 2012, 2024

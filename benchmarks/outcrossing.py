@@ -16,10 +16,10 @@ import numpy as np
 from measure import machine
 
 import bayespipe
-from bayespipe.calibration.choice import law_for
-from bayespipe.calibration.peaks import peak_error
+from bayespipe.lifetime_law.choice import law_for
+from bayespipe.lifetime_law.load_matching import peak_error
 from bayespipe.study.files import load_variant, validated
-from bayespipe.workflows.subject import Subject
+from bayespipe.workflows.reliability.inputs import Subject
 
 PATHS = 100_000
 WITH_PROCESS, WITHOUT = ("first-passage", "phi2", "phi2++"), ("first-passage", "gamma", "phi2++")

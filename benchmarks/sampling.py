@@ -26,12 +26,12 @@ from scipy import special, stats
 from threadpoolctl import threadpool_limits
 
 import bayespipe
-from bayespipe.calibration.exposure import reduce_records
-from bayespipe.calibration.posterior import sample_posterior
-from bayespipe.compat import as_datatree
-from bayespipe.reliability.cohort import Cohort
-from bayespipe.reliability.monte_carlo import failure_ages
+from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.sampling.posterior import sample_posterior
+from bayespipe.lifetime_law.cohort import Cohort
+from bayespipe.lifetime_law.monte_carlo import failure_ages
 from bayespipe.study.files import load_variant
+from bayespipe.support.compat import as_datatree
 
 NODES, DIAMETER, WALL = 32, 150.0, 10.1
 PEER = {"chains": 2, "cores": 2, "tune": 300, "draws": 300, "target_accept": 0.9}

@@ -17,12 +17,12 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import bayespipe
-from bayespipe.batch import Batch, Job
-from bayespipe.calibration.exposure import reduce_records
-from bayespipe.calibration.posterior import sample_posterior
+from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.sampling.posterior import sample_posterior
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import predict
 from bayespipe.study.files import load_variant
+from bayespipe.support.batch import Batch, Job
 from tests import referee
 
 TRUTH = referee.DEFAULTS | {"rate": 0.04, "early": 3.0}

@@ -13,7 +13,7 @@ import bayespipe
 from bayespipe.cli import arguments as given
 from bayespipe.cli import decisions
 from bayespipe.errors import InputError
-from bayespipe.terminal import printable
+from bayespipe.support.terminal import printable
 
 if TYPE_CHECKING:
     from bayespipe.results.fit import Fit
@@ -133,7 +133,7 @@ def fit(
         if scheduler or workers:
             raise InputError("--scheduler and --workers spread many fits, so they need --each.")
         return _conclude(bayespipe.fit(**passed))
-    from bayespipe.report.text import describe_each
+    from bayespipe.report.fit.text import describe_each
 
     table = bayespipe.fit_each(each, scheduler=scheduler, workers=workers, **passed)
     print(describe_each(table, out))
@@ -206,7 +206,7 @@ def reliability(
     quiet: given.Quiet = False,
 ) -> None:
     """Failure probability and reliability index over time, and the service life."""
-    from bayespipe.report.assessment_text import describe_assessment
+    from bayespipe.report.reliability.text import describe_assessment
 
     result = bayespipe.assess_reliability(
         source,
@@ -245,7 +245,7 @@ def reproduce(
     quiet: given.Quiet = False,
 ) -> None:
     """Run the published cases, and show each published figure beside ours."""
-    from bayespipe.report.reproduction import describe_reproduction
+    from bayespipe.report.reliability.reproduction import describe_reproduction
 
     result = bayespipe.reproduce(case, seed=seed, out=out, progress=not quiet)
     if as_json:
@@ -256,7 +256,7 @@ def reproduce(
 
 
 def _conclude(result: "Fit") -> None:
-    from bayespipe.report.text import describe_fit
+    from bayespipe.report.fit.text import describe_fit
 
     print(describe_fit(result))
     given.conclude(converged=result.converged)

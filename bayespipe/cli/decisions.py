@@ -45,7 +45,7 @@ def backtest(
     quiet: given.Quiet = False,
 ) -> None:
     """Fit before a date, and score the forecast and the ranks against what followed."""
-    from bayespipe.report.backtest_text import describe_backtest
+    from bayespipe.report.decisions.backtest_text import describe_backtest
 
     if folder and no_drift:
         raise InputError(f"{folder} brings its own records and study, so --no-drift has no use. Give the records.")
@@ -81,7 +81,7 @@ def plan(
     quiet: given.Quiet = False,
 ) -> None:
     """Choose the pipes to renew in each year, within a budget."""
-    from bayespipe.report.plan_text import describe_plan
+    from bayespipe.report.decisions.plan_text import describe_plan
 
     if len(folders) > 1 and out is None:
         raise InputError("A plan for several fits belongs to none of them, so give --out.")

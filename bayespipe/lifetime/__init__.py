@@ -1,1 +1,1 @@
-"""From a posterior to hazard, remaining life and forecasts."""
+"""From a posterior to curves, lives and forecasts, and from a study to simulated records."""

@@ -5,7 +5,7 @@ import numpy as np
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Forecast, Prediction
 from bayespipe.lifetime.lives import ClassLife
-from bayespipe.outcome import Estimate, Outcome
+from bayespipe.support.outcome import Estimate, Outcome
 
 
 class CohortResult(Outcome):

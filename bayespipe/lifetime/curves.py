@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayespipe.outcome import QUANTILES
-from bayespipe.reliability.cohort import Cohort, Floats, Indices
-from bayespipe.reliability.quadrature import dense_rule, sparse_rule
-from bayespipe.spreadsheet import COVARIATE
-from bayespipe.threads import in_threads
+from bayespipe.lifetime_law.cohort import Cohort, Floats, Indices
+from bayespipe.lifetime_law.quadrature import dense_rule, sparse_rule
+from bayespipe.support.outcome import QUANTILES
+from bayespipe.support.spreadsheet import COVARIATE
+from bayespipe.support.threads import in_threads
 
 LISTED_AGES = 200
 FARTHEST_AGE = 1e7

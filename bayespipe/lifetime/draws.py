@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from bayespipe.calibration.exposure import Exposure
-from bayespipe.calibration.likelihood import LEAST_FRAILTY_VARIANCE
-from bayespipe.calibration.posterior import Posterior
+from bayespipe.calibration.model.likelihood import LEAST_FRAILTY_VARIANCE
+from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.calibration.sampling.posterior import Posterior
 from bayespipe.lifetime.curves import LifetimeLaws
-from bayespipe.reliability.cohort import Floats, Indices
+from bayespipe.lifetime_law.cohort import Floats, Indices
 
 DRAWS_A_CHAIN = 250
 

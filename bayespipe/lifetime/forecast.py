@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.outlook import Outlook, calendar_years, poisson
-from bayespipe.lifetime.weather import Weather
-from bayespipe.outcome import QUANTILES, Outcome
+from bayespipe.lifetime.pipes_in_service import Outlook, calendar_years, poisson
+from bayespipe.lifetime.year_multipliers import Weather
+from bayespipe.lifetime_law.cohort import Floats, Indices
 from bayespipe.records.clean import Records, decimal_years, iso
-from bayespipe.reliability.cohort import Floats, Indices
+from bayespipe.support.outcome import QUANTILES, Outcome
 
 TOP_SHARE = 0.1
 PIPE_COLUMNS = [

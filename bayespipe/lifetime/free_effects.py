@@ -6,9 +6,9 @@ import numpy as np
 
 from bayespipe.lifetime.curves import LifetimeLaws
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.weather import drift_draws
-from bayespipe.outcome import Estimate, Outcome
-from bayespipe.reliability.cohort import Floats
+from bayespipe.lifetime.year_multipliers import drift_draws
+from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.outcome import Estimate, Outcome
 
 
 class YearFactor(Estimate):

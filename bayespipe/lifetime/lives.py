@@ -5,8 +5,8 @@ from pydantic import Field
 
 from bayespipe.lifetime.curves import LifetimeLaws
 from bayespipe.lifetime.draws import Draws
-from bayespipe.outcome import Estimate, Outcome
-from bayespipe.reliability.rates import corrosion_rates
+from bayespipe.lifetime_law.corrosion_rates import corrosion_rates
+from bayespipe.support.outcome import Estimate, Outcome
 
 
 class ClassLife(Outcome):

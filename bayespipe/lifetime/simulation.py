@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from bayespipe.calibration.choice import law_for
-from bayespipe.calibration.free_terms import FreeTerms
-from bayespipe.calibration.plausibility import check_sound_when_new
-from bayespipe.calibration.years import mean_one
+from bayespipe.calibration.reduction.free_terms import FreeTerms
+from bayespipe.calibration.reduction.years import mean_one
+from bayespipe.calibration.sampling.plausibility import check_sound_when_new
 from bayespipe.errors import InputError
-from bayespipe.reliability.cohort import Cohort, Floats, Indices
-from bayespipe.reliability.monte_carlo import failure_ages
+from bayespipe.lifetime_law.choice import law_for
+from bayespipe.lifetime_law.cohort import Cohort, Floats, Indices
+from bayespipe.lifetime_law.monte_carlo import failure_ages
 from bayespipe.study.files import with_record_variables
 from bayespipe.study.quantities import BREAK_VARIABLES, DRIFT, FREE_TERMS, YEAR_LAID_SD
 from bayespipe.study.schema import Study

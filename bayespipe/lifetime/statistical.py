@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import special
 
 from bayespipe.lifetime.weibull import CurveWeibull, WeibullFit, curve_weibull, fit_weibull
-from bayespipe.outcome import QUANTILES, Estimate, Outcome
+from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.records.clean import Records
-from bayespipe.reliability.cohort import Floats
+from bayespipe.support.outcome import QUANTILES, Estimate, Outcome
 
 LEAST_AT_RISK = 10
 

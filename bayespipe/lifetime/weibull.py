@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from bayespipe.outcome import Estimate, Outcome
-from bayespipe.reliability.cohort import Floats
+from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.outcome import Estimate, Outcome
 
 Numbers = Floats | float
 SHAPES = (0.05, 100.0)

@@ -2,7 +2,7 @@
 
 Each is the greatest principal stress in the wall at a patch, over p D / (2 T). D = 2R is the bore, and T the wall
 around the patch. The patch has half-length a along the pipe, half-width b and depth c. The pipe's ends are held still.
-`python -m finite_elements.fit` prints the coefficients and errors below.
+`python -m tools.finite_elements.fit` prints the coefficients and errors below.
 """
 
 import math

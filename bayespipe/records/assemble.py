@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records import attributes
 from bayespipe.records.account import Account, Rows
-from bayespipe.records.break_log import PREDATES, dated_by, leave_out_repeats
 from bayespipe.records.clean import Records, Window, in_order, iso
 from bayespipe.records.join import among, spelled_as
+from bayespipe.records.kinds import attributes
+from bayespipe.records.kinds.break_log import PREDATES, dated_by, leave_out_repeats
 from bayespipe.records.window import keep_within
-from bayespipe.spreadsheet import COVARIATE
+from bayespipe.support.spreadsheet import COVARIATE
 
 GONE = "pipe not in the inventory"
 PIPE_COLUMNS = [

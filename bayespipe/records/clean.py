@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayespipe.errors import InputError
-from bayespipe.notebook import card
 from bayespipe.records.account import Account
-from bayespipe.spreadsheet import write_csv
+from bayespipe.support.notebook import card
+from bayespipe.support.spreadsheet import write_csv
 
 Kind = Literal["inventory", "break-log", "lifetimes", "samples"]
 

@@ -7,14 +7,14 @@ import pandas as pd
 
 from bayespipe.errors import InputError, choices
 from bayespipe.records.account import Account, Rows
-from bayespipe.records.dates import looks_like_dates, read_dates
-from bayespipe.records.materials import looks_like_materials
-from bayespipe.records.numbers import read_numbers, split_numbers
+from bayespipe.records.formats.sources import open_table
+from bayespipe.records.formats.table import Table
 from bayespipe.records.options import ReadOptions, Source
 from bayespipe.records.roles import OWN_NAMES, name_score, words
-from bayespipe.records.sources import open_table
-from bayespipe.records.table import Table
-from bayespipe.records.units import convert
+from bayespipe.records.values.dates import looks_like_dates, read_dates
+from bayespipe.records.values.materials import looks_like_materials
+from bayespipe.records.values.numbers import read_numbers, split_numbers
+from bayespipe.records.values.units import convert
 
 SAMPLE_ROWS = 2000
 _MEANINGS = {

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bayespipe.records.clean import Records, counted, iso
-from bayespipe.terminal import bullet, printable
+from bayespipe.support.terminal import bullet, printable
 
 
 def headline(records: Records) -> str:

@@ -6,16 +6,16 @@ from dataclasses import replace
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records import break_log, inventory
 from bayespipe.records.account import Account, Rows
 from bayespipe.records.assemble import assemble_break_log, assemble_inventory
 from bayespipe.records.clean import Records, Window, counted, iso
 from bayespipe.records.columns import Sheet
+from bayespipe.records.formats.table import from_frame
 from bayespipe.records.join import among, find_key, loose_ids, spelled_as, tidy_ids
+from bayespipe.records.kinds import break_log, inventory
 from bayespipe.records.options import ReadOptions, Source
 from bayespipe.records.read import checked_options
 from bayespipe.records.roles import words
-from bayespipe.records.table import from_frame
 from bayespipe.records.window import find_window, record_end
 
 EARLIER_PIPES, EARLIER_BREAKS = "earlier pipes", "earlier breaks"

@@ -3,20 +3,20 @@
 from dataclasses import replace
 
 from bayespipe.errors import InputError, choices
-from bayespipe.records import break_log, inventory, lifetimes
 from bayespipe.records.account import Account
 from bayespipe.records.assemble import assemble_break_log, assemble_inventory
-from bayespipe.records.attributes import DEFAULT_MATERIAL
 from bayespipe.records.clean import Records, in_order
 from bayespipe.records.columns import Sheet
-from bayespipe.records.dates import ORDERS
 from bayespipe.records.join import find_key, tidy_ids
-from bayespipe.records.materials import material_of
-from bayespipe.records.numbers import DECIMAL_MARKS
+from bayespipe.records.kinds import break_log, inventory, lifetimes
+from bayespipe.records.kinds.attributes import DEFAULT_MATERIAL
+from bayespipe.records.kinds.samples import with_samples, with_yearly
 from bayespipe.records.options import ReadOptions, Source
 from bayespipe.records.roles import OWN_NAMES, ROLES
-from bayespipe.records.samples import with_samples, with_yearly
-from bayespipe.records.units import checked_units
+from bayespipe.records.values.dates import ORDERS
+from bayespipe.records.values.materials import material_of
+from bayespipe.records.values.numbers import DECIMAL_MARKS
+from bayespipe.records.values.units import checked_units
 from bayespipe.records.window import find_window
 
 FILES = ("pipes", "breaks", "lifetimes", "inspections", "measurements")

@@ -6,10 +6,10 @@ from scipy import special
 
 from bayespipe.errors import InputError
 from bayespipe.records.account import Account, Rows
-from bayespipe.records.break_log import dated_by
 from bayespipe.records.clean import Window, counted, iso
-from bayespipe.records.dates import parse_bound, today
+from bayespipe.records.kinds.break_log import dated_by
 from bayespipe.records.options import ReadOptions
+from bayespipe.records.values.dates import parse_bound, today
 
 NEIGHBOURS = 5
 SPARSE_SHARE = 1 / 3

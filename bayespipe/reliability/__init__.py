@@ -1,1 +1,1 @@
-"""From a limit state and the scatter of its variables to the probability of failure by each age."""
+"""Forward reliability, which `bayespipe reliability` runs: Monte Carlo, FORM and the other methods."""

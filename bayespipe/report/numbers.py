@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from datetime import date, timedelta
 
-from bayespipe.outcome import Estimate, Expected
+from bayespipe.support.outcome import Estimate, Expected
 
 LONGEST_LIFE = 1000
 

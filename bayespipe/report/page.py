@@ -7,18 +7,19 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from bayespipe.calibration.samplers import SAMPLERS
+from bayespipe.calibration.sampling.samplers import SAMPLERS
 from bayespipe.records.describe import headline
-from bayespipe.report import numbers, plots
-from bayespipe.report.answer import answer, class_name
-from bayespipe.report.backtest_text import score_table
+from bayespipe.report import numbers
 from bayespipe.report.canvas import embedded, house_style
-from bayespipe.report.changes import describe_changes
-from bayespipe.report.decision_plots import backtest_plot, plan_plot
-from bayespipe.report.further_plots import further_plots
-from bayespipe.report.lessons import MOVED, beyond_physics, grade, lessons
-from bayespipe.report.maps import plan_map, risk_map
-from bayespipe.report.sampler_plots import sampler_plots, summary_table
+from bayespipe.report.decisions.backtest_text import score_table
+from bayespipe.report.decisions.plots import backtest_plot, plan_plot
+from bayespipe.report.fit import plots
+from bayespipe.report.fit.answer import answer, class_name
+from bayespipe.report.fit.changes import describe_changes
+from bayespipe.report.fit.lessons import MOVED, beyond_physics, grade, lessons
+from bayespipe.report.fit.maps import plan_map, risk_map
+from bayespipe.report.fit.optional_plots import further_plots
+from bayespipe.report.fit.sampler_plots import sampler_plots, summary_table
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.exports import geometry_of
 from bayespipe.results.fit import Fit

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayespipe.forward.methods import METHODS
-from bayespipe.notebook import SHOWN_ROWS, card
-from bayespipe.outcome import INTERVAL, Outcome
+from bayespipe.reliability.methods import METHODS
+from bayespipe.support.notebook import SHOWN_ROWS, card
+from bayespipe.support.outcome import INTERVAL, Outcome
 
 Series: TypeAlias = list[float | None] | float | None
 """A list along the ages, or one number where the limit state has no age. None stands where there is no value."""

@@ -10,11 +10,11 @@ import pandas as pd
 from pydantic import Field
 from scipy import stats
 
-from bayespipe.lifetime.capture import CURVE_AT
 from bayespipe.lifetime.forecast import Count
-from bayespipe.lifetime.trial import PHYSICS, Period, Trial
-from bayespipe.notebook import card
-from bayespipe.outcome import INTERVAL, Expected, Outcome
+from bayespipe.support.notebook import card
+from bayespipe.support.outcome import INTERVAL, Expected, Outcome
+from bayespipe.validation.backtest_cut import PHYSICS, Period, Trial
+from bayespipe.validation.capture import CURVE_AT
 
 FEWEST_FOR_BIAS, BIAS_CHANCE = 5, 0.05  # cuts, and the level of a t-test on their errors
 SHORTEST_DAYS = 90  # a shorter part of a year counts in the totals, but not as a year of its own

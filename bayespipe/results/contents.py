@@ -10,8 +10,8 @@ from bayespipe.records.clean import Records
 from bayespipe.results.exports import DIGITS, export_fit, read_backtest, read_plan
 from bayespipe.results.fit import Fit
 from bayespipe.results.summary import FORMAT_VERSION, Summary
-from bayespipe.spreadsheet import read_csv, write_csv
 from bayespipe.study.files import load_study, study_text
+from bayespipe.support.spreadsheet import read_csv, write_csv
 
 SUMMARY, REPORT, RECORDS = "summary.json", "report.html", "records"
 # The summary is last, so that whoever sees a new one finds the rest new too.

@@ -8,12 +8,12 @@ import pandas as pd
 
 from bayespipe.lifetime.forecast import Forecast
 from bayespipe.records.clean import Records
-from bayespipe.records.geometry import shapes_of
+from bayespipe.records.kinds.geometry import shapes_of
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.fit import Fit
 from bayespipe.results.plan import Plan, PlanSummary
 from bayespipe.results.summary import Summary
-from bayespipe.spreadsheet import read_csv, write_csv, write_workbook
+from bayespipe.support.spreadsheet import read_csv, write_csv, write_workbook
 
 DIGITS = 7
 CHUNK = 50_000

@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from bayespipe.errors import InputError
-from bayespipe.notebook import card
 from bayespipe.records.clean import Records
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.plan import Plan
 from bayespipe.results.summary import Summary
 from bayespipe.study.schema import Study
+from bayespipe.support.notebook import card
 
 
 @dataclass(frozen=True, eq=False)

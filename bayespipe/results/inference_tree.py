@@ -5,13 +5,13 @@ import json
 import numpy as np
 import xarray as xr
 
-from bayespipe.calibration.exposure import Exposure
-from bayespipe.calibration.posterior import Posterior, as_dataset
-from bayespipe.calibration.power_scaling import log_prior
+from bayespipe.calibration.diagnostics.power_scaling import log_prior
+from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.calibration.sampling.posterior import Posterior, as_dataset
 from bayespipe.lifetime.forecast import Prediction
-from bayespipe.lifetime.pointwise import LogLikelihood
-from bayespipe.reliability.cohort import Floats, Indices
+from bayespipe.lifetime_law.cohort import Floats, Indices
 from bayespipe.results.summary import Summary
+from bayespipe.validation.pointwise import LogLikelihood
 
 
 def inference_tree(

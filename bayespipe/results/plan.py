@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayespipe.lifetime.policies import Policy
-from bayespipe.lifetime.renewal import Terms
-from bayespipe.notebook import card
-from bayespipe.outcome import INTERVAL, Expected, Outcome
+from bayespipe.renewal.benefits import Terms
+from bayespipe.renewal.policies import Policy
+from bayespipe.support.notebook import card
+from bayespipe.support.outcome import INTERVAL, Expected, Outcome
 
 
 class LowerPressure(Outcome):

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from bayespipe.notebook import card
-from bayespipe.outcome import Outcome
+from bayespipe.support.notebook import card
+from bayespipe.support.outcome import Outcome
 
 
 def shown(value: float | str | None, digits: int = 3) -> str:

@@ -4,18 +4,18 @@ from typing import Any
 
 from pydantic import Field
 
-from bayespipe.calibration.diagnostics import Diagnostics
-from bayespipe.calibration.learning import ParameterResult, Ridge
-from bayespipe.lifetime.checks import Comparison
+from bayespipe.calibration.diagnostics.learning import ParameterResult, Ridge
+from bayespipe.calibration.sampling.convergence import Diagnostics
 from bayespipe.lifetime.cohorts import CohortResult
 from bayespipe.lifetime.forecast import Count, Forecast, NoForecast
 from bayespipe.lifetime.free_effects import FreeEffects
 from bayespipe.lifetime.lives import ClassLife
-from bayespipe.lifetime.loo import ModelScore
-from bayespipe.lifetime.predictive import Predictive
 from bayespipe.lifetime.statistical import Statistical
-from bayespipe.outcome import INTERVAL, Estimate, Outcome
 from bayespipe.study.assumptions import Assumption
+from bayespipe.support.outcome import INTERVAL, Estimate, Outcome
+from bayespipe.validation.break_checks import Comparison
+from bayespipe.validation.loo import ModelScore
+from bayespipe.validation.predictive import Predictive
 
 FORMAT_VERSION = 1
 

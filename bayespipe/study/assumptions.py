@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from bayespipe.outcome import Outcome
 from bayespipe.study.quantities import era_label, quantity
 from bayespipe.study.schema import Study
 from bayespipe.study.variables import Spread, Variable
+from bayespipe.support.outcome import Outcome
 
 
 class Assumption(Outcome):

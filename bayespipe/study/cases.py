@@ -3,9 +3,9 @@
 import tomllib
 from typing import Any
 
-from bayespipe.bundled import MODELS
 from bayespipe.errors import InputError, choices
 from bayespipe.study.sections import Section
+from bayespipe.support.bundled import MODELS
 
 
 class Run(Section):

@@ -11,7 +11,6 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from bayespipe.bundled import MODELS
 from bayespipe.errors import InputError, choices
 from bayespipe.physics.corrosion import corrosion_law
 from bayespipe.physics.fitted_concentration import FITTING_ERRORS
@@ -22,7 +21,8 @@ from bayespipe.study.quantities import DRIFT, RECORD_VARIABLES
 from bayespipe.study.schema import FORMAT_VERSION, Corrosion, Study, study_name
 from bayespipe.study.templates import template_path, templates
 from bayespipe.study.variables import Variable
-from bayespipe.text import file_errors, read_text
+from bayespipe.support.bundled import MODELS
+from bayespipe.support.text import file_errors, read_text
 
 Table = dict[str, Any]
 GROUNDS = ("source", "assumption")

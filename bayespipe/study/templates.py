@@ -3,8 +3,8 @@
 from os import PathLike
 from pathlib import Path
 
-from bayespipe.bundled import MODELS
 from bayespipe.errors import InputError, choices
+from bayespipe.support.bundled import MODELS
 
 DEFAULT_BY_MATERIAL = {"CI": "cast-iron", "DI": "ductile-iron", "STEEL": "mild-steel"}
 # Concrete has no default, since a concrete water main does not corrode as a sewer does.

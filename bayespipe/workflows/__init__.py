@@ -1,1 +1,1 @@
-"""The public functions behind the commands."""
+"""The public functions: one module or folder for each command, named after it."""

@@ -11,8 +11,8 @@ from pytensor.compile.mode import Mode
 from pytensor.gradient import NullTypeGradError
 
 from bayespipe.errors import InputError
+from bayespipe.kernels.scalar_source import unsupported_operations
 from bayespipe.physics.own_formulas import Function, register, traced
-from bayespipe.reliability.scalar_source import unsupported_operations
 from bayespipe.study.files import load_study, with_changes
 from bayespipe.study.schema import Study
 

@@ -1,0 +1,94 @@
+"""What the records could and could not tell about each parameter."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from bayespipe.calibration.diagnostics.power_scaling import power_sensitivities
+from bayespipe.calibration.model.priors import values_at
+from bayespipe.calibration.sampling.posterior import Posterior
+from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.outcome import QUANTILES, Estimate, Outcome
+
+RIDGE_CORRELATION = 0.6
+# Failure ages respond to each of these pairs only through its ratio, whatever the records.
+RATIOS = {("pressure", "tensile_strength"), ("pressure", "fracture_toughness")}
+
+
+class ParameterResult(Estimate):
+    label: str
+    unit: str
+    mean: float
+    sd: float
+    prior: Estimate
+    contraction: float
+    """1 - posterior variance / prior variance, in the prior's normal scores: 0 learnt nothing, 1 everything."""
+    shift: float
+    """How far the posterior mean lies from the prior's centre, in prior standard deviations."""
+    truth: float | None = None
+    """Known only for simulated records."""
+    role: str = "mean"
+    variable: str = ""
+    prior_sensitivity: float | None = None
+    """How far the posterior moves when the priors are raised to a power near 1. Over 0.05 is notable."""
+    likelihood_sensitivity: float | None = None
+
+
+class Ridge(Outcome):
+    """Two parameters that the records cannot tell apart."""
+
+    parameters: tuple[str, str]
+    correlation: float
+    ratio_contraction: float | None = None
+    """Given where only their ratio can ever matter."""
+
+
+def describe_parameters(posterior: Posterior, prior: Floats, truth: Floats | None) -> dict[str, ParameterResult]:
+    """`prior` is draws by parameter."""
+    parameters, found = posterior.exposure.cohort.parameters, {}
+    exact = values_at(parameters, np.tile(special.ndtri(QUANTILES)[:, None], len(parameters)))
+    sensitivities = power_sensitivities(posterior)
+    for at, parameter in enumerate(parameters):
+        draws, scores, before = posterior.thetas[..., at], posterior.scores[..., at], exact[:, at]
+        if parameter.pool:  # its prior hangs on the spread's
+            scores, before = np.log(draws) / np.log(prior[:, at]).std(), np.quantile(prior[:, at], QUANTILES)
+        found[parameter.name] = ParameterResult(
+            **dict(Estimate.of(draws)),
+            label=parameter.label,
+            unit=parameter.unit,
+            mean=draws.mean(),
+            sd=draws.std(),
+            prior=Estimate(low=before[0], median=before[1], high=before[2]),
+            contraction=1 - scores.var(),
+            shift=scores.mean(),
+            truth=None if truth is None else truth[at],
+            role=parameter.role,
+            variable=parameter.variable,
+            **sensitivities.get(parameter.name, {}),
+        )
+    return found
+
+
+def find_ridges(posterior: Posterior, prior: Floats) -> list[Ridge]:
+    """`prior` is draws by parameter. Ratios come first, then the strongest correlations."""
+    parameters = posterior.exposure.cohort.parameters
+    scores, thetas = (draws.reshape(-1, len(parameters)) for draws in (posterior.scores, posterior.thetas))
+    ridges = []
+    for (one, first), (other, second) in combinations(enumerate(parameters), 2):
+        if first.pool or second.pool:
+            continue
+        correlation = float(np.nan_to_num(np.corrcoef(scores[:, one], scores[:, other])[0, 1]))
+        contraction = None
+        if (first.variable, second.variable) in RATIOS and first.role == second.role == "mean":
+            after, before = (np.log(draws[:, one] / draws[:, other]).var() for draws in (thetas, prior))
+            contraction = 1 - after / before
+        if contraction is not None or abs(correlation) > RIDGE_CORRELATION:
+            ridges.append(
+                Ridge(
+                    parameters=(first.name, second.name),
+                    correlation=correlation,
+                    ratio_contraction=contraction,
+                )
+            )
+    return sorted(ridges, key=lambda ridge: (ridge.ratio_contraction is None, -abs(ridge.correlation)))

@@ -1,0 +1,1 @@
+"""The PyMC model: priors, the hazard, and the likelihood of each kind of record."""

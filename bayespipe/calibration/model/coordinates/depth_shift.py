@@ -1,0 +1,130 @@
+"""The sampler's coordinates for the parameters that scale the depth of corrosion.
+
+Pit depth is a sum of parts, and the records fix the sum: through the break rate, or through measured pits. In the
+parts' own scores that is a thin, bent sheet. So their ratios are sampled as they are, and their common scale as its
+distance from the one that would match the records, in its own deviations. The prior is restated exactly.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import linalg
+
+from bayespipe.calibration.model.coordinates.smoothed_rates import Reference
+from bayespipe.calibration.model.priors import lognormal_widths
+from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.lifetime_law.cohort import Indices
+from bayespipe.lifetime_law.law import Law
+from bayespipe.physics.corrosion import DEPTH_SCALES
+from bayespipe.physics.tensor import Tensor
+from bayespipe.study.quantities import LEVEL
+
+USUAL_PIT_SCATTER = 0.5  # stands in for that of a gamma process
+OTHER_SCATTER = 0.12  # of the log critical depth, between lengths
+USUAL_HAZARD, PRECISION_FROM_AGES = 0.004, 0.5  # a year, and of the probit of F
+SKEW_FROM_AGES = 0.6  # they bound the depth from below only, so that side is stretched
+HAZARD_PER_PROBIT = 2.0  # the rise of the log hazard with the probit of F, where a few percent have failed
+SURROGATE_ERROR = 0.1  # of `_matching_log_depth`, in the log hazard
+
+
+def depth_scales(exposure: Exposure) -> Indices:
+    """The parameters that multiply the depth. Empty unless the records bear on it and each has a plain prior."""
+    cohort, law = exposure.cohort, exposure.cohort.law
+    names = {name for name in law.model.corrosion_variables if name in DEPTH_SCALES}
+    at = [at for at, own in enumerate(cohort.parameters) if own.variable in names and own.role == "mean"]
+    usable = names == {cohort.parameters[own].variable for own in at} and lognormal_widths(cohort.parameters)[at].all()
+    return np.array(at if usable and (_hazard_follows_depth(exposure) or exposure.depths) else [], dtype=np.intp)
+
+
+def _hazard_follows_depth(exposure: Exposure) -> bool:
+    law = exposure.cohort.law
+    return exposure.uses_hazard and not law.pivot and "wall_thickness" in law.inputs
+
+
+def depth_shift_data(exposure: Exposure, reference: Reference | None) -> dict[str, np.ndarray]:
+    """The inputs of `add_depth_score`. The first of `axes` is the direction in scores that scales the depth."""
+    cohort, at = exposure.cohort, depth_scales(exposure)
+    widths = lognormal_widths(cohort.parameters)
+    direction = 1 / widths[at]
+    gain = np.linalg.norm(direction)
+    axes = np.column_stack([direction / gain, linalg.null_space(direction[None])])
+    # Each pair is for the break rate, and then for the measured pits.
+    ages, seen, precisions, classes = np.ones(2), np.zeros(2), np.zeros(2), np.ones(len(cohort.classes))
+    if reference and _hazard_follows_depth(exposure):
+        weights = reference.expected + 1e-12
+        classes = np.bincount(exposure.group_class, weights.sum(axis=1)).astype(float)
+        ages[0], seen[0] = (np.average(own, weights=weights) for own in (exposure.age + 0.5, reference.log_rate))
+        level = sum(width**2 for own, width in zip(cohort.parameters, widths, strict=True) if own.variable == LEVEL)
+        precisions[0] = HAZARD_PER_PROBIT**2 / (level + 1 / exposure.breaks.sum() + SURROGATE_ERROR**2)
+        if not exposure.shows_rate:  # ages at failure rule out only the very low hazards, which rise too steeply
+            seen[0], precisions[0] = np.log(USUAL_HAZARD), PRECISION_FROM_AGES
+    if pits := exposure.depths:
+        ages[1], seen[1] = pits.ages[:, -1].mean().clip(0.5), np.log(pits.depths[:, -1].clip(pits.limit)).mean()
+        precisions[1] = len(pits.ages)
+    return {
+        "at": at,
+        "axes": axes,
+        "gain": np.array([gain]),
+        "ages": np.append(ages, 1.01 * ages[0]),
+        "seen": seen,
+        "precisions": precisions,
+        "classes": classes / classes.sum(),
+        "from_ages": np.array([not exposure.shows_rate, False], dtype=float),
+    }
+
+
+def add_depth_score(name: str, law: Law, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+    """Add the common scale's free variable to the model, and return its standard normal score.
+
+    `means` is class by input, with that score at 0.
+    """
+    average = (means * data["classes"][:, None]).sum(axis=0)
+    values = {name: average[column] for column, name in enumerate(law.inputs)}
+    log_depth = pt.log(law.model.median_depth(data["ages"], values))
+    scatter, gain = pt.sqrt(values.get("pit_scatter", USUAL_PIT_SCATTER) ** 2 + OTHER_SCATTER**2), data["gain"][0]
+    growth = (log_depth[2] - log_depth[0]) / (data["ages"][2] - data["ages"][0])
+    wanted = _matching_log_depth(data["seen"][0], growth, scatter, values.get("wall_thickness", 1.0))
+    # Ages at failure bear on the hazard's slope, which is the probit over the scatter once more.
+    precisions = data["precisions"] / (scatter * gain) ** 2 * (USUAL_PIT_SCATTER / scatter) ** (2 * data["from_ages"])
+    width = (1 + precisions.sum()) ** -0.5
+    centre = width**2 * gain * (precisions * (pt.stack([wanted, data["seen"][1]]) - log_depth[:2])).sum()
+    skew = SKEW_FROM_AGES * data["from_ages"][0]
+    free = pm.CustomDist(
+        name,
+        centre,
+        width,
+        skew,
+        dist=_draw,
+        logp=_logp,
+        support_point=lambda rv, size, *_: pt.zeros_like(rv),
+        class_name="ShiftedNormal",
+    )
+    return centre + width * _skewed(free, skew)
+
+
+def _skewed(value: Tensor, skew: Tensor) -> Tensor:
+    """sinh(asinh(value) + skew): steeper above 0 than below it. Its inverse has the opposite skew."""
+    return value * pt.cosh(skew) + pt.sqrt(1 + value**2) * pt.sinh(skew)
+
+
+def _draw(centre: Tensor, width: Tensor, skew: Tensor, size: Tensor) -> Tensor:
+    return _skewed(pm.Normal.dist(-centre / width, 1 / width, size=size), -skew)
+
+
+def _logp(value: Tensor, centre: Tensor, width: Tensor, skew: Tensor) -> Tensor:
+    """The density under which the score that `add_depth_score` returns is standard normal."""
+    slope = pt.cosh(skew) + value / pt.sqrt(1 + value**2) * pt.sinh(skew)
+    return pt.log(width * slope) - ((centre + width * _skewed(value, skew)) ** 2 + np.log(2 * np.pi)) / 2
+
+
+def _matching_log_depth(log_hazard: Tensor, growth: Tensor, scatter: Tensor, wall: Tensor) -> Tensor:
+    """Roughly the log depth at which lognormal pits go through the wall with this hazard.
+
+    With q the probit of F, that hazard is phi(q) / (1 - Phi(q)) times `growth` / `scatter`, where `growth` is the
+    yearly rise of the log depth. A closed form that has the right limits inverts that ratio.
+    """
+    log_ratio = log_hazard + pt.log(scatter) - pt.log(growth + 1e-4)
+    probit = pt.softplus(log_ratio) - pt.sqrt(pt.softplus(-2 * log_ratio - 1.5))
+    return pt.log(wall) + scatter * probit

@@ -1,0 +1,204 @@
+"""The sampler's coordinates for every term that is added to the log hazard, and for pooled effects on the physics.
+
+The records fix the log hazard far more tightly than any one parameter. Given the physical hazard, these terms are
+nearly normal, with a mean that is linear in it. So each is sampled as its distance from that mean, in its own
+deviations, and a move in the physics carries the terms along. The prior is restated exactly in those coordinates.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import linalg
+
+from bayespipe.calibration.model.coordinates.smoothed_rates import Reference
+from bayespipe.calibration.model.priors import values_at
+from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.lifetime_law.cohort import Floats, Indices
+from bayespipe.physics.tensor import Tensor
+from bayespipe.study.covariates import HAZARD
+from bayespipe.study.quantities import YEAR_LAID_SD
+
+# The precision that one break lends to the logarithm of a factor on the physics, roughly.
+PRECISION_ON_PHYSICS = 4.0
+LEAST_VARIANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class Block:
+    """One free vector of the model. Its terms have independent normal priors along some axes."""
+
+    kind: Literal["physics", "years", "laid", "hazard"]
+    """Factors on the physics or on the hazard, or the effects of calendar years or of years laid."""
+    name: str
+    dim: str
+    labels: Sequence[Any]
+    parameters: Indices
+    """The positions of the parameters whose scores it holds, if any."""
+    deviations: dict[str, np.ndarray]
+    """`scale_base` and `scale_slot` of the deviations that make up its prior."""
+
+
+def blocks_of(exposure: Exposure) -> list[Block]:
+    """Each block is shifted by those before it, so the ones with a fitted deviation come first."""
+    cohort, none = exposure.cohort, np.array([], dtype=np.intp)
+    pools: dict[bool, list[Block]] = {False: [], True: []}
+    for term in (term for term in cohort.terms if term.levels):
+        first, on_hazard = cohort.parameters.index(term.parameters[0]), term.covariate.acts_on == HAZARD
+        name = term.parameters[0].name.replace("_spread", "")
+        dim = "cohort" if cohort.study.by and term is cohort.terms[0] else f"{name}_level"
+        spread = {"scale_base": np.ones(1), "scale_slot": np.array([first])}
+        at = first + 1 + np.arange(len(term.levels))
+        pools[on_hazard].append(Block("hazard" if on_hazard else "physics", name, dim, term.levels, at, spread))
+    blocks = pools[False]
+    if exposure.fitted_years:
+        deviations = cohort.levels("scale", *exposure.year_model.deviations)
+        blocks.append(Block("years", "year", "year", list(exposure.years), none, deviations))
+    blocks += pools[True]
+    if len(steps := exposure.free.steps):
+        blocks.append(Block("laid", "year_laid", "year_laid", list(steps), none, cohort.levels("scale", YEAR_LAID_SD)))
+    slopes = [own.parameters[0] for own in cohort.hazard_terms if not own.levels] + [*exposure.yearly.parameters]
+    slopes += [own for own in cohort.parameters if own.variable in exposure.free.powers]
+    if slopes:
+        at = np.array([cohort.parameters.index(own) for own in slopes])
+        unit = {"scale_base": np.ones(1), "scale_slot": np.array([len(cohort.parameters)])}
+        blocks.append(Block("hazard", "hazard_factor", "hazard_factor", [own.name for own in slopes], at, unit))
+    return blocks
+
+
+def shift_data(
+    exposure: Exposure, blocks: Sequence[Block], reference: Reference | None, cells: Indices, interpolation: Floats
+) -> list[dict[str, np.ndarray]]:
+    """For each block, the inputs of `add_block`.
+
+    `cells` gives each group and period's place in the table of the log hazard by class and age, and `interpolation`
+    (class by age by knot) gives that table from its knots. Without a `reference` there is no hazard to follow.
+    """
+    found = [_unshifted(exposure, block) for block in blocks if block.kind == "physics" or reference is None]
+    added = blocks[len(found) :]
+    if reference is None or not added:
+        return found
+    precision, pull = _normal_likelihood(exposure, reference, added, cells, interpolation)
+    priors = [_prior_axes(exposure, block) for block in added]
+    prior_precision = linalg.block_diag(*(axes / variances @ axes.T for _, variances, axes in priors))
+    edges = np.cumsum([0, *(len(block.labels) for block in added)])
+    for block, (shares, variances, axes), first, last in zip(added, priors, edges, edges[1:], strict=False):
+        # The earlier blocks are given, and the later ones are integrated out.
+        covariance = np.linalg.inv((precision + prior_precision)[first:, first:])[: last - first]
+        mean = covariance @ np.column_stack([pull[first:], -precision[first:, :first]])
+        own = np.linalg.inv(covariance[:, : last - first]) - prior_precision[first:last, first:last]
+        if np.ptp(variances) == 0:  # any axes suit this prior
+            axes = np.linalg.eigh(own)[1]
+        along = np.diag(axes.T @ own @ axes).clip(0)
+        shifts = (along + 1 / variances)[:, None] * (axes.T @ mean)
+        found.append(block.deviations | {"shares": shares, "axes": axes, "precision": along, "shifts": shifts})
+    return found
+
+
+def add_block(
+    block: Block, name: str, slots: Tensor, known: Tensor | None, data: Mapping[str, Tensor]
+) -> tuple[Tensor, Tensor]:
+    """Add a block's free variable to the model. Return its standard normal scores, and its terms.
+
+    `known` is 1, the log hazard at its knots, and the terms of the earlier blocks on the hazard.
+    """
+    deviations = data["scale_base"] * slots[data["scale_slot"]]
+    variances = (deviations[:, None] ** 2 * data["shares"]).sum(axis=0) + LEAST_VARIANCE
+    root, width = pt.sqrt(variances), (1 + variances * data["precision"]) ** -0.5
+    centre = root * width**2 * (data["shifts"] * known).sum(axis=1) if "shifts" in data else 0 * width
+    free = pm.CustomDist(
+        name,
+        centre,
+        width,
+        data["axes"],
+        dist=_draw,
+        logp=_logp,
+        support_point=lambda rv, size, centre, width, axes: pt.zeros_like(rv),
+        signature="(n),(n),(n,n)->(n)",
+        class_name="ShiftedNormal",
+        dims=block.dim,
+    )
+    along = centre + width * _along(data["axes"], free)
+    return _back(data["axes"], along), _back(data["axes"], root * along)
+
+
+def _along(axes: Tensor, vector: Tensor) -> Tensor:
+    return (axes * vector[..., :, None]).sum(axis=-2)
+
+
+def _back(axes: Tensor, along: Tensor) -> Tensor:
+    return (axes * along[..., None, :]).sum(axis=-1)
+
+
+def _draw(centre: Tensor, width: Tensor, axes: Tensor, size: Tensor) -> Tensor:
+    return _back(axes, pm.Normal.dist(-centre / width, 1 / width))
+
+
+def _logp(value: Tensor, centre: Tensor, width: Tensor, axes: Tensor) -> Tensor:
+    """The density under which `centre + width * value`, along the axes, is standard normal."""
+    return (pt.log(width) - ((centre + width * _along(axes, value)) ** 2 + np.log(2 * np.pi)) / 2).sum(axis=-1)
+
+
+def _unshifted(exposure: Exposure, block: Block) -> dict[str, np.ndarray]:
+    """A pool on the physics is only scaled, and a block with no hazard to follow keeps its prior's coordinates."""
+    breaks = np.array([exposure.cohort.parameters[at].breaks for at in block.parameters])
+    sizes, axes = np.linalg.eigh(np.diag(breaks) - np.outer(breaks, breaks) / breaks.sum().clip(1e-300))
+    precision = PRECISION_ON_PHYSICS * sizes.clip(0) * (block.kind == "physics")
+    return block.deviations | {"shares": np.ones((1, len(breaks))), "axes": axes, "precision": precision}
+
+
+def _prior_axes(exposure: Exposure, block: Block) -> tuple[Floats, Floats, Floats]:
+    """Each deviation's share in the variance along each axis, those variances at the priors' centres, and the axes."""
+    shares, axes = np.ones((1, len(block.labels))), np.eye(len(block.labels))
+    if block.kind == "years":
+        shares, axes = exposure.year_model.prior_axes
+    deviations = block.deviations["scale_base"] * np.append(exposure.cohort.centre, 1)[block.deviations["scale_slot"]]
+    return shares, deviations**2 @ shares + 1e-8, axes
+
+
+def _normal_likelihood(
+    exposure: Exposure, reference: Reference, blocks: Sequence[Block], cells: Indices, interpolation: Floats
+) -> tuple[Floats, Floats]:
+    """The precision of all the blocks' terms, and their gradient at 0 as a matrix on 1 and the log hazard's knots."""
+    by_group, by_period = (
+        np.column_stack(own) for own in zip(*(_design(exposure, own) for own in blocks), strict=True)
+    )
+
+    def on_terms(table: Floats) -> Floats:
+        return table.sum(axis=1) @ by_group + table.sum(axis=0) @ by_period
+
+    precision, on_knots = [], []
+    for group, period in zip(by_group.T, by_period.T, strict=True):
+        weighted = reference.weighted(group[:, None] + period)
+        by_cell = np.bincount(cells.ravel(), weighted.ravel(), interpolation[..., 0].size)
+        precision.append(on_terms(weighted))
+        on_knots.append(np.einsum("ca,cak->ck", by_cell.reshape(interpolation.shape[:2]), interpolation).ravel())
+    wanted = reference.log_rate - np.log(exposure.factors(exposure.cohort.centre))[:, None]
+    constant = on_terms(reference.gradient + reference.weighted(wanted))
+    return np.array(precision), np.column_stack([constant, -np.array(on_knots)])
+
+
+def _design(exposure: Exposure, block: Block) -> tuple[Floats, Floats]:
+    """What one unit of each of a block's terms adds to the log hazard: by group, and by period."""
+    (groups, periods), count, cohort = exposure.age.shape, len(block.labels), exposure.cohort
+    by_group, by_period = np.zeros((groups, count)), np.zeros((periods, count))
+    if block.kind == "years":
+        return by_group, np.eye(count)
+    if block.kind == "laid":
+        return exposure.free.walk_root[exposure.free.group_step], by_period
+    parameters = [cohort.parameters[at] for at in block.parameters]
+    by_group = exposure.group_powers[:, block.parameters]
+    if parameters[0].pool:
+        breaks = np.array([own.breaks for own in parameters])
+        return by_group - breaks / breaks.sum(), by_period
+    for column, own in enumerate(parameters):
+        if own.variable in exposure.free.powers:
+            by_group[:, column] = exposure.free.powers[own.variable]
+        elif own in exposure.yearly.parameters:
+            codes = exposure.year_model.codes(exposure.years)
+            by_period[:, column] = np.nan_to_num(codes[:, exposure.yearly.parameters.index(own)])
+    (gain,) = np.diff(np.log(values_at(parameters, np.outer([-0.5, 0.5], np.ones(count)))), axis=0)
+    return by_group * gain, by_period * gain

@@ -1,0 +1,77 @@
+"""A PyMC model's log density and its gradient, as a function of all its free variables joined into one vector."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.replace import clone_replace
+
+from bayespipe.kernels.tape import Tape
+from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.physics.tensor import Tensor
+from bayespipe.support.threads import in_threads
+
+
+class Values(NamedTuple):
+    """What follows from points of the model's free vector. The leading axes are those of the points."""
+
+    log_likelihood: Floats
+    scores: Floats
+    """By parameter, in standard normal scores of the priors."""
+    thetas: Floats
+    year_effect: Floats
+    laid_effect: Floats
+
+
+@dataclass(frozen=True)
+class Density:
+    """A model with its data. It lets go of the GIL for most of a call, so chains run side by side."""
+
+    size: int
+    tape: Tape
+
+    def __call__(self, point: Floats) -> tuple[float, Floats]:
+        """The log density and its gradient."""
+        value, gradient = self.tape(point, 2)
+        return float(value), gradient
+
+    def parts(self, point: Floats) -> tuple[float, float]:
+        """The log density, and the log likelihood within it."""
+        value, _, likelihood = self.tape(point, 3)
+        return float(value), float(likelihood)
+
+    def values(self, points: Floats) -> Values:
+        def each(rows: Floats) -> list[Any]:
+            return [self.tape(point)[2:] for point in rows]
+
+        chunks, shape = in_threads(each, np.array_split(points.reshape(-1, self.size), 8)), points.shape[:-1]
+        fields = zip(*(row for rows in chunks for row in rows), strict=True)
+        return Values(*(np.reshape(own, shape + np.shape(own[0])) for own in fields))
+
+
+def free_sizes(model: pm.Model) -> list[int]:
+    """Of each free variable. Every vector has dims."""
+    dims = (model.named_vars_to_dims.get(variable.name, ()) for variable in model.free_RVs)
+    return [math.prod(len(model.coords[dim]) for dim in own) for own in dims]
+
+
+def density_of(model: pm.Model, reported: Sequence[Tensor]) -> Callable[[Mapping[str, np.ndarray]], Density]:
+    """Given the model's data by name, its density. `reported` is the graphs of the `Values` after the first.
+
+    The model's likelihood is its potentials, and its free variables are unbounded.
+    """
+    point, edges = pt.dvector("point"), np.cumsum([0, *free_sizes(model)]).tolist()
+    pieces = {
+        variable: point[first:last] if variable.ndim else point[first]
+        for variable, first, last in zip(model.free_RVs, edges, edges[1:], strict=False)
+    }
+    prior = pt.add(0.0, *(pm.logp(variable, piece, warn_rvs=False).sum() for variable, piece in pieces.items()))
+    outputs = [prior, pt.add(0.0, 0.0, *model.potentials), *reported]
+    prior, likelihood, *others = clone_replace(outputs, pieces, rebuild_strict=False)
+    logp = prior + likelihood
+    outputs = [logp, pt.grad(logp, point), likelihood, *others]
+    return lambda arrays: Density(edges[-1], Tape(point, edges[-1], outputs, arrays))

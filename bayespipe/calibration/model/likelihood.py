@@ -1,0 +1,106 @@
+"""The log likelihood of each kind of record, up to a constant, given the yearly hazard."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+from scipy.interpolate import BarycentricInterpolator
+
+from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.lifetime_law.cohort import Floats, Indices
+from bayespipe.physics.tensor import Tensor
+
+LEAST_FRAILTY_VARIANCE = 1e-10
+
+
+def likelihood_data(exposure: Exposure, cells: Indices, cell_count: int) -> dict[str, np.ndarray]:
+    """The inputs of the likelihood for this kind of record. `cells` is from `HazardGrid.cells`."""
+
+    def by_cell(table: Floats) -> Floats:
+        return np.bincount(cells.ravel(), table.ravel(), cell_count).astype(float)
+
+    data = {"cell": cells, "watched": exposure.watched, "group_breaks": exposure.breaks.sum(axis=1)}
+    if exposure.group_powers.any():
+        data["group_powers"] = exposure.group_powers
+    if exposure.kind == "lifetimes":
+        in_year = exposure.breaks * exposure.failures_by_year
+        data |= {"timed": exposure.breaks - in_year, "in_year": in_year}
+        return data if exposure.window is None else data | {"window": exposure.window}
+    data |= {"cell_breaks": by_cell(exposure.breaks), "year_breaks": exposure.breaks.sum(axis=0)}
+    if exposure.kind == "break-log":
+        return data
+    merged = _merged_lengths(exposure.pipes)
+    exactly = np.bincount(exposure.pipes["breaks"])
+    return data | {
+        **{f"merged_{column}": merged[column].to_numpy() for column in merged},
+        "pipes_beyond": (len(exposure.pipes) - exactly.cumsum()).astype(float),
+        "breaks_before": np.arange(float(len(exactly))),
+    }
+
+
+def lifetimes_logp(log_hazard: Tensor, offset: Tensor | None, data: Mapping[str, Tensor]) -> Tensor:
+    """Left-truncated and right-censored, with the hazard constant within each year of age.
+
+    `offset` is each group's log factor on the hazard. Failure ages alone are also conditioned on falling in a `window`.
+    """
+    logged = log_hazard[data["cell"]] + (0 if offset is None else offset[:, None])
+    hazard = pt.exp(logged)
+    logp = (data["timed"] * logged + data["in_year"] * pt.log(-pt.expm1(-hazard)) - data["watched"] * hazard).sum()
+    if "window" not in data:
+        return logp
+    return logp - (data["group_breaks"] * pt.log(-pt.expm1(-(data["window"] * hazard).sum(axis=1)))).sum()
+
+
+def inventory_logp(
+    log_hazard: Tensor, offset: Tensor | None, year_effect: Tensor, frailty_cov: Tensor, data: Mapping[str, Tensor]
+) -> Tensor:
+    """A Poisson process on each pipe, with its gamma frailty integrated out.
+
+    With v the frailty's variance, a pipe that expects m breaks and had n adds to the log rates of its breaks
+    sum(ln(1 + k v) for k < n) - (1/v + n) ln(1 + v m).
+    """
+    at_breaks, per_unit = _poisson_parts(log_hazard, year_effect, data)
+    if offset is not None:
+        at_breaks, per_unit = at_breaks + (data["group_breaks"] * offset).sum(), per_unit * pt.exp(offset)
+    variance = frailty_cov**2 + LEAST_FRAILTY_VARIANCE
+    expected = data["merged_units"] * per_unit[data["merged_group"]]
+    repeats = (data["pipes_beyond"] * pt.log1p(data["breaks_before"] * variance)).sum()
+    quiet = ((data["merged_pipes"] / variance + data["merged_breaks"]) * pt.log1p(variance * expected)).sum()
+    return at_breaks + repeats - quiet
+
+
+def break_log_logp(log_hazard: Tensor, year_effect: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+    """The age at each break, given only that it fell within the window: h(t) / (H(end) - H(start))."""
+    at_breaks, per_unit = _poisson_parts(log_hazard, year_effect, data)
+    return at_breaks - (data["group_breaks"] * pt.log(per_unit)).sum()
+
+
+def _poisson_parts(log_hazard: Tensor, year_effect: Tensor, data: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
+    """The sum of the log rates at the breaks, and the breaks that one unit length of each group expects."""
+    at_breaks = (data["cell_breaks"] * log_hazard).sum() + (data["year_breaks"] * year_effect).sum()
+    return at_breaks, (pt.exp(log_hazard)[data["cell"]] * data["watched"] * pt.exp(year_effect)).sum(axis=1)
+
+
+def _merged_lengths(pipes: pd.DataFrame) -> pd.DataFrame:
+    """Rows of group, units, pipes and breaks that give the same sum as the pipes themselves.
+
+    Within a group ln(1 + v m) depends only on length, and smoothly on its logarithm. So a large group's
+    pipes are shared out among a few Chebyshev lengths, which is exact to about one part in a million.
+    """
+    rows = pipes.groupby(["group", "units"], as_index=False).agg(pipes=("breaks", "size"), breaks=("breaks", "sum"))
+    rows = rows.astype({"pipes": float, "breaks": float})
+    logs = np.log(rows["units"].to_numpy())
+    count = 8 + int(2 * np.ptp(logs))
+    large = (rows.groupby("group")["units"].transform("size") > count).to_numpy()
+    if not large.any():
+        return rows
+    nodes = logs.min() + np.ptp(logs) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    basis = BarycentricInterpolator(nodes, np.eye(count), rng=0)
+    merged = [rows[~large]]
+    for group, members in rows[large].groupby("group"):
+        pipe_shares, break_shares = members[["pipes", "breaks"]].to_numpy().T @ basis(logs[members.index])
+        merged.append(
+            pd.DataFrame({"group": group, "units": np.exp(nodes), "pipes": pipe_shares, "breaks": break_shares})
+        )
+    return pd.concat(merged, ignore_index=True)

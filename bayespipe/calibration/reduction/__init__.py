@@ -1,0 +1,1 @@
+"""Clean records, reduced to the counts and classes that the likelihood needs."""

@@ -1,0 +1,1 @@
+"""The samplers, and the tests of whether they converged."""

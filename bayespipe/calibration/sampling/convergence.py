@@ -1,0 +1,73 @@
+"""Whether the draws can stand for the posterior."""
+
+import arviz_stats
+import numpy as np
+import xarray as xr
+
+from bayespipe.support.outcome import Outcome
+
+MOST_RHAT = 1.01
+LEAST_ESS = 400
+MOST_QUADRATURE_ERROR = 0.35
+MOST_PARETO_K = 0.7
+
+
+class Diagnostics(Outcome):
+    max_rhat: float
+    min_ess_bulk: float
+    min_ess_tail: float
+    divergences: int
+    quadrature_error: float
+    """How much the log likelihood that was sampled varies about a far finer one, over the draws."""
+    missed_peaks: int
+    chains: int
+    draws: int
+    target_accept: float | None
+    runs: int
+    sampler: str = "nuts"
+    pareto_k: float | None = None
+    """Of a Laplace fit's importance weights. Over 0.7, the posterior is too far from normal."""
+    retry_failure: str | None = None
+    """The error that ended a further attempt. The draws are then those of the attempt before."""
+
+    @property
+    def problems(self) -> list[str]:
+        checks = [
+            (
+                (self.pareto_k or 0) > MOST_PARETO_K,
+                f"the posterior is too far from normal for a Laplace fit (Pareto k {self.pareto_k or 0:.2f}, above "
+                f"{MOST_PARETO_K})",
+            ),
+            (
+                self.max_rhat > MOST_RHAT,
+                f"the chains disagree (R-hat {self.max_rhat:.3f}, above {MOST_RHAT})",
+            ),
+            (
+                self.min_ess_bulk < LEAST_ESS,
+                f"there are too few independent draws (bulk ESS {self.min_ess_bulk:.0f}, below {LEAST_ESS})",
+            ),
+            (self.divergences > 0, f"the sampler diverged in {self.divergences} of its draws"),
+            (self.missed_peaks > 0, "the chains missed another set of values that fits about as well"),
+            (
+                self.quadrature_error > MOST_QUADRATURE_ERROR,
+                f"the integral over the scatter is too coarse (error {self.quadrature_error:.2f}, "
+                f"above {MOST_QUADRATURE_ERROR})",
+            ),
+            (self.retry_failure is not None, f"a further attempt failed ({self.retry_failure})"),
+        ]
+        return [problem for found, problem in checks if found]
+
+
+def mixing(posterior: xr.Dataset) -> tuple[float, float, float]:
+    """The worst R-hat, bulk ESS and tail ESS. A chain that never moved gives the worst possible."""
+
+    def flat(found: xr.Dataset, if_stuck: float) -> np.ndarray:
+        values = np.concatenate([np.ravel(found[name]) for name in found])
+        return np.where(np.isfinite(values), values, if_stuck)
+
+    with np.errstate(all="ignore"):
+        return (
+            float(flat(arviz_stats.rhat(posterior), 99).max()),
+            float(flat(arviz_stats.ess(posterior, method="bulk"), 0).min()),
+            float(flat(arviz_stats.ess(posterior, method="tail", prob=(0.05, 0.95)), 0).min()),
+        )

@@ -1,0 +1,1 @@
+"""From PyTensor graphs to fast, cached Numba code."""

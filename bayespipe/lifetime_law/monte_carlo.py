@@ -1,0 +1,37 @@
+"""Failure ages of random unit lengths, straight from the limit state g."""
+
+import numpy as np
+
+from bayespipe.lifetime_law.cohort import Cohort, Floats, Indices
+from bayespipe.lifetime_law.compiled import kernels
+
+BISECTIONS = 24
+SCAN_STEPS = 40
+
+
+def failure_ages(cohort: Cohort, theta: Floats, owner: Indices, until: Floats, rng: np.random.Generator) -> Floats:
+    """Draw one length of each class in `owner`, and find when g first reaches 0. Infinite if after `until`."""
+    model, compiled = cohort.law.model, kernels(cohort.law)
+    values = cohort.means(theta)[owner] * cohort.scatter(
+        owner, rng.standard_normal((len(owner), len(cohort.scattered)))
+    )
+    scores = rng.standard_normal(len(owner))
+
+    def sound(ages: Floats, rows: np.ndarray) -> np.ndarray:
+        if model.process == "gamma":  # the age at which its path passes the critical depth, by inversion
+            return compiled.paired_scores(ages, values[rows]) < scores[rows]
+        return compiled.margins(ages, scores[rows], values[rows]) > 0
+
+    steps, high, rows = 1 if model.monotone else SCAN_STEPS, np.full(len(owner), np.inf), np.arange(len(owner))
+    for step in range(1, steps + 1):
+        ages = until[rows] * step / steps
+        still = sound(ages, rows)
+        high[rows[~still]], rows = ages[~still], rows[still]
+    rows = np.flatnonzero(np.isfinite(high))
+    low, late = np.maximum(high[rows] - until[rows] / steps, 0), high[rows]
+    for _ in range(BISECTIONS):
+        middle = (low + late) / 2
+        still = sound(middle, rows)
+        low, late = np.where(still, middle, low), np.where(still, late, middle)
+    high[rows] = low
+    return high

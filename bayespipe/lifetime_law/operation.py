@@ -1,0 +1,43 @@
+"""The lifetime law F(t) of a unit length, as a differentiable PyTensor operation."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+
+from bayespipe.lifetime_law.compiled import kernels
+from bayespipe.lifetime_law.law import Law
+from bayespipe.physics.tensor import Tensor
+from bayespipe.support.compat import compile_with_numba
+
+
+class FailureProbability(Op):
+    """The kernel `loops.failure`. Only its first output has a gradient, and only in its first input."""
+
+    __props__ = ("law",)
+
+    def __init__(self, law: Law) -> None:
+        self.law = law
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(given) for given in inputs], [pt.dmatrix(), pt.dtensor3()])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
+        outputs[0][0], outputs[1][0] = kernels(self.law).failure(*inputs)
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[position == 0, False] for position in range(len(node.inputs))]
+
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
+        in_means = (outputs[1] * cotangents[0][:, None, :]).sum(axis=-1) / pt.where(pt.eq(inputs[0], 0), 1, inputs[0])
+        return [in_means, *(DisconnectedType()() for _ in inputs[1:])]
+
+    L_op = pullback
+
+
+compile_with_numba(FailureProbability, lambda op: (kernels(op.law).failure, kernels(op.law).__name__))

@@ -1,0 +1,65 @@
+"""Excel and OpenDocument workbooks."""
+
+import re
+import zipfile
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from python_calamine import CalamineError, CalamineWorkbook
+
+from bayespipe.errors import InputError
+from bayespipe.records.formats import limits
+from bayespipe.records.formats.table import Table, from_rows
+
+
+def read_workbook(path: Path, named: Collection[str]) -> dict[str, Table]:
+    """Each sheet that has rows, by name."""
+    tables = {}
+    try:
+        if zipfile.is_zipfile(path):
+            _check_archive(path)
+        # Opened as a stream, so that the content decides the format and not the file's name.
+        with path.open("rb") as stream:
+            workbook = CalamineWorkbook.from_filelike(stream)
+        for title in workbook.sheet_names:
+            rows = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            if sum(any(cell != "" for cell in row) for row in rows[:1000]) > 1:
+                tables[title] = from_rows(path.name, ([_text(cell) for cell in row] for row in rows), named)
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path.name}: this workbook cannot be read: {error}. Save it again, or as CSV.") from None
+    if not tables:
+        raise InputError(f"{path.name}: there is nothing in it.")
+    return tables
+
+
+def _text(cell: Any) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def _check_archive(path: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+        limits.refuse_over(path.name, unpacked, limits.MOST_UNPACKED_BYTES, "bytes when unpacked")
+        for member in archive.namelist():
+            if member.startswith("xl/worksheets/") and member.endswith(".xml"):
+                with archive.open(member) as sheet:
+                    limits.check_shape(path.name, *_extent(sheet))
+
+
+def _extent(sheet: IO[bytes]) -> tuple[int, int]:
+    """The last row and column with a value. The reader lays out the whole rectangle, however empty."""
+    rows = columns = 0
+    for block in _blocks(sheet):
+        cells = re.findall(rb'<c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>', block)
+        for letters in {letters for letters, _ in cells}:
+            columns = max(columns, sum((code - 64) * 26**place for place, code in enumerate(letters[::-1])))
+        rows = max(rows, int(cells[-1][1])) if cells else rows
+    return rows, columns
+
+
+def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
+    overlap = b""
+    while block := stream.read(1 << 22):
+        yield overlap + block
+        overlap = block[-256:]

@@ -1,0 +1,143 @@
+"""A limit state with the joint law of its inputs, as a function of independent standard normal scores."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayespipe.lifetime_law.cohort import Floats, Indices
+from bayespipe.physics.model import PIT_SCORE
+from bayespipe.physics.trends import COV, MEAN
+from bayespipe.reliability.compiled_model import Limit, limit_of
+from bayespipe.reliability.evaluator import Evaluator
+from bayespipe.study.marginals import Marginal
+from bayespipe.study.schema import Study, correlation_matrix
+
+GRID_STEPS = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Arrays of scores are random input by sample. Arrays of values are input by sample."""
+
+    study: Study
+    limit: Limit
+    marginals: tuple[Marginal, ...]
+    scales: Floats
+    """Each input is its marginal times its scale. That is how a nominal wall, or a fitted mean, enters."""
+    steps: int = GRID_STEPS
+    """Into how many a path from age 0 to the last is cut."""
+    frozen: bool = False
+    """Whether variables that vary in time are drawn once, like the others."""
+
+    @classmethod
+    def of(cls, study: Study, era: str = "") -> Self:
+        """In a cohort, the diameter and the nominal wall are 1 until they are `scaled`."""
+        limit = limit_of(study.model)
+
+        def marginal(name: str) -> Marginal:
+            if name == PIT_SCORE:
+                scatters = limit.model.process == "lognormal" and marginal("pit_scatter").mean
+                return Marginal("normal", 0.0, 1.0) if scatters else Marginal("constant", 0.0)
+            if name.endswith((MEAN, COV)):
+                own = marginal(name.partition(".")[0])
+                return Marginal("constant", own.mean if name.endswith(MEAN) else own.sd / own.mean)
+            if variable := study.variables.get(study.name_of(name)):
+                return variable.marginal(era, signed=name not in limit.model.built_in_variables)
+            return Marginal("constant", limit.model.defaults.get(name, 1.0))
+
+        return cls(study, limit, tuple(map(marginal, limit.names)), np.ones(len(limit.names)))
+
+    def scaled(self, factors: Mapping[str, float]) -> Self:
+        """A factor under such a name as "pressure.cov" is on that input's scatter."""
+        marginals = [
+            replace(marginal, sd=marginal.sd * factors[name + COV]) if name + COV in factors else marginal
+            for name, marginal in zip(self.limit.names, self.marginals, strict=True)
+        ]
+        scales = self.scales * [factors.get(name.removesuffix(MEAN), 1.0) for name in self.limit.names]
+        return replace(self, marginals=tuple(marginals), scales=scales)
+
+    def only(self, mode: str) -> Self:
+        return replace(self, limit=self.limit.alone[mode])
+
+    @cached_property
+    def random(self) -> Indices:
+        return np.flatnonzero([marginal.family != "constant" for marginal in self.marginals])
+
+    @cached_property
+    def random_names(self) -> list[str]:
+        return [self.limit.names[index] for index in self.random]
+
+    @cached_property
+    def correlation_lengths(self) -> Floats:
+        """By random input. Infinite for one that is drawn once."""
+        variables = (self.study.variables.get(self.study.name_of(name)) for name in self.random_names)
+        lengths = [None if self.frozen or not variable else variable.correlation_length for variable in variables]
+        return np.array([length or np.inf for length in lengths])
+
+    @property
+    def score_speeds(self) -> Floats:
+        """By random input, the deviation of its score's rate of change, under a correlation exp(-(lag / length)^2)."""
+        return np.sqrt(2) / self.correlation_lengths
+
+    @cached_property
+    def has_processes(self) -> bool:
+        return bool(np.isfinite(self.correlation_lengths).any())
+
+    @property
+    def timed(self) -> bool:
+        return self.limit.timed or self.has_processes
+
+    @property
+    def monotone(self) -> bool:
+        return self.limit.model.monotone and not self.has_processes
+
+    @cached_property
+    def correlation(self) -> Floats:
+        """Of the random inputs' own normal scores."""
+        return correlation_matrix(list(map(self.study.name_of, self.random_names)), self.study.correlation_pairs)
+
+    @cached_property
+    def mixing(self) -> Floats | None:
+        return np.linalg.cholesky(self.correlation).astype(float) if self.study.correlations else None
+
+    @cached_property
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of each input."""
+        means, deviations = np.array([marginal.moments for marginal in self.marginals]).T * self.scales
+        return means, deviations
+
+    def _own_scores(self, scores: Floats) -> Floats:
+        # einsum adds in one order, which a threaded matrix product does not promise.
+        return scores if self.mixing is None else np.einsum("ij,jn->in", self.mixing, scores)
+
+    def values(self, scores: Floats) -> Floats:
+        values, own = np.empty((len(self.marginals), scores.shape[1])), iter(self._own_scores(scores))
+        for row, marginal, scale in zip(values, self.marginals, self.scales, strict=True):
+            row[:] = marginal.mean if marginal.family == "constant" else marginal.at(next(own))
+            if scale != 1:
+                row *= scale
+        return values
+
+    def margin(self, ages: ArrayLike, scores: Floats) -> Floats:
+        return self.limit.joined(self.limit.margins(ages, self.values(scores)))
+
+    def linearised(self, branch: Evaluator, ages: ArrayLike, scores: Floats) -> tuple[Floats, Floats]:
+        """A branch's margin, and its exact gradient in the scores."""
+        values = self.values(scores)
+        found = branch(ages, values)
+        gradient = found[1 + self.random]
+        for row, index, own in zip(gradient, self.random, self._own_scores(scores), strict=True):
+            scale = self.scales[index]
+            row *= scale * self.marginals[index].slope(own, values[index] / scale)
+        return found[0], gradient if self.mixing is None else np.einsum("ji,jn->in", self.mixing, gradient)
+
+    def importances(self, directions: Floats) -> Floats:
+        """Unit vectors in the scores, restated for each variable itself, whatever order correlated ones come in."""
+        if self.mixing is None:
+            return directions
+        own = np.linalg.inv(self.mixing).T @ directions
+        return own / np.linalg.norm(own, axis=0)

@@ -1,0 +1,1 @@
+"""What renewing each pipe is worth, and the best schedule within a budget."""

@@ -1,0 +1,126 @@
+"""The breaks and money that follow from each policy of renewal, on the same draws of the future."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayespipe.lifetime.pipes_in_service import poisson
+from bayespipe.lifetime_law.cohort import Floats, Indices
+from bayespipe.renewal.benefits import Consequences, Prospects, Terms
+from bayespipe.renewal.scheduling import NEVER
+from bayespipe.support.outcome import Expected, Outcome
+
+PLAN, OLDEST, NOTHING = "This plan", "Oldest first", "Do nothing"
+_PREVENTS = {PLAN: [1, 3], OLDEST: [2, 3], NOTHING: []}  # along the first axis of `Consequences`
+
+
+class PolicyYear(Outcome):
+    year: int
+    pipes: int
+    length_km: float
+    spent: float
+    breaks: Expected
+    """On the whole network, after that year's renewals."""
+
+
+class Policy(Outcome):
+    name: str
+    pipes: int
+    length_km: float
+    spent: float
+    breaks: Expected
+    """On the whole network, over the years of the plan."""
+    breaks_avoided: Expected
+    """Over the whole appraisal, against doing nothing. So is the net benefit, which is a present value."""
+    net_benefit: Expected
+    chance_of_gain: float
+    by_year: list[PolicyYear]
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """`breaks` and `money` are as in `Consequences`, with their means first and drawn counts after."""
+
+    terms: Terms
+    years: Indices
+    pipes: pd.DataFrame
+    schedules: Mapping[str, Indices]
+    breaks: Floats
+    money: Floats
+    pipe_breaks: Floats
+    pays: Floats
+
+    @classmethod
+    def of(
+        cls, parts: Sequence[Prospects], schedules: Mapping[str, Indices], years: Indices, rng: np.random.Generator
+    ) -> Self:
+        edges = np.cumsum([len(part.pipes) for part in parts])[:-1]
+        split = [np.split(schedules[name], edges) for name in (PLAN, OLDEST)]
+        found: list[Consequences] = [part.consequences(*own, rng) for part, *own in zip(parts, *split, strict=True)]
+        rates, cost, mean_breaks, mean_money = (
+            np.sum([getattr(own, name) for own in found], axis=0).reshape(4, -1, len(years))
+            for name in ("breaks", "money", "mean_breaks", "mean_money")
+        )
+        counts, pipes = poisson(rates, rng), pd.concat([part.pipes for part in parts])
+        return cls(
+            parts[0].terms,
+            years,
+            pipes,
+            {**schedules, NOTHING: np.full(len(pipes), NEVER)},
+            np.concatenate([mean_breaks, counts], axis=1),
+            np.concatenate([mean_money, counts * cost / rates.clip(1e-300)], axis=1),
+            np.concatenate([own.pipe_breaks for own in found]),
+            np.concatenate([own.pays for own in found]),
+        )
+
+    def _by_year(self, name: str, values: pd.Series | float) -> Floats:
+        """The sum over the pipes that are renewed in each year."""
+        year = self.schedules[name]
+        renewed = year != NEVER
+        return np.bincount(year[renewed], np.broadcast_to(values, year.shape)[renewed], len(self.years)).astype(float)
+
+    def _net(self, name: str, of_old: Floats, each: pd.Series | float) -> Floats:
+        """By year: what the policy prevents, less what the new pipes bring."""
+        of_new = self._by_year(name, each * self.pipes["length_m"] * self.terms.new_break_rate / 1000).cumsum()
+        return of_old[_PREVENTS[name]].sum(axis=0) - of_new
+
+    def _benefits(self, name: str) -> Floats:
+        saved = self._net(name, self.money, self.pipes["break_cost"]) @ self.terms.break_discount
+        return saved - self._by_year(name, self.pipes["renewal_cost"]) @ self.terms.discount
+
+    def benefit(self, name: str) -> Floats:
+        """By draw: the net present value."""
+        return self._benefits(name)[1:]
+
+    def policy(self, name: str) -> Policy:
+        def expected(values: Floats) -> Expected:
+            return Expected.of(values[0], values[1:])
+
+        avoided, span = self._net(name, self.breaks, 1.0), self.terms.years
+        left = (self.breaks.sum(axis=0) - avoided)[:, :span]
+        pipes, metres, spent = (
+            self._by_year(name, own) for own in (1, self.pipes["length_m"], self.pipes["renewal_cost"])
+        )
+        return Policy(
+            name=name,
+            pipes=pipes.sum(),
+            length_km=metres.sum() / 1000,
+            spent=spent.sum(),
+            breaks=expected(left.sum(axis=1)),
+            breaks_avoided=expected(avoided.sum(axis=1)),
+            net_benefit=expected(self._benefits(name)),
+            chance_of_gain=(self.benefit(name) > 0).mean(),
+            by_year=[
+                PolicyYear(
+                    year=year,
+                    pipes=pipes[at],
+                    length_km=metres[at] / 1000,
+                    spent=spent[at],
+                    breaks=expected(left[:, at]),
+                )
+                for at, year in enumerate(self.years[:span])
+            ],
+        )

@@ -1,0 +1,1 @@
+"""Back-tests and renewal plans in words, plots and files."""

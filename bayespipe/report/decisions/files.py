@@ -1,0 +1,42 @@
+"""Write a back-test or a plan to a folder of its own, with a page."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from bayespipe.errors import InputError
+from bayespipe.report.page import render_backtest, render_plan
+from bayespipe.report.reliability.files import draft_for
+from bayespipe.results.backtest import Backtest
+from bayespipe.results.exports import BACKTEST, BACKTEST_FILES, PLAN, PLAN_FILES, export_backtest, export_plan
+from bayespipe.results.folder import FITS, check_writable
+from bayespipe.results.plan import Plan
+
+
+def check_out(out: str | PathLike[str] | None, home: Path | None, files: Sequence[str]) -> Path | None:
+    """None where the result stays in its fit folder, or in memory. The last of `files` marks an earlier run."""
+    if out is None or (home and Path(out).resolve() == home.resolve()):
+        return None
+    folder = Path(out)
+    check_writable(folder)
+    if (folder / FITS).is_dir():
+        raise InputError(
+            f"{folder} holds another fit. Give --out another folder, or that folder in place of the records."
+        )
+    if (taken := [name for name in files if (folder / name).exists()]) and files[-1] not in taken:
+        raise InputError(f"{folder / taken[0]} is not from an earlier run. Give --out another folder.")
+    return folder
+
+
+def write_backtest(backtest: Backtest, folder: Path) -> None:
+    with draft_for(folder, BACKTEST, BACKTEST_FILES) as draft:
+        export_backtest(backtest, draft)
+        (draft / "backtest.html").write_text(render_backtest(backtest), encoding="utf-8")
+
+
+def write_plan(plan: Plan, geometry: pd.Series | None, folder: Path) -> None:
+    with draft_for(folder, PLAN, PLAN_FILES) as draft:
+        export_plan(plan, geometry, draft)
+        (draft / "plan.html").write_text(render_plan(plan, geometry), encoding="utf-8")

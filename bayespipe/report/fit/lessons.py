@@ -1,0 +1,193 @@
+"""What the records could and could not tell, in plain words."""
+
+from collections.abc import Sequence
+
+from bayespipe.calibration.diagnostics.learning import RATIOS, ParameterResult
+from bayespipe.calibration.diagnostics.power_scaling import NOTABLE
+from bayespipe.calibration.reduction.free_terms import STEP_YEARS
+from bayespipe.report.numbers import figure, span
+from bayespipe.results.fit import Fit
+from bayespipe.study.quantities import DIAMETER_FACTOR, LEVEL
+from bayespipe.support.outcome import Estimate
+from bayespipe.validation.cautions import CONFLICT_SHIFT
+
+WELL, PARTLY = 0.7, 0.3
+MOVED = 0.5  # prior standard deviations
+SMALL_MAIN_MM = 300
+YOUNG = 10
+
+
+def grade(result: ParameterResult) -> str:
+    """How much was learnt. A posterior that is as wide as its prior may still lie somewhere else."""
+    if abs(result.shift) > CONFLICT_SHIFT:
+        return "conflict"
+    if result.contraction >= PARTLY:
+        return "much" if result.contraction >= WELL else "some"
+    return "moved" if abs(result.shift) > MOVED else "little"
+
+
+def beyond_physics(fit: Fit) -> list[str]:
+    """What the free terms came to."""
+    effects, parameters, said = fit.summary.free_terms, fit.summary.parameters, []
+    if effects is None:
+        return []
+    if share := effects.physics_share:
+        said.append(
+            f"The physics explains {share.median:.0%} ({span(share, '{:.0%}'.format)}) of how the break rate differs "
+            "between ages, sizes, years laid and calendar years. The rest is carried by free terms, which describe the "
+            "records without saying why."
+        )
+    if LEVEL in parameters:
+        said.append(f"On average, pipes break {_times(parameters[LEVEL])} as often as the physics alone would have it.")
+    if DIAMETER_FACTOR in parameters:
+        said.append(f"Beyond the physics, twice the diameter means {_times(parameters[DIAMETER_FACTOR])} the breaks.")
+    if effects.year_laid:
+        worst = max(effects.year_laid, key=lambda own: own.low)
+        said.append(
+            f"At a given age and size, pipes laid from {worst.year} to {worst.year + STEP_YEARS - 1} most clearly "
+            f"break more than the rest: {_times(worst)} the average."
+            if worst.low > 1
+            else "At a given age and size, no year laid is clearly worse than the average."
+        )
+    if effects.drift:
+        said.append(
+            f"By {effects.drift[-1].year} the break rate had drifted to {_times(effects.drift[-1])} its average, apart "
+            "from ageing and the weather. The forecast starts from there, and carries no trend in the drift on."
+        )
+    return said
+
+
+def _times(factor: Estimate) -> str:
+    return f"{factor.median:.2f} times ({span(factor, '{:.2f}'.format)})"
+
+
+def lessons(fit: Fit) -> list[str]:
+    summary = fit.summary
+    results = {name: result for name, result in summary.parameters.items() if result.role != "effect"}
+    names = {name: _in_sentence(result.label) for name, result in summary.parameters.items()}
+    said: list[str] = []
+    for level, sentence in (
+        ("much", "The records say much about {}."),
+        ("some", "They say something about {}, but the priors still matter there."),
+        (
+            "little",
+            "They say little or nothing about {}. Those figures are the study's priors, not findings.",
+        ),
+        (
+            "conflict",
+            "They pull {} far outside the priors. That is no finding until a test confirms it: a prior or the model "
+            "may be wrong.",
+        ),
+    ):
+        if graded := [names[name] for name, result in results.items() if grade(result) == level]:
+            said.append((sentence if said else sentence.replace("They", "The records")).format(_listed(graded)))
+    if moved := [
+        f"{names[name]} from {figure(own.prior.median)} to {f'{figure(own.median)} {own.unit}'.strip()}"
+        for name, own in results.items()
+        if grade(own) == "moved"
+    ]:
+        said.append(
+            f"The records moved {_listed(moved)}, with little narrowing. Such a figure is neither the prior nor a "
+            "finding: the fit may be using it to mimic something that the model lacks."
+        )
+    if summary.free_terms and fit.records.kind == "inventory" and fit.records.inspections.empty:
+        said.append(
+            "Breaks alone cannot tell ageing from better or worse years laid, or from a drift in time. What is learnt "
+            "of corrosion therefore also rests on the priors of those free terms. Measured pit depths would not."
+        )
+    said += _ratios(fit)
+    if any(name.startswith("wall_factor") for name in names) and fit.records.inspections.empty:
+        said.append(
+            "Corrosion shows only in proportion to the wall. If the walls are thicker than assumed, "
+            "the true corrosion is faster to match."
+        )
+    pairs = [
+        f"{names[ridge.parameters[0]]} with {names[ridge.parameters[1]]}"
+        for ridge in summary.ridges
+        if ridge.ratio_contraction is None
+    ]
+    if pairs:
+        said.append(f"These trade off, so that a change in one can be offset by the other: {'; '.join(pairs[:5])}.")
+    said += _leaning(fit)
+    if (first := summary.classes[0].ages_watched[0]) > YOUNG:
+        said.append(
+            f"Hardly any pipe of the commonest kind was watched before age {first}. The breaks of those years come "
+            "from the corrosion law, and so does their part in the chance of having failed and the service life."
+        )
+    small = sum(life.share for life in summary.classes if (life.diameter_mm or SMALL_MAIN_MM) < SMALL_MAIN_MM)
+    model = fit.study.model
+    if small > 0.2 and model.formulas and model.stress == "hoop" and fit.records.material == "CI" and summary.checks:
+        said.append(
+            f"{small:.0%} of this pipe is under {SMALL_MAIN_MM} mm. Such mains often break by ring bending, which "
+            "this model does not describe. The fitted values are then effective ones: they reproduce the breaks, "
+            "but may not be what a dig would measure."
+        )
+    return said
+
+
+def _ratios(fit: Fit) -> list[str]:
+    summary, said = fit.summary, []
+    measured = set(fit.records.measurements.get("variable", []))
+    for load, resistance in sorted(RATIOS):
+        ridges = [
+            own
+            for own in summary.ridges
+            if own.ratio_contraction is not None and own.parameters[1].startswith(resistance)
+        ]
+        if not ridges:
+            continue
+        noun, narrowed = resistance.partition("_")[2], max(own.ratio_contraction or 0 for own in ridges) >= PARTLY
+        best = {
+            variable: max(
+                (
+                    own.contraction
+                    for own in summary.parameters.values()
+                    if (own.variable, own.role) == (variable, "mean")
+                ),
+                default=0,
+            )
+            for variable in (load, resistance)
+        }
+        if not measured & {load, resistance}:
+            learnt = (
+                "which they did narrow, so measuring either would fix both"
+                if narrowed
+                else "and here they hardly narrow even that"
+            )
+            said.append(
+                f"Pressure and {noun} are not separately determined. Break records respond only to their ratio, "
+                f"{learnt}."
+            )
+        elif measured >= {load, resistance}:
+            said.append(f"Pressure and {noun} were both measured, which separates them.")
+        else:
+            nouns = {load: "pressure", resistance: noun}
+            known, other = (load, resistance) if load in measured else (resistance, load)
+            follows = (
+                f"The failure records bear on their ratio, so the {nouns[other]} narrows with it, by {best[other]:.0%}."
+                if best[other] >= PARTLY
+                else f"The failures say little of their ratio here, so the {nouns[other]} is still mostly its prior."
+            )
+            said.append(
+                f"The measurements narrow the {nouns[known]}, by {max(best[known], 0):.0%} in variance. {follows}"
+            )
+    return said
+
+
+def _leaning(fit: Fit) -> list[str]:
+    """From power-scaling, for the parameters that the records do inform."""
+    leaning = [
+        _in_sentence(own.label)
+        for own in fit.summary.parameters.values()
+        if own.role != "effect" and own.contraction >= PARTLY and (own.prior_sensitivity or 0) > NOTABLE
+    ]
+    return [f"Firmer or looser priors would still move {_listed(leaning)}."] if leaning else []
+
+
+def _in_sentence(label: str) -> str:
+    name, _, era = label.lower().partition(", ")
+    return f"{name} ({era})" if era else name
+
+
+def _listed(items: Sequence[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

@@ -1,0 +1,151 @@
+"""The report's own plots."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from scipy import stats
+
+from bayespipe.records.clean import decimal_years
+from bayespipe.report.canvas import BLUE, GREY, INK, ORANGE, WIDTH
+from bayespipe.results.fit import Fit
+from bayespipe.validation.break_checks import AGE_BAND, Comparison
+
+_AXES = {"age": f"Age, in {AGE_BAND}-year bands", "diameter": "Diameter, mm", "laid": "Decade laid"}
+
+
+def breaks_by_year(fit: Fit) -> Figure:
+    figure = Figure((WIDTH, 3.2))
+    axes, window = figure.subplots(), fit.records.window
+    assert window is not None
+    start, end = decimal_years([window.start, window.end])
+    # A part year would look like a sudden drop.
+    whole = [one for one in fit.summary.checks["year"] if start - 0.04 <= one.at <= end - 0.96]
+    shown = whole or fit.summary.checks["year"]
+    _compare(axes, [one.at for one in shown], shown)
+    coming = getattr(fit.summary.forecast, "by_year", [])
+    years = end + np.arange(len(coming))
+    axes.bar(
+        years,
+        [one.high - one.low for one in coming],
+        0.8,
+        [one.low for one in coming],
+        color=ORANGE,
+        alpha=0.25,
+    )
+    axes.hlines([one.breaks for one in coming], years - 0.4, years + 0.4, color=ORANGE, label="Forecast")
+    axes.set(ylim=(0, None), ylabel="Breaks in the year")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    figure.legend(loc="outside upper right", ncols=4)
+    return figure
+
+
+def breaks_by_kind(fit: Fit) -> Figure:
+    others = [name for name in ("diameter", "laid") if len(fit.summary.checks.get(name, [])) > 1]
+    figure = Figure((WIDTH, 5.6 if others else 3.0))
+    layout: Any = [["age"] * len(others), others] if others else [["age"]]
+    panels = figure.subplot_mosaic(layout)
+    for name, axes in panels.items():
+        bins = fit.summary.checks[str(name)]
+        places = np.arange(len(bins), dtype=float)
+        _compare(axes, places, bins)
+        step = len(bins) // (30 if name == "age" else 12) + 1
+        axes.set_xticks(places[::step], [f"{one.at:.0f}" for one in bins[::step]], fontsize=8.5)
+        axes.set(xlabel=_AXES[str(name)], ylabel="Breaks")
+        if name != "age":
+            axes.set_yscale("function", functions=(lambda count: np.sqrt(np.maximum(count, 0)), np.square))
+            axes.set_ylabel("Breaks (square-root scale)")
+        axes.set_ylim(0, 1.1 * max(max(one.high, one.observed, 1) for one in bins))
+    figure.legend(*panels["age"].get_legend_handles_labels(), loc="outside upper right", ncols=3)
+    return figure
+
+
+def _compare(axes: Axes, places: Sequence[float] | np.ndarray, bins: Sequence[Comparison]) -> None:
+    at, low = np.array(places), np.array([one.low for one in bins])
+    axes.plot(
+        at,
+        [one.observed for one in bins],
+        "o",
+        color=INK,
+        markersize=4,
+        label="Observed",
+        clip_on=False,
+        zorder=4,
+    )
+    axes.hlines([one.breaks for one in bins], at - 0.4, at + 0.4, color=BLUE, label="Predicted")
+    axes.bar(at, [one.high for one in bins] - low, 0.8, low, color=BLUE, alpha=0.2, label="90% interval")
+
+
+def lifetime_curves(fit: Fit) -> Figure:
+    """For the largest class."""
+    main, truth = fit.summary.classes[0], fit.summary.truth
+    ages = fit.curves["age"].nunique()
+    last = min(ages, len(fit.summary.prior_failure_probability), max(120, main.ages_watched[1] + 50))
+    curve, prior = fit.curves.iloc[main.index * ages :][:last], fit.summary.prior_failure_probability[:last]
+    figure = Figure((WIDTH, 3.3))
+    titles = {
+        "failure_probability": "Chance of having failed",
+        "hazard": "Hazard, per year",
+        "remaining_life": "Mean remaining life, years",
+    }
+    panels = dict(zip(titles, figure.subplots(1, 3), strict=True))
+    for name, axes in panels.items():
+        axes.axvspan(*main.ages_watched, color="#f3ecd9", label="Ages watched")
+        axes.fill_between(
+            curve["age"],
+            curve[f"{name}_low"],
+            curve[f"{name}_high"],
+            color=BLUE,
+            alpha=0.25,
+            lw=0,
+            label="90% interval",
+            zorder=2,
+        )
+        axes.plot(curve["age"], curve[name], color=BLUE, label="Fitted")
+        axes.set(title=titles[name], xlabel="Age, years", xlim=(0, last), ylim=(0, None))
+    axes = panels["failure_probability"]
+    top = min(1, 1.3 * max(curve["failure_probability_high"].max(), fit.study.acceptable_probability))
+    axes.plot(
+        curve["age"],
+        [[one.low, one.high] for one in prior],
+        color=GREY,
+        ls="--",
+        lw=1,
+        label=["Prior, 90% interval", "_"],
+    )
+    axes.axhline(fit.study.acceptable_probability, color=INK, lw=0.7, ls=":", label="Acceptable")
+    if truth:
+        axes.plot(curve["age"], truth.failure_probability[:last], color=ORANGE, label="True")
+    axes.set_ylim(0, top)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if top > 0.1 else None))
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    return figure
+
+
+def prior_and_posterior(fit: Fit) -> Figure:
+    results = {name: result for name, result in fit.summary.parameters.items() if result.role != "effect"}
+    results = results or fit.summary.parameters
+    rows = -(-len(results) // 3)
+    figure = Figure((WIDTH, 0.4 + 1.35 * rows))
+    for place, (name, result) in enumerate(results.items(), start=1):
+        axes = figure.add_subplot(rows, 3, place)
+        logs = {group: np.log(fit.posterior[group][name].to_numpy().ravel()) for group in ("prior", "posterior")}
+        ends = np.concatenate([np.quantile(values, [0.003, 0.997]) for values in logs.values()])
+        grid = np.linspace(ends.min(), ends.max(), 160)
+        for (group, values), colour in zip(logs.items(), (GREY, BLUE), strict=True):
+            if np.ptp(values) > 0:
+                density = stats.gaussian_kde(values[:: len(values) // 2000 + 1])(grid)
+                axes.fill_between(np.exp(grid), density, color=colour, alpha=0.55, lw=0, label=group.capitalize())
+        if result.truth:
+            axes.axvline(result.truth, color=ORANGE, label="True")
+        ticks = sorted({float(f"{value:.{1 if np.ptp(grid) > 2 else 2}g}") for value in np.exp(grid[[20, 80, 140]])})
+        axes.set(xscale="log", yticks=[], ylim=(0, None), xlim=np.exp(grid[[0, -1]]))
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.set_xticks([], minor=True)
+        axes.set_title(result.label + (f", {result.unit}" if result.unit else ""), fontsize=9.5, fontweight="normal")
+        axes.spines["left"].set_visible(False)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
+    return figure

@@ -1,0 +1,1 @@
+"""Forward reliability and the published cases in words, plots and files."""

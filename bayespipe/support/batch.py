@@ -1,0 +1,140 @@
+"""Run independent jobs, such as fits, in local processes or on a Dask cluster, and resume after an interruption."""
+
+import os
+import shutil
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, as_completed
+from contextlib import contextmanager
+from dataclasses import dataclass
+from hashlib import sha256
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import loky
+
+from bayespipe.errors import InputError, within
+from bayespipe.support.threads import thread_count
+
+CHECKPOINTS = ".bayespipe.batch"
+CONNECT_SECONDS = 10
+# PyTensor's settings belong to the process, and a Dask worker may have several threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    arguments: tuple[Any, ...]
+    fingerprint: str
+    """Of everything that the result depends on."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    scheduler: str | None = None
+    workers: int | None = None
+    """How many local processes. By default, one for each core."""
+    folder: Path | None = None
+    """Where finished jobs are noted, until `forget`."""
+    say: Callable[[str], None] = lambda _: None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            within("--workers", self.workers, 1, 1024)
+            if self.scheduler:
+                raise InputError("--workers counts local processes, so it does not go with --scheduler.")
+
+    def run(
+        self, work: Callable[..., Any], jobs: Mapping[str, Job], keep: Callable[[str, Any], str] = lambda _, text: text
+    ) -> dict[str, str]:
+        """Each job's result as text, by its name. `keep` makes that text here, as each job ends."""
+        done = {name: path.read_text("utf-8") for name in jobs if (path := self._note(name, jobs)) and path.is_file()}
+        if done:
+            self.say(f"Resuming: {len(done)} of {len(jobs)} were done before")
+        workers = min(self.workers or thread_count(), len(jobs) - len(done))
+        for attempt in range(2):
+            try:
+                for name, result in self._results(
+                    work, {name: jobs[name] for name in jobs if name not in done}, workers
+                ):
+                    done[name] = keep(name, result)
+                    self._save(self._note(name, jobs), done[name])
+                    self.say(f"Done: {name} ({len(done)} of {len(jobs)})")
+                break
+            except BrokenExecutor:
+                if attempt:
+                    raise InputError("A worker was killed twice, perhaps for memory. Try --workers 1.") from None
+                self.say("A worker was killed. Its work starts again")
+        return {name: done[name] for name in jobs}
+
+    def forget(self) -> None:
+        if self.folder:
+            shutil.rmtree(self.folder / CHECKPOINTS, ignore_errors=True)
+
+    def _results(self, work: Callable[..., Any], jobs: Mapping[str, Job], workers: int) -> Iterator[tuple[str, Any]]:
+        release = version("bayespipe")
+        if not jobs or (workers == 1 and not self.scheduler):
+            yield from ((name, _perform(work, name, job.arguments, release)) for name, job in jobs.items())
+            return
+        with _cluster(self.scheduler, self.say) if self.scheduler else _processes(workers) as executor:
+            names = {executor.submit(_perform, work, name, job.arguments, release): name for name, job in jobs.items()}
+            for future in as_completed(names):
+                yield names.pop(future), future.result()
+
+    def _note(self, name: str, jobs: Mapping[str, Job]) -> Path | None:
+        key = f"{version('bayespipe')} {name} {jobs[name].fingerprint}"
+        return self.folder and self.folder / CHECKPOINTS / sha256(key.encode()).hexdigest()
+
+    def _save(self, path: Path | None, text: str) -> None:
+        if path is None:
+            return
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with (draft := path.with_suffix(f".{os.getpid()}")).open("w", encoding="utf-8") as stream:
+                stream.write(text)
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(path)
+        except OSError as error:
+            raise InputError(f"{self.folder}: cannot be written: {error.strerror or error}.") from None
+
+
+def _perform(work: Callable[..., Any], name: str, arguments: tuple[Any, ...], release: str) -> Any:
+    if version("bayespipe") != release:
+        raise InputError(f"A worker has bayespipe {version('bayespipe')}, and this is {release}. Install the same one.")
+    with _ONE_AT_A_TIME:
+        try:
+            return work(*arguments)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+
+
+@contextmanager
+def _processes(workers: int) -> Iterator[Executor]:
+    """loky, unlike the standard pool, does not run the caller's script again in each process."""
+    threads = str(max(1, thread_count() // workers))
+    executor = loky.ProcessPoolExecutor(workers, timeout=30, env={"BAYESPIPE_THREADS": threads})
+    try:
+        yield executor
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _cluster(address: str, say: Callable[[str], None]) -> Iterator[Executor]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler needs an extra. In a checkout of bayespipe, run: pip install ".[dask]"') from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            say("The cluster has no workers yet. Waiting for one")
+        try:
+            yield client.get_executor(pure=False)
+        except distributed.KilledWorker:
+            raise InputError("One job killed several workers in turn, perhaps for memory. Give them more.") from None

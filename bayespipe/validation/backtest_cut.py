@@ -1,0 +1,209 @@
+"""One trial of a back-test: what a fit, and its rivals, expected of the time after its records end."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy import special, stats
+
+from bayespipe.calibration.reduction.exposure import Exposure, season_of
+from bayespipe.lifetime.draws import Draws
+from bayespipe.lifetime.forecast import Count
+from bayespipe.lifetime.pipes_in_service import Outlook, poisson
+from bayespipe.lifetime.year_multipliers import Weather
+from bayespipe.lifetime_law.cohort import Floats, Indices
+from bayespipe.records.clean import Records, Window, decimal_years, iso
+from bayespipe.support.outcome import Outcome
+from bayespipe.validation.capture import Bootstrap, capture, steps_by_risk
+from bayespipe.validation.count_rivals import PastRate, count_of, crps_of_draws, crps_of_law
+
+PHYSICS, WEIBULL, PAST, OLDEST = "Physics", "Weibull process", "Past breaks per km", "Oldest first"
+DECILES = 10
+KEPT_COUNTS = 1000
+
+
+class Period(Outcome):
+    """The breaks from `start` up to `end`, on the pipes that were in service at the cut."""
+
+    start: str
+    end: str
+    observed: int
+    predicted: Count
+    poisson: Count
+    """From the past rate per km alone, as if that were exact."""
+    recent_mean: Count | None = None
+    """From the rate per km of the last ten years, as a negative binomial."""
+    crps: dict[str, float] = Field(default_factory=dict)
+    """Of each of those three forecasts, in breaks."""
+
+
+class Trial(Outcome):
+    """Raw sums, which add up across cuts. A list of them starts with the sum itself, and goes on with resamples."""
+
+    total: Period
+    years: list[Period]
+    """By calendar year."""
+    five_years: Period | None = None
+    """From the cut, wherever the next one falls. None if the records end sooner."""
+    pipes: int
+    length_km: float
+    breaks_fitted: int
+    problems: list[str]
+    """Why the fit did not converge."""
+    notes: list[str]
+    observed: list[float]
+    sums: dict[str, dict[str, list[float]]]
+    """By model: `area` and `captured` in breaks, the `curve`, and where it has them `log_score` and `breaks`."""
+    decile_length_km: list[float]
+    decile_observed: list[int]
+    decile_expected: list[float]
+    decile_counts: list[list[int]]
+
+
+@dataclass(frozen=True)
+class Future:
+    """What happened after the cut, to the pipes that were then in service."""
+
+    edges: list[pd.Timestamp]
+    years: Indices
+    ahead: Floats
+    lengths: Floats
+    shares: Floats
+    """By year: the share of a year's breaks that falls in the time scored."""
+    watched: Floats
+    """Pipe by year: that share, until the pipe was retired."""
+    breaks: Floats
+    """Pipe by year."""
+
+    @classmethod
+    def of(cls, past: Records, pipes: pd.DataFrame, later: pd.DataFrame, window: Window) -> Self:
+        assert past.window is not None
+        first, cut, end = decimal_years([past.window.start, window.start, window.end])
+        years = np.arange(int(cut), int(np.ceil(end)))
+        season = season_of(past.breaks["date"], first, cut)
+        later = later[later["date"] < window.end]
+        pipe, when = pd.Index(pipes["pipe_id"]).get_indexer(later["pipe_id"]), decimal_years(later["date"])
+        pipe, when, breaks = pipe[pipe >= 0], when[pipe >= 0], np.zeros((len(pipes), len(years)))
+        np.add.at(breaks, (pipe, when.astype(int) - years[0]), 1)
+        last = np.fmin(decimal_years(pipes["retired"]), end)
+        np.maximum.at(last, pipe, np.minimum(when + 1 / 366, end))  # a coarse date can put a break after retirement
+        recorded = ~np.isin(years, window.unrecorded_years)
+        shares, watched = ((season(own - years) - season(cut - years)) * recorded for own in (end, last[:, None]))
+        edges = [window.start, *(pd.Timestamp(year, 1, 1) for year in years[1:]), window.end]
+        return cls(edges, years, (years - cut).clip(0), pipes["length_m"].to_numpy(), shares, watched, breaks)
+
+
+@dataclass(frozen=True)
+class Expectation:
+    risk: Floats
+    """By pipe: breaks per metre, had none been retired. A retirement is news from after the cut."""
+    means: Floats
+    """Pipe by year."""
+    log_scores: Floats
+
+    @classmethod
+    def of(cls, outlook: Outlook, weather: Weather, future: Future) -> Self:
+        means, log_scores = np.zeros(future.breaks.shape), np.zeros(len(future.lengths))
+        for block in outlook.blocks():
+            hazard, seen = block.hazard(outlook.draws.laws, future.ahead), future.breaks[block.rows].sum(axis=1)
+            means[block.rows] = block.mean(hazard * weather.expected)
+            odds = (block.scale * ((hazard * weather.drawn[0]) @ future.watched[block.rows].T)).clip(1e-300)
+            logs, broke = -block.shape * np.log1p(odds), seen > 0
+            logs[:, broke] = stats.nbinom.logpmf(
+                seen[broke], block.shape[:, broke], 1 / (1 + odds[:, broke].clip(1e-15))
+            )
+            log_scores[block.rows] = special.logsumexp(logs, axis=0) - np.log(len(logs))
+        return cls(means @ future.shares / future.lengths, means * future.watched, log_scores)
+
+
+def run_trial(
+    models: dict[str, Draws],
+    past: Records,
+    later: pd.DataFrame,
+    window: Window,
+    seed: int,
+    *,
+    problems: list[str],
+    notes: list[str],
+    five_years: Window | None = None,
+) -> Trial:
+    """`later` holds the breaks of the `window` that is scored, and of the `five_years` whose total is."""
+    rng, exposure = np.random.default_rng(seed), models[PHYSICS].exposure
+    outlooks = {name: Outlook.of(draws) for name, draws in models.items()}
+    listed = outlooks[PHYSICS].pipes
+    pipes = past.pipes.loc[listed.index]
+    future, bootstrap = Future.of(past, pipes, later, window), Bootstrap.of(pipes["pipe_id"], seed)
+    weathers = {name: Weather.coming(own.draws, future.years, rng) for name, own in outlooks.items()}
+    expected = {name: Expectation.of(outlooks[name], weathers[name], future) for name in models}
+
+    years_watched, seen = exposure.watched.sum(axis=1), future.breaks.sum(axis=1)
+    past_rate = listed["breaks"].to_numpy() / years_watched[listed["group"]].clip(1e-9)
+    risks = {name: own.risk for name, own in expected.items()}
+    risks |= {PAST: past_rate / future.lengths, OLDEST: listed["age_now"].to_numpy()}
+    sums: dict[str, dict[str, Floats]] = {}
+    for name, risk in risks.items():
+        curve, found = capture(risk, future.lengths, seen, bootstrap)
+        sums[name] = {"curve": curve, **found}
+    for name, own in expected.items():
+        sums[name] |= {"log_score": bootstrap.totals(own.log_scores)[:, 0], "breaks": own.means.sum()[None]}
+    sums[PAST]["breaks"] = (past_rate @ future.watched).sum()[None]
+
+    decile, means = steps_by_risk(risks[PHYSICS], future.lengths, DECILES), expected[PHYSICS].means
+    counts = _counts(outlooks[PHYSICS], weathers[PHYSICS], future, decile, rng)
+    return Trial(
+        total=_period(exposure, future, means, counts),
+        years=[_period(exposure, future, means, counts, at) for at in np.flatnonzero(future.shares > 0).tolist()],
+        five_years=_total(outlooks[PHYSICS], Future.of(past, pipes, later, five_years), seed) if five_years else None,
+        pipes=len(pipes),
+        length_km=future.lengths.sum() / 1000,
+        breaks_fitted=len(past.breaks),
+        observed=bootstrap.totals(seen)[:, 0].tolist(),
+        sums={name: {key: values.tolist() for key, values in own.items()} for name, own in sums.items()},
+        decile_length_km=(np.bincount(decile, future.lengths, DECILES) / 1000).tolist(),
+        decile_observed=np.bincount(decile, seen, DECILES).tolist(),
+        decile_expected=np.bincount(decile, means.sum(axis=1), DECILES).tolist(),
+        decile_counts=rng.choice(counts.sum(axis=-1), KEPT_COUNTS, axis=1).tolist(),
+        problems=problems,
+        notes=notes,
+    )
+
+
+def _period(exposure: Exposure, future: Future, means: Floats, counts: Floats, year: int | None = None) -> Period:
+    """One `year` of the future by its position, or all of it. `counts` is from `_counts`."""
+    first, last = (0, len(future.years)) if year is None else (year, year + 1)
+    observed, drawn = int(future.breaks[:, first:last].sum()), counts[..., first:last].sum(axis=(0, 2))
+    metre_years = future.lengths @ future.watched[:, first:last]
+    constant, recent = PastRate.constant(exposure).law(metre_years), PastRate.recent(exposure).law(metre_years)
+    return Period(
+        start=iso(future.edges[first]),
+        end=iso(future.edges[last]),
+        observed=observed,
+        predicted=Count.of(means[:, first:last].sum(), drawn),
+        poisson=count_of(constant),
+        recent_mean=count_of(recent),
+        crps={
+            "predicted": crps_of_draws(drawn, observed),
+            "poisson": crps_of_law(constant, observed),
+            "recent_mean": crps_of_law(recent, observed),
+        },
+    )
+
+
+def _total(outlook: Outlook, future: Future, seed: int) -> Period:
+    rng = np.random.default_rng([seed, 1])
+    weather = Weather.coming(outlook.draws, future.years, rng)
+    counts = _counts(outlook, weather, future, np.zeros(len(future.lengths), np.intp), rng)
+    return _period(outlook.draws.exposure, future, Expectation.of(outlook, weather, future).means, counts)
+
+
+def _counts(outlook: Outlook, weather: Weather, future: Future, decile: Indices, rng: np.random.Generator) -> Floats:
+    """Decile by draw by year."""
+    rates = np.zeros((DECILES, *weather.expected.shape))
+    for block in outlook.blocks():
+        hazard, sizes = block.hazard(outlook.draws.laws, future.ahead), block.sizes(rng)
+        for own in np.unique(decile[block.rows]):
+            mine = decile[block.rows] == own
+            rates[own] += hazard * (sizes[:, mine] @ future.watched[block.rows[mine]])
+    return poisson(rates[:, None] * weather.drawn, rng).reshape(DECILES, -1, len(future.years))

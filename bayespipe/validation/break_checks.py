@@ -1,0 +1,98 @@
+"""Observed against predicted breaks, by year, age, diameter and decade laid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayespipe.lifetime.draws import Draws
+from bayespipe.lifetime.forecast import Count
+from bayespipe.lifetime.pipes_in_service import poisson
+from bayespipe.lifetime.year_multipliers import replayed_years
+from bayespipe.lifetime_law.cohort import Floats
+
+AGE_BAND = 5
+MOST_DIAMETERS = 14
+
+
+class Comparison(Count):
+    """The breaks seen in one bin, beside those that the fit predicts there."""
+
+    at: float
+    """The year, the first age of the band, the diameter, or the first year of the decade."""
+    observed: int
+    tail: float
+    """The predicted chance of a count at least this far out on its side."""
+
+
+@dataclass(frozen=True)
+class Checks:
+    comparisons: dict[str, list[Comparison]]
+    replicated: np.ndarray
+    """Draw by period: breaks drawn afresh for the pipes and years of the records."""
+
+
+def compare(draws: Draws, rng: np.random.Generator) -> Checks:
+    """By year, the weather is drawn afresh, or the check could not fail. Elsewhere it is as fitted."""
+    exposure, sizes = draws.exposure, _group_sizes(draws, rng)
+    periods = exposure.age.shape[1]
+    if not exposure.breaks.any():
+        return Checks({}, np.zeros((len(sizes), periods), dtype=int))
+    keys = {"age": exposure.age // AGE_BAND * AGE_BAND}
+    if exposure.shows_rate and exposure.cohort.study.eras:  # otherwise each group's total is taken as given
+        diameters = exposure.cohort.classes["diameter_mm"].to_numpy()
+        if len(set(diameters)) > MOST_DIAMETERS:
+            diameters = np.maximum(50 * np.round(diameters / 50), 50)
+        keys["diameter"] = diameters[exposure.group_class, None]
+    if exposure.kind == "inventory":
+        keys["laid"] = (exposure.years[-1] - exposure.age[:, -1:]) // 10 * 10
+    bins = {
+        name: np.unique(np.broadcast_to(key, exposure.age.shape), return_inverse=True) for name, key in keys.items()
+    }
+    means = {name: np.zeros((len(sizes), len(values))) for name, (values, _) in bins.items()}
+    by_period = np.zeros((len(sizes), periods))
+    for period in range(periods):
+        expected = sizes * draws.rate(period)
+        by_period[:, period] = expected.sum(axis=1)
+        for name, (values, index) in bins.items():
+            groups = np.arange(len(index))
+            member = sparse.csr_array((np.ones(len(index)), (groups, index[:, period])), (len(index), len(values)))
+            means[name] += (expected * draws.year_multiplier[:, [period]]) @ member
+    comparisons = {
+        name: _compared(values, np.bincount(index.ravel(), exposure.breaks.ravel()), means[name], rng)
+        for name, (values, index) in bins.items()
+    }
+    by_period *= replayed_years(draws, rng)
+    if len(exposure.years):
+        comparisons = {
+            "year": _compared(exposure.years, exposure.breaks.sum(axis=0), by_period, rng),
+            **comparisons,
+        }
+    return Checks(comparisons, poisson(by_period, rng))
+
+
+def _group_sizes(draws: Draws, rng: np.random.Generator) -> Floats:
+    """Draw by group: its unit lengths, weighted by frailties drawn afresh (a gamma law with their moments)."""
+    exposure = draws.exposure
+    if exposure.kind == "lifetimes":
+        return np.ones((len(draws.thetas), len(exposure.group_class)))
+    if exposure.kind == "break-log":
+        return exposure.breaks.sum(axis=1) / draws.expected_so_far
+    pipes: pd.DataFrame = exposure.pipes
+    scale = draws.frailty_variance * np.bincount(pipes["group"], pipes["units"] ** 2) / exposure.units
+    return rng.gamma(exposure.units / scale, scale)
+
+
+def _compared(values: np.ndarray, observed: np.ndarray, means: Floats, rng: np.random.Generator) -> list[Comparison]:
+    counts = poisson(np.tile(means, (4, 1)), rng)
+    return [
+        Comparison(
+            **dict(Count.of(means[:, at].mean(), counts[:, at])),
+            at=values[at],
+            observed=int(seen),
+            tail=min((counts[:, at] <= seen).mean(), (counts[:, at] >= seen).mean()),
+        )
+        for at, seen in enumerate(observed)
+        if seen or means[:, at].any()
+    ]

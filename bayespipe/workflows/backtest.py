@@ -1,0 +1,260 @@
+"""Fit on the records before a date, and score the forecast against what followed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from hashlib import sha256
+from itertools import pairwise
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.sampling.posterior import sample_posterior
+from bayespipe.errors import InputError, within
+from bayespipe.lifetime.draws import Draws
+from bayespipe.physics.own_formulas import REGISTERED, with_registered
+from bayespipe.records.clean import Records, Window, counted, decimal_years, iso
+from bayespipe.records.merge import merge_records
+from bayespipe.records.options import Date, ReadOptions, Source
+from bayespipe.records.read import check
+from bayespipe.records.values.dates import parse_bound
+from bayespipe.report.decisions.files import check_out, write_backtest
+from bayespipe.report.page import render_report
+from bayespipe.results.backtest import Backtest
+from bayespipe.results.exports import BACKTEST_FILES, export_backtest
+from bayespipe.results.folder import attach, existing_fits, load_fit, locked
+from bayespipe.results.summary import Settings
+from bayespipe.study.files import study_from_text, study_text
+from bayespipe.study.schema import Study
+from bayespipe.support.batch import Batch, Job
+from bayespipe.support.terminal import speaker
+from bayespipe.validation.backtest_cut import PHYSICS, WEIBULL, Trial, run_trial
+from bayespipe.validation.weibull_process import weibull_baseline
+from bayespipe.workflows.fit.request import Request
+
+FEW_BREAKS = 100
+TOTAL_YEARS = 5
+
+
+def backtest(
+    folder: str | PathLike[str] | None = None,
+    *,
+    cut: Date | Sequence[Date],
+    every: int | None = None,
+    pipes: "Source | None" = None,
+    breaks: "Source | None" = None,
+    inspections: "Source | None" = None,
+    yearly: "Source | None" = None,
+    options: ReadOptions | None = None,
+    study: str | PathLike[str] | Study | None = None,
+    by: str | None = None,
+    drift: bool | None = None,
+    physics_only: bool = False,
+    seed: int | None = None,
+    draws: int | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    out: str | PathLike[str] | None = None,
+    progress: bool = False,
+) -> Backtest:
+    """Fit before each `cut`, and score the time up to the next cut or the end of the records.
+
+    With `every`, the cuts roll on by that many years. Give records as to `fit`, or a fit `folder`: then its study and
+    records are used, and its report gains the result. With `out`, the result goes to that folder instead. With either,
+    an interrupted run resumes. The fits run in `workers` local processes, or on the Dask cluster at `scheduler`.
+    """
+    options, say = options or ReadOptions(), speaker(progress)
+    home = None if folder is None else Path(folder)
+    target = check_out(out, home, BACKTEST_FILES)
+    batch = Batch(scheduler, workers, target or home, say)
+    if home is None:
+        request = Request.of(study, options, by=by, drift=drift, physics_only=physics_only, seed=seed or 0, draws=draws)
+        sources: dict[str, Any] = {"pipes": pipes, "breaks": breaks, "inspections": inspections, "yearly": yearly}
+        if pipes is None or breaks is None:
+            raise InputError("A back-test needs --pipes with --breaks, or a folder that fit wrote.")
+
+        def read(day: pd.Timestamp) -> Records:
+            return check(**sources, options=replace(request.options, until=iso(day)))
+
+        result = _run(request.study, request.settings, request.read(sources), read, cut, every, batch)
+    else:
+        if drift or physics_only or any(own is not None for own in (pipes, breaks, inspections, yearly, study, by)):
+            raise InputError(f"{home} brings its own records and study. Give the folder or the records, not both.")
+        result = _of_folder(home, options, {"seed": seed, "draws": draws}, cut, every, batch, store=target is None)
+    if target:
+        write_backtest(result, target)
+    batch.forget()
+    return result
+
+
+def _of_folder(
+    folder: Path,
+    options: ReadOptions,
+    changes: dict[str, int | None],
+    cut: Date | Sequence[Date],
+    every: int | None,
+    batch: Batch,
+    *,
+    store: bool,
+) -> Backtest:
+    if others := options.given().keys() - {"until"}:
+        raise InputError(f"{folder} has its records already read, so --{min(others).replace('_', '-')} has no use.")
+    existing_fits(folder)
+    with locked(folder, batch.say):
+        fit = load_fit(folder)
+        if fit.records.kind != "inventory":
+            raise InputError(f"{folder}: a back-test needs a fit to an inventory and a break log.")
+        saved = fit.summary.settings
+        given = saved.model_dump(include={"seed", "draws", "sampler"}) | {
+            k: v for k, v in changes.items() if v is not None
+        }
+        settings = Request.of(fit.study, ReadOptions(), **given).settings
+
+        def read(day: Date) -> Records:
+            records = merge_records(fit.records, ReadOptions(**saved.options), ReadOptions(until=str(day)), None, None)
+            return replace(
+                records, **{name: getattr(fit.records, name) for name in ("inspections", "measurements", "yearly")}
+            )
+
+        records = fit.records if options.until is None else read(options.until)
+        result = _run(fit.study, settings, records, read, cut, every, batch)
+        if store:
+            report = render_report(replace(fit, backtest=result))
+            attach(folder, "backtest", lambda directory: export_backtest(result, directory), report)
+    return result
+
+
+def _run(
+    study: Study,
+    settings: Settings,
+    records: Records,
+    read: Callable[[pd.Timestamp], Records],
+    cut: Date | Sequence[Date],
+    every: int | None,
+    batch: Batch,
+) -> Backtest:
+    """`read` gives the records as they stood at a cut."""
+    assert records.window is not None
+    if study.likelihood != "survival":
+        raise InputError("A back-test needs the survival likelihood.")
+    jobs, text, windows = {}, study_text(study), _windows(cut, every, records.window)
+    for window in windows:
+        past = _known_at(read(window.start), window.start)
+        end = window.start + pd.DateOffset(years=TOTAL_YEARS)
+        five = replace(window, end=end) if end <= records.window.end else None
+        later = records.breaks[records.breaks["date"].between(window.start, max(window.end, end), inclusive="left")]
+        digest = sha256(f"{text} {settings} {window} {five} {past.fingerprint} {later.to_csv()}".encode()).hexdigest()
+        jobs[f"the cut at {iso(window.start)}"] = Job((text, settings, past, later, window, five), digest)
+    batch.say(f"Fitting at {counted(len(jobs), 'cut')}")
+    trials = [
+        Trial.model_validate_json(own)
+        for own in batch.run(partial(with_registered, REGISTERED, try_cut), jobs).values()
+    ]
+    return Backtest.of(trials, _cautions(records, windows, trials), study.name, records.material, settings.seed)
+
+
+def try_cut(
+    study: str, settings: Settings, past: Records, later: pd.DataFrame, window: Window, five_years: Window | None
+) -> str:
+    """The `Trial`, as JSON."""
+    notes, horizon = list[str](), max(window.end.year - window.start.year, TOTAL_YEARS) + 2
+    with threadpool_limits(1):
+        exposure = reduce_records(study_from_text(study), past, notes.append)
+        if exposure.pipes["age_now"].isna().all():
+            raise InputError("no pipe was in service then.")
+        posterior = sample_posterior(
+            exposure,
+            seed=settings.seed,
+            draws=settings.draws,
+            sampler=settings.sampler,
+            say=speaker(False),
+            progress_bar=False,
+        )
+        baseline = weibull_baseline(exposure, np.random.default_rng(settings.seed), horizon)
+        if not baseline.converged:
+            notes.append(
+                f"The Weibull process at {iso(window.start)} is only roughly fitted, which may favour the physics."
+            )
+        models = {PHYSICS: Draws.of(posterior, horizon), WEIBULL: baseline.draws}
+        trial = run_trial(
+            models,
+            past,
+            later,
+            window,
+            settings.seed,
+            problems=posterior.diagnostics.problems,
+            notes=notes,
+            five_years=five_years,
+        )
+    return trial.model_dump_json()
+
+
+def _windows(cut: Date | Sequence[Date], every: int | None, whole: Window) -> list[Window]:
+    """The time that is scored after each cut."""
+    cuts = sorted({parse_bound(own, "--cut") for own in ([cut] if isinstance(cut, Date | np.integer) else cut)})
+    if not cuts:
+        raise InputError("Give a --cut.")
+    for day in (cuts[0], cuts[-1]):
+        if not whole.start + pd.DateOffset(years=1) <= day < whole.end:
+            raise InputError(
+                f"--cut: {iso(day)} must have a year of records before it, and some after. They run from "
+                f"{iso(whole.start)} to {iso(whole.end - pd.Timedelta(days=1))}."
+            )
+    edges = [*cuts, whole.end]
+    if every is not None:
+        if len(cuts) > 1:
+            raise InputError("--every rolls on from one --cut, so give only the first.")
+        steps = range(0, whole.end.year - cuts[0].year + 1, within("--every", every, 1, 100))
+        edges = [day for step in steps if (day := cuts[0] + pd.DateOffset(years=step)) <= whole.end]
+    windows = [
+        Window(start, end, whole.unrecorded_years)
+        for start, end in pairwise(edges)
+        if set(range(start.year, (end - pd.Timedelta(days=1)).year + 1)) - set(whole.unrecorded_years)
+    ]
+    if not windows:
+        raise InputError(
+            f"--cut: after {iso(cuts[0])} there is no {'whole period' if every else 'recorded time'} to score."
+        )
+    return windows
+
+
+def _known_at(records: Records, cut: pd.Timestamp) -> Records:
+    """Without the tests and yearly covariates that came later, or that have no date to show that they did not."""
+    inspections, yearly = records.inspections, records.yearly
+    if len(inspections):
+        laid = decimal_years(inspections["installed"]) if "installed" in inspections else np.nan
+        inspections = inspections[laid + inspections["age"] < decimal_years([cut])[0]].reset_index(drop=True)
+    empty = dict.fromkeys(("measurements", "log", "unused", "waiting"), pd.DataFrame())
+    return replace(
+        records,
+        pipes=records.pipes.drop(columns="geometry", errors="ignore"),
+        inspections=inspections,
+        yearly=yearly[yearly["year"] < cut.year] if len(yearly) else yearly,
+        **empty,
+    )
+
+
+def _cautions(records: Records, windows: Sequence[Window], trials: Sequence[Trial]) -> list[str]:
+    observed, said = sum(trial.total.observed for trial in trials), list[str]()
+    if observed < FEW_BREAKS:
+        said.append(f"Only {counted(observed, 'break')} followed, which is too few to tell most models apart.")
+    followed = records.breaks["date"].between(windows[0].start, windows[-1].end, inclusive="left").sum()
+    if followed > observed:
+        said.append(
+            f"Not scored: {counted(followed - observed, 'break')} on pipes that were not in service at the cut."
+        )
+    if records.pipes["retired"].isna().all():
+        said.append(
+            "The inventory lists no retired pipes. Any that were replaced after a cut, often the worst, are missing "
+            "from both the fit and the score."
+        )
+    if len(records.measurements) or len(records.inspections):
+        said.append(
+            "Tests count only if they are known to precede the cut: inspections with a year laid, and no others."
+        )
+    return [*said, *records.account.warnings]

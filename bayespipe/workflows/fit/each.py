@@ -1,0 +1,139 @@
+"""Fit each material, zone or other cohort on its own, as one batch."""
+
+import json
+import re
+from dataclasses import replace
+from functools import partial
+from hashlib import sha256
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayespipe.errors import InputError
+from bayespipe.physics.own_formulas import REGISTERED, with_registered
+from bayespipe.records.clean import Records
+from bayespipe.records.kinds.covariates import UNKNOWN
+from bayespipe.records.options import ReadOptions
+from bayespipe.records.read import check
+from bayespipe.records.roles import words
+from bayespipe.report.page import render_report
+from bayespipe.results.exports import DIGITS
+from bayespipe.results.fit import Fit
+from bayespipe.results.folder import check_destination, save_new, write_errors
+from bayespipe.results.summary import Settings
+from bayespipe.study.files import study_from_text, study_text
+from bayespipe.support.batch import CHECKPOINTS, Batch, Job
+from bayespipe.support.spreadsheet import COVARIATE, write_csv
+from bayespipe.support.terminal import speaker
+from bayespipe.workflows.fit.request import Request
+from bayespipe.workflows.fit.steps import analyse
+
+INDEX = "cohorts.csv"
+COLUMNS = ["cohort", "fit", "converged", "pipes", "breaks_seen", "breaks", "low", "high", "service_life", "reason"]
+MATERIALS = ("CI", "DI")
+MOST_COHORTS = 200
+_SOURCES = ("pipes", "breaks", "lifetimes", "inspections", "measurements", "yearly")
+
+
+def fit_each(
+    column: str,
+    *,
+    out: str | PathLike[str],
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+    **arguments: Any,
+) -> pd.DataFrame:
+    """Fit each value of a `column` on its own, into a fit folder under `out`. The other arguments are those of `fit`.
+
+    "material" fits cast and ductile iron, each with its default study. The fits run in `workers` local processes, or on
+    the Dask cluster at `scheduler`, and an interrupted run resumes. Returns a row for each cohort, with its `fit`
+    folder or the `reason` why it has none.
+    """
+    folder, say = Path(out), speaker(progress)
+    if not any((folder / name).exists() for name in (INDEX, CHECKPOINTS)):
+        check_destination(folder, of_fits=False)
+    batch, sources = Batch(scheduler, workers, folder, say), {name: arguments.pop(name, None) for name in _SOURCES}
+    study, options = arguments.pop("study", None), arguments.pop("options", None) or ReadOptions()
+    jobs, rows = {}, dict[str, dict[str, Any]]()
+    cohorts = _cohorts(column, Request.of(study, options, **arguments), options, sources, has_study=study is not None)
+    names = _folder_names(list(cohorts))
+    for value, own in cohorts.items():
+        request = Request.of(study, own, **arguments)
+        try:
+            records, text = request.read(sources), study_text(request.study)
+        except InputError as error:
+            rows[value] = {"reason": str(error)}
+            continue
+        check_destination(folder / names[value])
+        digest = sha256(f"{text} {request.settings} {records.fingerprint}".encode()).hexdigest()
+        jobs[value] = Job((text, records, request.settings), digest)
+    if not jobs:
+        raise InputError(next(iter(rows.values()))["reason"])
+    with write_errors(folder):
+        (folder / CHECKPOINTS).mkdir(parents=True, exist_ok=True)
+
+    def keep(value: str, found: tuple[Fit, str] | str) -> str:
+        if isinstance(found, str):
+            return json.dumps({"reason": found})
+        return json.dumps({"fit": names[value], **_row(save_new(*found, folder / names[value], say))})
+
+    rows |= {
+        value: json.loads(text)
+        for value, text in batch.run(partial(with_registered, REGISTERED, fit_one), jobs, keep).items()
+    }
+    table = pd.DataFrame(
+        [{"cohort": value, "fit": "", "reason": "", **rows[value]} for value in cohorts], columns=COLUMNS
+    )
+    with write_errors(folder):
+        write_csv(table, folder / INDEX, DIGITS)
+    batch.forget()
+    return table
+
+
+def fit_one(study: str, records: Records, settings: Settings) -> tuple[Fit, str] | str:
+    """The fit and its report, or why there is none."""
+    try:
+        result = analyse(study_from_text(study), records, settings, progress=False)
+    except InputError as error:
+        return str(error)
+    return result, render_report(result)
+
+
+def _cohorts(
+    column: str, whole: Request, options: ReadOptions, sources: dict[str, Any], *, has_study: bool
+) -> dict[str, ReadOptions]:
+    if words(column) == "material":
+        if has_study or options.material:
+            raise InputError("--each material gives each its default study, so leave out --study and --material.")
+        return {material: replace(options, material=material) for material in MATERIALS}
+    rows = check(**sources, options=replace(whole.options, covariates=(column,))).rows
+    if COVARIATE + column not in rows:
+        raise InputError("--each needs failure records.")
+    values = sorted(rows[COVARIATE + column].replace("", UNKNOWN).unique())
+    if len(values) > MOST_COHORTS:
+        raise InputError(f'--each: "{column}" has {len(values):,} different values, and the most is {MOST_COHORTS}.')
+    return {value: replace(options, only={**options.only, column: value}) for value in values}
+
+
+def _folder_names(values: list[str]) -> dict[str, str]:
+    """Safe on any system. A name that had to change says so by a hash, which keeps it the same from run to run."""
+    names = {}
+    for value in values:
+        plain = re.sub("[^A-Za-z0-9]+", "-", value).strip("-")[:40]
+        exact = plain.replace("-", " ") == value and not re.fullmatch(r"(?i)fits|con|prn|aux|nul|(com|lpt)\d", plain)
+        names[value] = plain if exact else f"{plain}-{sha256(value.encode()).hexdigest()[:6]}".lstrip("-")
+    return names
+
+
+def _row(fit: Fit) -> dict[str, Any]:
+    summary = fit.summary
+    return {
+        "converged": fit.converged,
+        "pipes": summary.records["pipes_used"],
+        "breaks_seen": summary.records["breaks_used"],
+        **summary.forecast.model_dump(include={"breaks", "low", "high"}),
+        "service_life": summary.classes[0].service_life.median,
+    }

@@ -1,0 +1,90 @@
+"""What a fit was asked for, checked before any record is read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any, Self
+
+from bayespipe.calibration.sampling.samplers import SAMPLERS
+from bayespipe.errors import InputError, checked_seed, choices, within
+from bayespipe.records.clean import Records
+from bayespipe.records.kinds.attributes import DEFAULT_MATERIAL
+from bayespipe.records.options import ReadOptions
+from bayespipe.records.read import check
+from bayespipe.records.values.materials import material_of
+from bayespipe.results.summary import Settings
+from bayespipe.study.files import load_study, with_changes
+from bayespipe.study.quantities import FREE_TERMS
+from bayespipe.study.schema import Study
+from bayespipe.study.templates import default_template
+from bayespipe.workflows.fit.rivals import covariates_of, rival_studies
+
+
+@dataclass(frozen=True)
+class Request:
+    study: Study
+    settings: Settings
+    options: ReadOptions
+    """With the material and the columns that the study calls for."""
+    drift: bool
+    """Whether it was asked for by name."""
+
+    @classmethod
+    def of(
+        cls,
+        study: str | PathLike[str] | Study | None,
+        options: ReadOptions,
+        *,
+        by: str | None = None,
+        likelihood: str | None = None,
+        drift: bool | None = None,
+        physics_only: bool = False,
+        sampler: str = "nuts",
+        compare: Sequence[str] = (),
+        horizon: int = 5,
+        seed: int = 0,
+        draws: int | None = None,
+    ) -> Self:
+        if sampler not in SAMPLERS:
+            raise InputError(f'--sampler: "{sampler}" is not known. {choices(sampler, SAMPLERS)}')
+        chosen = _with_free_terms(_chosen(study, options, {"by": by, "likelihood": likelihood}), drift, physics_only)
+        settings = Settings(
+            seed=checked_seed(seed),
+            draws=None if draws is None else within("--draws", draws, 20, 100_000),
+            horizon=within("--horizon", horizon, 1, 100),
+            options=options.given(),
+            sampler=sampler,
+            compare=rival_studies(chosen, [compare] if isinstance(compare, str) else compare),
+        )
+        material = options.material if study is None else chosen.material
+        options = replace(options, material=material, covariates=covariates_of(chosen, settings.compare))
+        return cls(chosen, settings, options, bool(drift))
+
+    def read(self, sources: Mapping[str, Any]) -> Records:
+        """`sources` holds the files, under the names that `check` gives them."""
+        records, survival = check(**sources, options=self.options), self.study.likelihood == "survival"
+        if self.settings.compare and (records.kind == "samples" or not survival):
+            raise InputError("--compare scores failure records under the survival likelihood, and this fit has none.")
+        if (self.drift or len(records.yearly)) and (records.window is None or not survival):
+            raise InputError("--drift and --yearly need a break log with dates, under the survival likelihood.")
+        return records
+
+
+def _with_free_terms(study: Study, drift: bool | None, physics_only: bool) -> Study:
+    terms = set() if physics_only else set(study.free_terms)
+    if drift is not None:
+        terms = terms | {"drift"} if drift else terms - {"drift"}
+    return study.model_copy(update={"free_terms": [term for term in FREE_TERMS if term in terms]})
+
+
+def _chosen(study: str | PathLike[str] | Study | None, options: ReadOptions, changes: dict[str, str | None]) -> Study:
+    if study is None:
+        study = default_template(material_of(options.material) if options.material else DEFAULT_MATERIAL)
+    study = study if isinstance(study, Study) else load_study(study)
+    if options.material and material_of(options.material) != material_of(study.material):
+        raise InputError(
+            f"The study is for {study.material}, but --material is {options.material}. Set material = "
+            f'"{options.material}" in the study if its walls, strengths and corrosion are meant for that.'
+        )
+    given = {key: value for key, value in changes.items() if value is not None}
+    return with_changes(study, given, f"--{' or --'.join(given)}") if given else study

@@ -1,0 +1,115 @@
+"""From fits and costs to a renewal plan, and its files."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from bayespipe.errors import InputError, checked_seed, within
+from bayespipe.records.options import Source
+from bayespipe.renewal.benefits import Terms
+from bayespipe.report.decisions.files import check_out, write_plan
+from bayespipe.report.page import render_report
+from bayespipe.results.exports import PLAN_FILES, export_plan, geometry_of
+from bayespipe.results.fit import Fit
+from bayespipe.results.folder import attach, existing_fits, load_fit, locked
+from bayespipe.results.plan import Plan
+from bayespipe.support.spreadsheet import read_csv
+from bayespipe.support.terminal import speaker
+from bayespipe.workflows.fit.each import INDEX
+from bayespipe.workflows.plan.choice import appraise
+
+FitSource = str | PathLike[str] | Fit
+
+
+def plan(
+    source: FitSource | Sequence[FitSource],
+    *,
+    budget: float,
+    repair_cost: float | None = None,
+    failure_cost: float | None = None,
+    renewal_cost: float | None = None,
+    job_cost: float | None = None,
+    costs: "Source | None" = None,
+    discount_rate: float = 0.04,
+    years: int = 5,
+    appraisal_years: int = 50,
+    new_break_rate: float = 0.0,
+    lower_pressure: float | None = None,
+    seed: int = 0,
+    out: str | PathLike[str] | None = None,
+    progress: bool = False,
+) -> Plan:
+    """The pipes to renew in each of `years`, for the greatest expected net benefit within a yearly `budget`.
+
+    `source` is a fit or a fit folder, or several that share the budget. A break costs `repair_cost` plus
+    `failure_cost`, and a renewal `renewal_cost` a metre plus `job_cost`. A `costs` table may give any of them by
+    diameter or by pipe. `lower_pressure` is a share to take off, as a what-if. One fit folder keeps its plan, and its
+    report gains it. With `out`, the plan goes to that folder instead.
+    """
+    amounts = {
+        "repair_cost": repair_cost,
+        "failure_cost": failure_cost,
+        "renewal_cost": renewal_cost,
+        "job_cost": job_cost,
+    }
+    for name, amount in (amounts | {"budget": budget, "new_break_rate": new_break_rate}).items():
+        if amount is not None and not (0 <= amount < math.inf and (amount or name != "budget")):
+            least = "above 0" if name == "budget" else "of 0 or more"
+            raise InputError(f"--{name.replace('_', '-')} must be a number {least}, not {amount:g}.")
+    if not 0 <= discount_rate <= 0.3:
+        raise InputError(f"--discount-rate is a share from 0 to 0.3, such as 0.04 for 4%, not {discount_rate:g}.")
+    if lower_pressure is not None and not 0 < lower_pressure <= 0.9:
+        raise InputError(
+            f"--lower-pressure is a share above 0 and up to 0.9, such as 0.2 for 20%, not {lower_pressure:g}."
+        )
+    terms = Terms(
+        budget=budget,
+        years=within("--years", years, 1, 30),
+        appraisal_years=within("--appraisal-years", appraisal_years, years, 100),
+        discount_rate=discount_rate,
+        costs_file=None if costs is None else "a table" if isinstance(costs, pd.DataFrame) else Path(costs).name,
+        new_break_rate=new_break_rate,
+        **amounts,
+    )
+    sources, notes, say = (
+        [source] if isinstance(source, str | PathLike | Fit) else list(source),
+        list[str](),
+        speaker(progress),
+    )
+    home = Path(sources[0]) if len(sources) == 1 and not isinstance(sources[0], Fit) else None
+    if home and (home / INDEX).is_file():
+        sources, home, out = _cohort_folders(home, notes), None, out or home
+    if not sources:
+        raise InputError("Give a folder that fit wrote.")
+    target = check_out(out, home, PLAN_FILES)
+    with ExitStack() as stack:
+        if home and existing_fits(home) and not target:
+            stack.enter_context(locked(home, say))
+        fits = [own if isinstance(own, Fit) else load_fit(own) for own in sources]
+        say("Planning")
+        result = appraise(fits, terms, costs, lower_pressure, checked_seed(seed), notes)
+        shapes = [own for fit in fits if (own := geometry_of(fit.records)) is not None]
+        geometry = pd.concat(shapes).groupby(level=0).last() if len(shapes) > 1 else next(iter(shapes), None)
+        if target:
+            write_plan(result, geometry, target)
+        elif home:
+            say("Writing the report")
+            report = render_report(replace(fits[0], plan=result))
+            attach(home, "plan", lambda directory: export_plan(result, geometry, directory), report)
+    return replace(result, folder=target or home)
+
+
+def _cohort_folders(folder: Path, notes: list[str]) -> list[FitSource]:
+    try:
+        index = read_csv(folder / INDEX)
+        fitted, cohorts = index["fit"] != "", index["cohort"]
+    except (OSError, ValueError, KeyError):
+        raise InputError(f"{folder / INDEX} is not as fit --each wrote it. Name each fit folder instead.") from None
+    if not fitted.all():
+        notes.append(f"These cohorts have no fit, and are not planned for: {', '.join(cohorts[~fitted])}.")
+    return [folder / Path(name).name for name in index.loc[fitted, "fit"]]

@@ -1,0 +1,1 @@
+"""The `reliability` command. Start with `run.py`."""

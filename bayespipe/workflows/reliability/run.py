@@ -1,0 +1,238 @@
+"""Forward reliability, from a study or from a fit."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayespipe.errors import InputError, checked_seed, choices, within
+from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.reliability.bands import Band, band
+from bayespipe.reliability.curve import Curve, Effort
+from bayespipe.reliability.methods import METHODS
+from bayespipe.reliability.sensitivity import sensitivities
+from bayespipe.reliability.solution import Solution, simple_bounds, solve
+from bayespipe.results.assessment import Assessment, ModeResult, Outlook, Sensitivity, Sweep, named, number, series
+from bayespipe.study.forward import MOST_AGES, OLDEST_AGE, Reliability
+from bayespipe.study.sweeps import swept
+from bayespipe.support.terminal import speaker
+from bayespipe.workflows.reliability.inputs import Source, Subject
+
+UNTIL, COHORT_UNTIL = 150, 200
+MOST_SWEPT = 50
+SENSITIVITY_AGES = 10
+PHYSICS_ALONE = (
+    "These figures are from the physics alone. The fit's forecast, curves and lives also have its free terms, such as "
+    "the effect of year laid and the drift, so they differ from these."
+)
+
+
+def assess_reliability(
+    source: Source,
+    *,
+    method: str | None = None,
+    ages: Sequence[float] | None = None,
+    until: int | None = None,
+    acceptable_probability: float | None = None,
+    samples: int | None = None,
+    cov: float = 0.03,
+    seed: int = 0,
+    draws: int | None = None,
+    diameter_mm: float | None = None,
+    wall_mm: float | None = None,
+    installed: int | None = None,
+    cohort: str | None = None,
+    trace: Any = None,
+    sensitivity: bool = False,
+    sweeps: Mapping[str, Sequence[float]] | None = None,
+    out: str | PathLike[str] | None = None,
+    progress: bool = False,
+) -> Assessment:
+    """Failure probability and reliability index over time, and the service life, from a study or a fit folder.
+
+    The results are given at `ages`, or each year up to `until`. A sampler runs until its coefficient of variation is
+    under `cov`, unless `samples` is given. A fit's results have a band over `draws` of its posterior, with the prior's
+    beside it. `diameter_mm`, `wall_mm`, `installed` and `cohort` choose the pipe. `sweeps` is such as
+    {"pressure.cov": [0.1, 0.2]}. A `trace` from sampling `build_model`'s model takes the place of a fit's posterior.
+    With `out`, tables and plots are written to that folder. A result that did not converge is returned all the same,
+    with `converged` false.
+    """
+    subject = Subject.of(source, diameter_mm, wall_mm, installed, cohort)
+    subject = subject if trace is None else subject.with_trace(trace)
+    if acceptable_probability is not None:
+        if not 1e-9 <= acceptable_probability <= 0.99:
+            raise InputError(f"--acceptable must be a probability from 1e-9 to 0.99, not {acceptable_probability:g}.")
+        subject = subject.with_study(
+            subject.study.model_copy(update={"acceptable_probability": acceptable_probability})
+        )
+    if not 1e-4 <= cov <= 1:
+        raise InputError(f"--cov must be from 0.0001 to 1, not {cov:g}. For 3%, give 0.03.")
+    settings = subject.study.reliability or Reliability()
+    process = subject.study.model.process
+    method = method or settings.method or ("gamma" if process == "gamma" else "monte-carlo")
+    if process == "gamma" and (method != "gamma" or sensitivity or subject.study.gamma):
+        raise InputError(
+            "Where corrosion is a gamma process, use --method gamma, with no [gamma] table or sensitivity."
+        )
+    if method not in METHODS:
+        raise InputError(f'There is no method "{method}". {choices(method, METHODS)}')
+    run = _Run(
+        method,
+        _ages(subject, settings, ages, until),
+        Effort(checked_seed(seed), None if samples is None else within("--samples", samples, 1000, 10**11), cov),
+        METHODS[method].draws if draws is None else within("--draws", draws, 20, 100_000),
+        speaker(progress),
+    )
+    variants = [
+        (target, float(value), subject.with_study(swept(subject.study, target, float(value), subject.era)))
+        for target, values in (sweeps or {}).items()
+        for value in values
+    ]
+    if len(variants) > MOST_SWEPT:
+        raise InputError(f"--sweep has {len(variants)} values in all, and the limit is {MOST_SWEPT}.")
+    if out is not None and Path(out).exists() and not Path(out).is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder.")
+    with np.errstate(all="ignore"):
+        result = run.assessment(subject, sensitivity, variants)
+    if out is not None:
+        from bayespipe.report.reliability.files import write_assessment  # matplotlib is slow to import
+
+        write_assessment(result, Path(out))
+    return result
+
+
+def _ages(subject: Subject, settings: Reliability, ages: Sequence[float] | None, until: int | None) -> Floats:
+    if ages is not None and until is not None:
+        raise InputError("Give --ages or --until, not both.")
+    if until is None:
+        ages = settings.ages if ages is None else ages
+        until = settings.until or (COHORT_UNTIL if subject.pipe or subject.fit else UNTIL)
+    if ages is None:
+        last = within("--until", until, 1, OLDEST_AGE)
+        ages = [*range(0, last, math.ceil(last / 1000)), last]
+    if not 1 <= len(ages) <= MOST_AGES or not all(0 <= age <= OLDEST_AGE for age in ages):
+        raise InputError(f"--ages takes 1 to {MOST_AGES:,} ages, each from 0 to {OLDEST_AGE:,} years.")
+    return np.unique(np.array(ages, dtype=float)) if subject.problem.timed else np.zeros(1)
+
+
+@dataclass(frozen=True)
+class _Run:
+    method: str
+    ages: Floats
+    effort: Effort
+    draws: int
+    say: Callable[[str], None]
+
+    def assessment(self, subject: Subject, sensitivity: bool, variants: list[tuple[str, float, Subject]]) -> Assessment:
+        solution, curve, outlook = self._headline(subject)
+        problem, central, timed = solution.problem, solution.curve, solution.problem.timed
+        problems, warnings, prior, sweeps = list(curve.problems), list(central.warnings), None, []
+        if subject.parameters:
+            self.say("Running the prior's draws")
+            at_means = replace(subject.problem, steps=problem.steps)
+            found = band(
+                at_means, subject.prior_draws(self.draws // 2), self.ages, self.method, self.effort, held=False
+            )
+            prior = Outlook(**self._banded(found, timed))
+        if subject.draws is not None:
+            warnings.append("The draws are your own. bayespipe has not checked that they converged.")
+        elif subject.fit and not subject.fit.converged:
+            problems.append("The fit itself did not converge, so its posterior is not to be trusted.")
+        warnings += _from_fit(subject, outlook["service_life"])
+        for target, value, variant in variants:
+            self.say(f"Sweeping {target} = {value:g}")
+            _, own, fields = self._headline(variant)
+            variable, _, parameter = target.rpartition(".")
+            sweeps.append(Sweep.model_validate(fields | {"variable": variable, "parameter": parameter, "value": value}))
+            problems += [f"With {target} = {value:g}: {fault}" for fault in own.problems]
+        return Assessment(
+            **outlook,
+            method=self.method,
+            converged=not problems,
+            study=subject.study.name,
+            limit_state=subject.study.limit_state.label,
+            pipe=subject.pipe,
+            covariates=subject.chosen.covariates if subject.chosen else {},
+            ages=self.ages.tolist() if timed else None,
+            acceptable_probability=subject.study.acceptable_probability,
+            instantaneous=solution.instantaneous,
+            is_upper_bound=curve.is_bound.tolist() if timed else bool(curve.is_bound[0]),
+            standard_error=series(curve.error, timed),
+            cov=series(None if curve.error is None else curve.error / curve.probability, timed),
+            service_life_error=None if subject.fit or not timed else number(solution.service_life_error),
+            samples=curve.samples,
+            seed=self.effort.seed,
+            prior=prior,
+            modes={
+                name: ModeResult(failure_probability=series(alone, timed), share=series(central.shares[name], timed))
+                for name, alone in central.modes.items()
+            },
+            bounds=named(simple_bounds(problem, central.modes) if central.modes else {}, timed),
+            design_point=named(central.design_point, timed),
+            alphas=named(central.alphas, timed),
+            details=named(central.details, timed),
+            parameters=central.parameters,
+            sensitivity=self._sensitivity(solution) if sensitivity else None,
+            sweeps=sweeps,
+            problems=problems,
+            warnings=warnings,
+        )
+
+    def _headline(self, subject: Subject) -> tuple[Solution, Curve, dict[str, Any]]:
+        """The solution at the central means, and the curve to report with its fields: for a fit, the median's."""
+        solution = solve(subject.problem.scaled(subject.centre), self.ages, self.method, self.effort)
+        curve, timed = solution.curve, solution.problem.timed
+        if subject.fit is None:
+            probability = self._rising(curve.reported)
+            fields = {"failure_probability": probability, "beta": curve.beta(probability)}
+            return (
+                solution,
+                curve,
+                named(fields, timed) | {"service_life": number(solution.service_life) if timed else None},
+            )
+        self.say("Running the posterior's draws")
+        problem = replace(subject.problem, steps=solution.problem.steps)
+        found = band(problem, subject.posterior_draws(self.draws), self.ages, self.method, self.effort, held=True)
+        median = replace(found.median, problems=list(dict.fromkeys(curve.problems + found.median.problems)))
+        return solution, median, self._banded(found, timed)
+
+    def _rising(self, probability: Floats) -> Floats:
+        """The first one or two failures seen lie under the bound for none, and are raised to it."""
+        return np.maximum.accumulate(probability, axis=-1) if METHODS[self.method].cumulative else probability
+
+    def _banded(self, found: Band, timed: bool) -> dict[str, Any]:
+        fields: dict[str, Any] = {}
+        rows = zip(self._rising(found.probability), found.beta, found.service_life, strict=True)
+        for end, (probability, beta, life) in zip(("_low", "", "_high"), rows, strict=True):
+            fields |= named({f"failure_probability{end}": probability, f"beta{end}": beta}, timed)
+            fields[f"service_life{end}"] = number(life) if timed else None
+        return fields
+
+    def _sensitivity(self, solution: Solution) -> Sensitivity:
+        self.say("Finding the sensitivities")
+        problem, ages = solution.problem, self.ages
+        if len(ages) > SENSITIVITY_AGES + 1:
+            ages = ages[np.linspace(0, len(ages) - 1, SENSITIVITY_AGES + 1).round().astype(int)[1:]]
+        found = {key: named(values, problem.timed) for key, values in sensitivities(problem, ages, self.effort).items()}
+        return Sensitivity(ages=ages.tolist() if problem.timed else None, **found)
+
+
+def _from_fit(subject: Subject, life: float | None) -> list[str]:
+    """How far the fitted records bear on this pipe."""
+    if subject.fit is None:
+        return []
+    pipe, summary = subject.pipe, subject.fit.summary
+    alike = [own for own in summary.classes if not pipe or (own.era, own.diameter_mm) == (pipe.era, pipe.diameter_mm)]
+    notes = [f"The fit's report has {len(summary.cautions)} cautions, which hold here too."] * bool(summary.cautions)
+    if summary.free_terms:
+        notes.insert(0, PHYSICS_ALONE)
+    if pipe and not alike:
+        return [f"The fitted records have no {pipe.diameter_mm:g} mm pipe of this era, so this extrapolates.", *notes]
+    first, last = min(own.ages_watched[0] for own in alike), max(own.ages_watched[1] for own in alike)
+    if life is not None and not first <= life <= last:
+        notes.insert(0, f"The records cover ages {first} to {last}, so the service life is an extrapolation.")
+    return notes

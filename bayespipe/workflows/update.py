@@ -1,0 +1,84 @@
+"""Refit a fit folder when new records arrive."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from bayespipe.errors import InputError
+from bayespipe.records.clean import Records
+from bayespipe.records.describe import describe_records
+from bayespipe.records.kinds.samples import with_samples, with_yearly
+from bayespipe.records.merge import merge_records
+from bayespipe.records.options import ReadOptions, Source
+from bayespipe.records.read import checked_options
+from bayespipe.report.page import render_report
+from bayespipe.results.changes import changes_between
+from bayespipe.results.fit import Fit
+from bayespipe.results.folder import add_fit, existing_fits, is_published, load_fit, locked, republish
+from bayespipe.support.terminal import speaker
+from bayespipe.workflows.fit.rivals import covariates_of
+from bayespipe.workflows.fit.steps import analyse
+
+
+def update(
+    folder: str | PathLike[str],
+    *,
+    breaks: "Source | None" = None,
+    pipes: "Source | None" = None,
+    inspections: "Source | None" = None,
+    measurements: "Source | None" = None,
+    yearly: "Source | None" = None,
+    options: ReadOptions | None = None,
+    progress: bool = False,
+) -> Fit:
+    """Refit on all the records so far, from the original prior, and keep the earlier fits.
+
+    `breaks` is a full new export or only the new rows, and `pipes` a whole new inventory. `inspections`,
+    `measurements` and `yearly` add to the earlier ones. If they add nothing, the folder is left as it is and its
+    latest fit is returned.
+    """
+    path, options, say = Path(folder), options or ReadOptions(), speaker(progress)
+    if all(given is None for given in (breaks, pipes, inspections, measurements, yearly, options.until, options.since)):
+        raise InputError("There is nothing to update with. Give --breaks, --pipes, --inspections or --until.")
+    existing_fits(path)
+    with locked(path, say):
+        before, number = load_fit(path), existing_fits(path)[-1]
+        settings = before.summary.settings
+        saved = ReadOptions(**settings.options)
+        # An end that was asked for holds until new breaks come, or another is asked for.
+        options = replace(options, until=options.until or (saved.until if breaks is None else None))
+        options = replace(options, only=saved.only, covariates=covariates_of(before.study, settings.compare))
+        records = merge_records(before.records, saved, options, pipes, breaks)
+        records = with_samples(records, checked_options(options), inspections, measurements, before.records)
+        records = with_yearly(records, checked_options(options), yearly, before.records)
+        if _same(before.records, records):
+            say("These files add nothing, so the fit stands as it is.")
+            if not is_published(path):
+                republish(path)
+            return before
+        speaker(progress)(describe_records(records) + "\n")
+        given = {name: value for name, value in settings.options.items() if name != "until"}
+        for name, value in options.given().items():
+            given[name] = given.get(name, {}) | value if isinstance(value, dict) else value
+        result = analyse(before.study, records, settings.model_copy(update={"options": given}), progress=progress)
+        changes = changes_between(before, number, result)
+        result = replace(result, summary=result.summary.model_copy(update={"changes": changes}))
+        say("Writing the report")
+        return add_fit(result, render_report(result), path)
+
+
+def _same(one: Records, other: Records) -> bool:
+    def text(records: Records) -> list[str]:
+        """As they are stored, which is blind to how a column is held in memory."""
+        tables = (
+            records.pipes,
+            records.breaks,
+            records.waiting,
+            records.log.drop_duplicates(),
+            records.inspections,
+            records.measurements,
+            records.yearly,
+        )
+        return [table.to_csv(index=False, float_format="%.9g") for table in tables]
+
+    return one.window == other.window and text(one) == text(other)

@@ -1,0 +1,49 @@
+"""The tape against PyTensor's own evaluation of the same graphs."""
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from pytensor.compile.mode import Mode
+
+from bayespipe.kernels.tape import Tape
+from bayespipe.kernels.tape_loop import OPERATIONS
+from bayespipe.support.threads import in_threads
+
+MATRIX = np.array([[1.0, 0.0, 2.0, -1.5], [0.0, 0.0, 0.0, 0.0], [0.5, 1.0, 0.0, 3.0]])
+TWICE = np.array([3, 0, 3, 1, 1])
+GRAPHS = {
+    "arithmetic": lambda x, m: (x - 2) * x * x[::-1] / (3 + x**2) + -x + pt.sqr(x) + pt.reciprocal(x) + abs(x) ** 1.7,
+    "functions": lambda x, m: pt.exp(x) + pt.log(x**2) + pt.log1p(x**2) + pt.expm1(x) + pt.sqrt(abs(x)) + pt.erfc(x),
+    "logistic": lambda x, m: pt.softplus(300 * x) + pt.sigmoid(x) + pt.gammaln(abs(x)) + pt.sign(x),
+    "choices": lambda x, m: pt.where((x > 0) & (x <= 1) | (x < -1), pt.maximum(x, 0.4), pt.minimum(x, -0.3)),
+    "comparisons": lambda x, m: pt.clip(x, -0.5, 0.5) + pt.eq(x, x[0]) + 2 * pt.neq(x, x[1]) + 4 * (x >= x[2]),
+    "sums": lambda x, m: (m * x).sum(axis=1) * (m * x).sum() + (m * x[None, :]).mean(axis=0)[:3],
+    "indices": lambda x, m: x[TWICE][1:] * (m * x).ravel()[::3] + (m * x).T[TWICE[:4], TWICE[:4] // 2],
+    "increments": lambda x, m: pt.zeros(4)[TWICE].inc(x[TWICE] ** 2) + x[1:3].set(x[:2] * 5) + x[0].inc(x[3]),
+    "joins": lambda x, m: pt.concatenate([x, pt.ones(1), pt.stack([x[0], 2.0])]) * pt.alloc(x[1], 7),
+    "unknown to it": lambda x, m: pt.arctan(x) + (m * x).max(axis=0) + x.cumsum() + pt.dot(m, x)[0],
+}
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_values_and_gradients_are_pytensors(name):
+    point, matrix = pt.dvector(), pytensor.shared(MATRIX, name="matrix")
+    value = GRAPHS[name](point, matrix)
+    outputs = [value, pt.grad((value * (1 + pt.arange(value.size))).sum(), point)]
+    wanted, tape = (
+        pytensor.function([point], outputs, mode=Mode("py", None)),
+        Tape(point, 4, outputs, {"matrix": MATRIX}),
+    )
+    points = np.random.default_rng(0).standard_normal((40, 4))
+    for at, found in zip(points, in_threads(tape, points), strict=True):
+        for ours, theirs in zip(found, wanted(at), strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-11, atol=1e-12)
+
+
+def test_each_operation_of_the_loop_is_among_those_graphs():
+    point, used = pt.dvector(), set()
+    for graph in GRAPHS.values():
+        tape = Tape(point, 4, [graph(point, pt.constant(MATRIX))], {})
+        used |= {OPERATIONS[code] for stage in tape._stages for code in stage.instructions[:, 0]}
+    assert used == set(OPERATIONS)

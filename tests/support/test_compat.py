@@ -1,0 +1,47 @@
+"""The undocumented names of PyMC, PyTensor and nutpie still do what `compat` needs. `test_tape` covers two more."""
+
+import numpy as np
+import nutpie
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from numba import njit
+from pytensor.compile.mode import Mode
+from pytensor.graph.op import Op
+
+import bayespipe
+from bayespipe.support import compat
+
+
+def test_nutpie_samples_a_python_density_and_follows_its_correlation():
+    covariance = np.array([[1, 0.999], [0.999, 1]])
+    precision = np.linalg.inv(covariance)
+    model = compat.nutpie_model(2, lambda at: (-at @ precision @ at / 2, -precision @ at), lambda seed: np.ones(2))
+    settings = {"chains": 1, "draws": 2000, "seed": 0, "progress_bar": False}
+    trace = compat.as_datatree(nutpie.sample(model, **settings, **compat.low_rank_adaptation(nutpie.sample)))
+    assert np.cov(trace["posterior"]["point"][0].T) == pytest.approx(covariance, abs=0.15)
+    assert trace["sample_stats"]["n_steps"].mean() < 8  # a diagonal mass matrix needs several times as many
+
+
+def test_numba_takes_an_operations_own_kernel():
+    class Doubled(Op):
+        itypes = otypes = (pt.dvector,)
+
+        def perform(self, node, inputs, outputs):
+            raise AssertionError("The Python fallback was used")
+
+    compat.compile_with_numba(Doubled, lambda op: (njit(lambda values: 2 * values), None))
+    values = pt.dvector()
+    assert pytensor.function([values], Doubled()(values), mode="NUMBA")([1.0, 2.0]).tolist() == [2, 4]
+
+
+def test_the_cascaded_step_is_one_of_pymcs():
+    plain = {"mode": Mode("py", None)}
+    with pm.Model():
+        pm.Normal("seen", pm.Normal("mean"), observed=[2.0])
+        step = bayespipe.CascadedMetropolis(scaling=50, compile_kwargs=dict(plain))
+        quiet = {"progressbar": False, "compute_convergence_checks": False, "compile_kwargs": plain}
+        draws = pm.sample(4000, chains=1, step=step, random_seed=0, **quiet)["posterior"]["mean"]
+    assert [draws.mean(), draws.var()] == pytest.approx([1, 0.5], abs=0.1)
+    assert step.scaling < 10

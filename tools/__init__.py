@@ -1,0 +1,1 @@
+"""Programs that made data which the package uses. They are not installed."""
