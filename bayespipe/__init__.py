@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from bayespipe.errors import InputError
     from bayespipe.records.clean import Records
     from bayespipe.records.options import ReadOptions
-    from bayespipe.records.read import check
     from bayespipe.results.assessment import Assessment
     from bayespipe.results.backtest import Backtest
     from bayespipe.results.fit import Fit
@@ -21,14 +20,17 @@ if TYPE_CHECKING:
     from bayespipe.results.reproduction import Reproduction
     from bayespipe.study.files import load_study
     from bayespipe.study.schema import Study
-    from bayespipe.study.templates import init_study
     from bayespipe.workflows.backtest import backtest
+    from bayespipe.workflows.check import check
+    from bayespipe.workflows.demo import demo
     from bayespipe.workflows.fit.each import fit_each
-    from bayespipe.workflows.fit.run import demo, fit, write_report
+    from bayespipe.workflows.fit.run import fit
+    from bayespipe.workflows.init import init_study
     from bayespipe.workflows.own_formulas import register_formula, with_formulas
     from bayespipe.workflows.plan.run import plan
     from bayespipe.workflows.pymc_model import build_model, lifetime_curves
     from bayespipe.workflows.reliability.run import assess_reliability
+    from bayespipe.workflows.report import write_report
     from bayespipe.workflows.reproduce import reproduce
     from bayespipe.workflows.simulate import SimulatedRecords, simulate
     from bayespipe.workflows.update import update
@@ -70,7 +72,6 @@ _HOMES = {
     "errors": ["InputError"],
     "records.clean": ["Records"],
     "records.options": ["ReadOptions"],
-    "records.read": ["check"],
     "results.assessment": ["Assessment"],
     "results.backtest": ["Backtest"],
     "results.fit": ["Fit"],
@@ -79,15 +80,18 @@ _HOMES = {
     "results.reproduction": ["Reproduction"],
     "study.files": ["load_study"],
     "study.schema": ["Study"],
-    "study.templates": ["init_study"],
-    "workflows.reliability.run": ["assess_reliability"],
     "workflows.backtest": ["backtest"],
-    "workflows.fit.run": ["demo", "fit", "write_report"],
-    "workflows.pymc_model": ["build_model", "lifetime_curves"],
+    "workflows.check": ["check"],
+    "workflows.demo": ["demo"],
+    "workflows.fit.each": ["fit_each"],
+    "workflows.fit.run": ["fit"],
+    "workflows.init": ["init_study"],
     "workflows.own_formulas": ["register_formula", "with_formulas"],
     "workflows.plan.run": ["plan"],
+    "workflows.pymc_model": ["build_model", "lifetime_curves"],
+    "workflows.reliability.run": ["assess_reliability"],
+    "workflows.report": ["write_report"],
     "workflows.reproduce": ["reproduce"],
-    "workflows.fit.each": ["fit_each"],
     "workflows.simulate": ["SimulatedRecords", "simulate"],
     "workflows.update": ["update"],
 }

@@ -19,10 +19,10 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import bayespipe
-from bayespipe.calibration.model.priors import values_at
-from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.model.priors import parameters_at
+from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import sample_posterior
-from bayespipe.lifetime.curves import LifetimeLaws
+from bayespipe.lifetime.curves import HazardCurves
 from bayespipe.report.canvas import BLUE, GREY, house_style
 from bayespipe.study.files import load_variant, study_text, with_changes
 from bayespipe.study.parameters import parameters_of
@@ -61,7 +61,7 @@ def one_cohort(limit_state: str, seed: int) -> list[dict[str, float | str]]:
     """For each parameter and the physics' service life: the share of the draws that lie under the truth."""
     study, rng = study_for(limit_state), np.random.default_rng([seed, len(limit_state)])
     parameters = parameters_of(study, [*study.physical_variables, "frailty_cov", "year_effect_sd", *FREE], ["spun"])
-    theta, true = values_at(parameters, rng.standard_normal(len(parameters))), {}
+    theta, true = parameters_at(parameters, rng.standard_normal(len(parameters))), {}
     for parameter, value in zip(parameters, theta.tolist(), strict=True):
         true.setdefault(parameter.variable, {})[parameter.role] = value
     made = bayespipe.simulate(with_changes(study, {"variables": true}, "truth"), seed=seed)
@@ -71,12 +71,12 @@ def one_cohort(limit_state: str, seed: int) -> list[dict[str, float | str]]:
         posterior = sample_posterior(exposure, seed=seed, draws=DRAWS, say=lambda _: None, progress_bar=False)
         draws = np.concatenate(posterior.thetas)
         some = draws[:: len(draws) // LIFE_DRAWS]
-        lives, life = (LifetimeLaws.of(exposure.cohort, own).service_life(0) for own in (some, theta[None]))
+        lives, life = (HazardCurves.from_draws(exposure.cohort, own).service_life(0) for own in (some, theta[None]))
     assert exposure.cohort.parameters == parameters
     ranks = {
         parameter.name: (own < value).mean() for parameter, own, value in zip(parameters, draws.T, theta, strict=True)
     }
-    learnt = dict(zip(ranks, 1 - np.concatenate(posterior.scores).var(axis=0), strict=True))
+    learnt = dict(zip(ranks, 1 - np.concatenate(posterior.z_scores).var(axis=0), strict=True))
     facts = {"seed": seed, "breaks": len(made.breaks), "rhat": posterior.diagnostics.max_rhat}
     facts |= {"divergences": posterior.diagnostics.divergences, "limit_state": limit_state}
     ranks["service_life"] = (lives < life).mean()

@@ -17,9 +17,9 @@ from measure import machine
 
 import bayespipe
 from bayespipe.lifetime_law.choice import law_for
-from bayespipe.lifetime_law.load_matching import peak_error
+from bayespipe.lifetime_law.load_matching import equivalent_load_error
 from bayespipe.study.files import load_variant, validated
-from bayespipe.workflows.reliability.inputs import Subject
+from bayespipe.workflows.reliability.inputs import ReliabilityInputs
 
 PATHS = 100_000
 WITH_PROCESS, WITHOUT = ("first-passage", "phi2", "phi2++"), ("first-passage", "gamma", "phi2++")
@@ -78,8 +78,11 @@ def peaks() -> bool:
         pressure = {"distribution": "gumbel", "mean": mean, "cov": cov, "correlation_length": 1}
         variables = {"pressure": pressure, "defect_length": 200}
         study = load_variant("mild-steel", {"limit_state": {"name": limit_state}, "variables": variables})
-        matched, problem = law_for(study).peaks, Subject.of(study, None, None, None).problem
-        cells = (f"{peak_error(problem.scaled({'first_year_depth': own}), matched):.0%}" for own in factors)
+        matched, problem = (
+            law_for(study).equivalent_loads,
+            ReliabilityInputs.from_source(study, None, None, None).problem,
+        )
+        cells = (f"{equivalent_load_error(problem.scaled({'first_year_depth': own}), matched):.0%}" for own in factors)
         print(f"| {mean} MPa, cov {cov}, `{limit_state}` | {matched[0][1]:.0f} | {' | '.join(cells)} |", flush=True)
     return True
 

@@ -26,7 +26,7 @@ from scipy import special, stats
 from threadpoolctl import threadpool_limits
 
 import bayespipe
-from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import sample_posterior
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.monte_carlo import failure_ages
@@ -52,7 +52,7 @@ TRUTH = {"variables": {"long_term_rate": 0.06, "early_depth": 3.0}}
 
 def lifetimes(count: int) -> pd.DataFrame:
     rng = np.random.default_rng(0)
-    cohort, _ = Cohort.of(
+    cohort, _ = Cohort.from_pipes(
         load_variant("spun-iron", TRUTH | BULGING), pd.DataFrame({"year_laid": [1960], "diameter_mm": DIAMETER})
     )
     entry = rng.uniform(20, 90, 2 * count)

@@ -17,7 +17,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import bayespipe
-from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import sample_posterior
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import predict
@@ -96,7 +96,7 @@ def one_fit(scenario: str, seed: int, fit: str) -> dict[str, float | str]:
             load_variant("cast-iron", {"free_terms": []} if fit == "physics only" else {}), records
         )
         posterior = sample_posterior(exposure, seed=seed, draws=DRAWS, say=lambda _: None, progress_bar=False)
-        forecast = predict(Draws.of(posterior, END - CUT), records, END - CUT, np.random.default_rng(seed)).forecast
+        forecast = predict(Draws.from_posterior(posterior, END - CUT), END - CUT, np.random.default_rng(seed)).forecast
     names = [parameter.name for parameter in exposure.cohort.parameters]
     low, median, high = np.quantile(posterior.thetas[..., names.index("long_term_rate")], [0.05, 0.5, 0.95])
     return {

@@ -11,8 +11,13 @@ from filelock import FileLock
 
 
 def folder_digest(folder: Path, *patterns: str) -> str:
-    """For the header of a generated module that uses these files: Numba would not see them change."""
-    return _digest("".join(path.read_text(encoding="utf-8") for own in patterns for path in sorted(folder.glob(own))))
+    """Return a digest of these source files, for the header of a generated module that uses them.
+
+    Numba does not see a change in another file, so its cache would otherwise go stale.
+    """
+    return _digest(
+        "".join(path.read_text(encoding="utf-8") for pattern in patterns for path in sorted(folder.glob(pattern)))
+    )
 
 
 def _digest(text: str) -> str:
@@ -20,7 +25,7 @@ def _digest(text: str) -> str:
 
 
 def imported(source: str) -> ModuleType:
-    """Numba caches only what it finds in a file. The name is a digest, so no entry can go stale."""
+    """Write the source to the cache folder and import it. Numba caches only the functions that it finds in a file."""
     name = f"bayespipe_kernels_{_digest(source)}"
     path = Path(pytensor.config.base_compiledir) / "bayespipe" / f"{name}.py"
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -64,7 +64,7 @@ _FORMS = {
 
 
 def operation_of(variable: Tensor) -> str:
-    """The name of what made it, or "" for an input or a constant."""
+    """Return the name of the operation that made a variable, or "" for an input or a constant."""
     if variable.owner is None:
         return ""
     operation = type(getattr(variable.owner.op, "scalar_op", variable.owner.op)).__name__
@@ -72,33 +72,36 @@ def operation_of(variable: Tensor) -> str:
 
 
 def unsupported_operations(outputs: Sequence[Tensor]) -> list[str]:
-    """The names of those in the graph that cannot be written out."""
-    found = []
+    """Return the names of the operations in the graph that cannot be written out."""
+    unsupported = []
     for node in toposort(outputs):
         name, result = operation_of(node.outputs[0]), node.outputs[0]
         if name == "Cast" and node.inputs[0].dtype.startswith("float") and not result.dtype.startswith("float"):
-            found.append(f"a cast to {result.dtype}")
+            unsupported.append(f"a cast to {result.dtype}")
         elif not isinstance(node.op, Elemwise) or result.ndim:
-            found.append(type(node.op).__name__)
+            unsupported.append(type(node.op).__name__)
         elif name not in _JOINED and name not in _FORMS:
-            found.append(name)
-    return list(dict.fromkeys(found))
+            unsupported.append(name)
+    return list(dict.fromkeys(unsupported))
 
 
 def function_source(name: str, output: Tensor, scalars: Sequence[Tensor], values: Sequence[Tensor]) -> str:
-    """`name(x0, ..., values)`, which returns `output`."""
+    """Return the source of `name(x0, ..., values)`, which computes `output`."""
     lines, (result,) = _body([output], scalars, values)
     return _function(name, len(scalars), "values", [*lines, f"return {result}"])
 
 
 def tuple_source(name: str, outputs: Sequence[Tensor], scalar: Tensor, values: Sequence[Tensor]) -> str:
-    """`name(x0, values)`, which returns the `outputs` as a tuple."""
+    """Return the source of `name(x0, values)`, which computes the `outputs` as a tuple."""
     lines, results = _body(outputs, [scalar], values)
     return _function(name, 1, "values", [*lines, f"return ({''.join(f'1.0 * {text}, ' for text in results)})"])
 
 
 def gradient_source(name: str, output: Tensor, scalars: Sequence[Tensor], values: Sequence[Tensor], slope: bool) -> str:
-    """`name(x0, ..., values, gradient)`, which fills `gradient` and returns `output` or its `slope` in the last x."""
+    """Return the source of `name(x0, ..., values, gradient)`, which fills in the gradient in `values`.
+
+    It returns `output`, or with `slope` its derivative in the last x.
+    """
     *gradient, in_last = pt.grad(output, [*values, scalars[-1]], disconnected_inputs="ignore")
     lines, (result, *parts) = _body([in_last if slope else output, *gradient], scalars, values)
     lines += [f"gradient[{index}] = {part}" for index, part in enumerate(parts)]

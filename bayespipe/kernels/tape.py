@@ -36,7 +36,10 @@ _UNCHANGED = ("Identity", "Cast", "Assert", "CheckAndRaise", "CheckParameterValu
 
 @dataclass
 class _Varying:
-    """A value that depends on the point. A product waits until it is needed, since a sum of it is one instruction."""
+    """A value that depends on the point. Its instruction is written only when its `addresses` are first needed.
+
+    So a product that is only summed is never stored: the sum takes its `factors`, as one instruction.
+    """
 
     shape: tuple[int, ...]
     locate: Callable[[], Addresses]
@@ -94,10 +97,10 @@ class Tape:
         for stage in self._stages:
             run(stage.instructions, self._addresses, memory)
             if stage.call:
-                inputs = [memory[own.addresses] if isinstance(own, _Varying) else own for own in stage.inputs]
+                inputs = [memory[value.addresses] if isinstance(value, _Varying) else value for value in stage.inputs]
                 for place, result in zip(stage.outputs, stage.call(inputs), strict=True):
                     memory[place] = result.ravel()
-        return [memory[own] for own in self._outputs[:count]]
+        return [memory[addresses] for addresses in self._outputs[:count]]
 
 
 class _Writer:
@@ -109,11 +112,13 @@ class _Writer:
         self._done: dict[Any, Any] = {}
 
     def reserve(self, numbers: np.ndarray) -> Addresses:
+        """Append these numbers to the memory, and return their addresses."""
         self.memory.append(np.ravel(numbers))
         self._memory_size += numbers.size
         return np.arange(self._memory_size - numbers.size, self._memory_size).reshape(numbers.shape)
 
     def addresses_of(self, value: Any) -> Addresses:
+        """Return where a value is kept. A fixed one is put in the memory once."""
         if isinstance(value, _Varying):
             return value.addresses
         numbers = np.asarray(value, dtype=float)
@@ -124,7 +129,7 @@ class _Writer:
     def write(self, node: Apply, inputs: list[Any]) -> list[Any]:
         """The values of the node's outputs."""
         name = operation_of(node.outputs[0])
-        shapes = [own.shape if isinstance(own, _Varying) else np.shape(own) for own in inputs]
+        shapes = [value.shape if isinstance(value, _Varying) else np.shape(value) for value in inputs]
         if name in ("Shape", "Shape_i"):
             inputs = [np.broadcast_to(0.0, shapes[0])]
         elif name == "Second":  # its first input gives only a shape
@@ -132,7 +137,7 @@ class _Writer:
             if not isinstance(inputs[1], _Varying):
                 return [np.broadcast_to(inputs[1], shape)]
             return [inputs[1] if shape == shapes[1] else _at(np.broadcast_to(inputs[1].addresses, shape))]
-        if not any(isinstance(own, _Varying) for own in inputs):
+        if not any(isinstance(value, _Varying) for value in inputs):
             return performer(node)(inputs)
         if name in _UNCHANGED and (name != "Cast" or node.outputs[0].dtype.startswith("float")):
             return inputs[:1]
@@ -147,12 +152,12 @@ class _Writer:
         return self._call(node, inputs)
 
     def _elementwise(self, name: str, inputs: list[Any], shape: tuple[int, ...]) -> _Varying:
-        operands = [np.broadcast_to(self.addresses_of(own), shape) for own in inputs]
+        operands = [np.broadcast_to(self.addresses_of(value), shape) for value in inputs]
         if name == "Mul":
-            factors = reduce(lambda one, other: self._emit(name, shape, one, other), operands[:-1]), operands[-1]
+            factors = reduce(lambda first, other: self._emit(name, shape, first, other), operands[:-1]), operands[-1]
             return _Varying(shape, lambda: self._emit(name, shape, *factors), factors)
         if name == "Add":
-            return _at(reduce(lambda one, other: self._emit(name, shape, one, other), operands))
+            return _at(reduce(lambda first, other: self._emit(name, shape, first, other), operands))
         return _Varying(shape, lambda: self._emit(name, shape, *operands))
 
     def _sum(self, value: _Varying, axes: Sequence[int] | None) -> _Varying:
@@ -163,7 +168,7 @@ class _Writer:
 
     def _add_up(self, shape: tuple[int, ...], targets: Addresses, first: Addresses, second: Addresses) -> _Varying:
         """Each product goes to the element of the result that `targets` names. Products with a fixed 0 are dropped."""
-        targets, first, second = (own.ravel() for own in np.broadcast_arrays(targets, first, second))
+        targets, first, second = (array.ravel() for array in np.broadcast_arrays(targets, first, second))
         kept = np.flatnonzero((first != ZERO) & (second != ZERO))
         kept = kept[np.argsort(targets[kept], kind="stable")]
         ends = np.bincount(targets[kept], minlength=np.prod(shape, dtype=int)).cumsum()
@@ -171,9 +176,15 @@ class _Writer:
 
     def _move(self, node: Apply, inputs: list[Any], name: str) -> list[Any]:
         joins = name in ("Join", "MakeVector")
-        numbers = [own.type.dtype.startswith("float") if joins else at == 0 for at, own in enumerate(node.inputs)]
-        moved = [self.addresses_of(own).astype(float) if at else own for own, at in zip(inputs, numbers, strict=True)]
-        return [_at(np.asarray(own).astype(np.intp)) for own in performer(node)(moved)]
+        numbers = [
+            variable.type.dtype.startswith("float") if joins else position == 0
+            for position, variable in enumerate(node.inputs)
+        ]
+        moved = [
+            self.addresses_of(value).astype(float) if is_number else value
+            for value, is_number in zip(inputs, numbers, strict=True)
+        ]
+        return [_at(np.asarray(result).astype(np.intp)) for result in performer(node)(moved)]
 
     def _increment(self, node: Apply, inputs: list[Any]) -> _Varying:
         whole, part = map(self.addresses_of, inputs[:2])
@@ -186,21 +197,26 @@ class _Writer:
         return self._add_up(whole.shape, np.append(places, places[index]), terms, np.array(ONE))
 
     def _call(self, node: Apply, inputs: list[Any]) -> list[Any]:
-        key = (node.op, *(_key(own.addresses if isinstance(own, _Varying) else np.asarray(own)) for own in inputs))
+        key = (
+            node.op,
+            *(_key(value.addresses if isinstance(value, _Varying) else np.asarray(value)) for value in inputs),
+        )
         if key not in self._done:
             stage = self.stages[-1]
             stage.call = performer(node)
-            stage.inputs = [_at(own.addresses) if isinstance(own, _Varying) else own for own in inputs]
-            trial = stage.call([np.full(own.shape, 0.5) if isinstance(own, _Varying) else own for own in inputs])
-            places = [self.reserve(np.zeros(np.shape(own))) for own in trial]
-            stage.outputs = [slice(own.flat[0], own.flat[0] + own.size) for own in places]
+            stage.inputs = [_at(value.addresses) if isinstance(value, _Varying) else value for value in inputs]
+            trial = stage.call(
+                [np.full(value.shape, 0.5) if isinstance(value, _Varying) else value for value in inputs]
+            )
+            places = [self.reserve(np.zeros(np.shape(result))) for result in trial]
+            stage.outputs = [slice(place.flat[0], place.flat[0] + place.size) for place in places]
             self._done[key] = [*map(_at, places)]
             self.stages.append(_Stage())
         return list(self._done[key])
 
     def _emit(self, name: str, shape: tuple[int, ...], *operands: Addresses) -> Addresses:
         """The addresses of an instruction's results. One that was written before is not written again."""
-        starts = [self._listed(own) for own in operands]
+        starts = [self._listed(operand) for operand in operands]
         if (key := (name, shape, *starts)) not in self._done:
             first, self._done[key] = self._memory_size, self.reserve(np.zeros(shape))
             starts += starts[:1] * (3 - len(starts))

@@ -1,12 +1,12 @@
 """The one compiled loop that runs every `tape.Tape`."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numba import njit
 
-Array = Any
+from bayespipe.support.arrays import Array
+
 # The scalar operations that the loop knows, by PyTensor's names. An instruction's code is a position here.
 OPERATIONS = (
     *("SumOfProducts", "Mul", "Add", "Sub", "TrueDiv", "Neg", "Sqr", "Exp", "Log", "Log1p", "Expm1", "Sqrt", "Pow"),
@@ -25,21 +25,21 @@ def run(instructions: Array, addresses: Array, memory: Array) -> None:
         results, a, b, c = memory[start : start + count], addresses[first:], addresses[second:], addresses[third:]
         if code == 0:
             term = np.uint64(0)
-            for at in range(count):
+            for element in range(count):
                 total = 0.0
-                while term < c[at]:
+                while term < c[element]:
                     total += memory[a[term]] * memory[b[term]]
                     term += np.uint64(1)
-                results[at] = total
+                results[element] = total
         elif code == 1:
-            for at in range(count):
-                results[at] = memory[a[at]] * memory[b[at]]
+            for element in range(count):
+                results[element] = memory[a[element]] * memory[b[element]]
         elif code == 2:
-            for at in range(count):
-                results[at] = memory[a[at]] + memory[b[at]]
+            for element in range(count):
+                results[element] = memory[a[element]] + memory[b[element]]
         else:
-            for at in range(count):
-                results[at] = _apply(code, memory[a[at]], memory[b[at]], memory[c[at]])
+            for element in range(count):
+                results[element] = _apply(code, memory[a[element]], memory[b[element]], memory[c[element]])
 
 
 @njit(inline="always", error_model="numpy")

@@ -9,6 +9,8 @@ from bayespipe.support.outcome import Estimate, Outcome
 
 
 class CohortResult(Outcome):
+    """One value of the column that a fit is pooled by."""
+
     cohort: str
     share: float
     """Of the length in the inventory, or else of the rows."""
@@ -23,6 +25,7 @@ class CohortResult(Outcome):
 
 
 def cohort_results(draws: Draws, lives: list[ClassLife], prediction: Prediction) -> list[CohortResult]:
+    """Return a result for each cohort, or none if the fit is not pooled."""
     exposure, cohort = draws.exposure, draws.exposure.cohort
     if cohort.study.by is None:
         return []
@@ -32,7 +35,7 @@ def cohort_results(draws: Draws, lives: list[ClassLife], prediction: Prediction)
             cohort=level,
             share=sum(life.share for life in lives if life.cohort == level),
             breaks=int(exposure.breaks[labels == level].sum()),
-            factor=Estimate.of(draws.thetas[:, cohort.parameters.index(effect)]),
+            factor=Estimate.from_draws(draws.thetas[:, cohort.parameters.index(effect)]),
             service_life=next(life for life in lives if life.cohort == level).service_life,
             expected_breaks=prediction.by_cohort[level].breaks if prediction.by_cohort else None,
             forecast=prediction.by_cohort.get(level),

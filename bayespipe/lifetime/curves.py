@@ -1,12 +1,14 @@
 """Failure probability, hazard, remaining life and service life of a unit length, draw by draw."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from bayespipe.lifetime_law.cohort import Cohort, Floats, Indices
+from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.quadrature import dense_rule, sparse_rule
+from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.outcome import QUANTILES
 from bayespipe.support.spreadsheet import COVARIATE
 from bayespipe.support.threads import in_threads
@@ -18,16 +20,19 @@ TOLERANCE = 0.004
 
 
 @dataclass(frozen=True)
-class LifetimeLaws:
+class HazardCurves:
+    """The cumulative hazard H of one unit length of each class, at each draw. Ages are in years."""
+
     cohort: Cohort
     ages: Floats
     """Each whole age up to `last_year`, then ever wider steps, for the tail that remaining life needs."""
     last_year: int
     cumulative_hazard: Floats
-    """Draw by class by age."""
+    """With shape (draw, class, age)."""
 
     @classmethod
-    def of(cls, cohort: Cohort, thetas: Floats, oldest: float = 0) -> "LifetimeLaws":
+    def from_draws(cls, cohort: Cohort, thetas: Floats, oldest: float = 0) -> Self:
+        """Compute the curves at each row of `thetas`, for every whole age up to 200 or just past `oldest`."""
         last_year = max(LISTED_AGES, int(oldest) + 2)
         tail = last_year * (FARTHEST_AGE / last_year) ** (np.linspace(0, 1, 81)[1:] ** 2)
         ages = np.append(np.arange(last_year + 1.0), tail)
@@ -44,7 +49,7 @@ class LifetimeLaws:
         return cls(cohort, ages, last_year, np.maximum.accumulate(hazard + 0.0, axis=-1))
 
     def at(self, classes: Indices, ages: Floats) -> Floats:
-        """H by draw, at any ages up to `last_year`."""
+        """Return H for pairs of a class and an age up to `last_year`, with the draws on the first axis."""
         whole = np.minimum(ages, self.last_year - 1).astype(np.intp)
         below, above = (
             self.cumulative_hazard[:, classes, whole],
@@ -53,7 +58,7 @@ class LifetimeLaws:
         return below + (ages - whole) * (above - below)
 
     def remaining_life(self, index: int) -> Floats:
-        """Draw by age: the mean further life of a length that is sound at that age."""
+        """Return the mean further life of a sound length of one class, with shape (draw, age)."""
         rises = np.diff(self.cumulative_hazard[:, index]).clip(1e-300)
         # The time lived within each step, with a constant hazard over it.
         within = np.diff(self.ages) * -np.expm1(-rises) / rises
@@ -64,7 +69,7 @@ class LifetimeLaws:
         return np.where(self.cumulative_hazard[:, index] > 600, 0, remaining)
 
     def service_life(self, index: int, since: float | None = None) -> Floats:
-        """By draw: the years until the acceptable probability of failure, from new or from sound at `since`."""
+        """Return each draw's years until the acceptable probability, from new or from sound at age `since`."""
         hazard = self.cumulative_hazard[:, index]
         spent = np.zeros(len(hazard)) if since is None else self.at(np.array([index]), np.array([since]))[:, 0]
         targets = spent - np.log1p(-self.cohort.study.acceptable_probability)

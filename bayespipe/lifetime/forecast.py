@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.pipes_in_service import Outlook, calendar_years, poisson
-from bayespipe.lifetime.year_multipliers import Weather
-from bayespipe.lifetime_law.cohort import Floats, Indices
-from bayespipe.records.clean import Records, decimal_years, iso
+from bayespipe.lifetime.pipes_in_service import PipesInService, calendar_years, poisson
+from bayespipe.lifetime.year_multipliers import YearMultipliers
+from bayespipe.support.arrays import Floats, Indices
+from bayespipe.support.dates import decimal_years, iso
 from bayespipe.support.outcome import QUANTILES, Outcome
 
 TOP_SHARE = 0.1
@@ -32,12 +32,15 @@ class Count(Outcome):
     high: int
 
     @classmethod
-    def of(cls, mean: float, counts: np.ndarray) -> "Count":
+    def from_draws(cls, mean: float, counts: np.ndarray) -> "Count":
+        """Take the interval from simulated `counts`."""
         low, _, high = np.quantile(counts, QUANTILES, method="inverted_cdf")
         return cls(breaks=mean, low=int(low), high=int(high))
 
 
 class Forecast(Count):
+    """The breaks to expect over the whole horizon, and in each of its years."""
+
     start: str | None
     """ISO dates. A lifetime table has none."""
     end: str | None
@@ -58,45 +61,47 @@ class NoForecast(Outcome):
 
 @dataclass(frozen=True)
 class Prediction:
+    """A fit's forecast, its ranked `pipes`, and the simulated counts behind its intervals."""
+
     forecast: Forecast | NoForecast
     pipes: pd.DataFrame
     counts: Floats
-    """Draw by year, with the draws of one chain after those of another."""
+    """Simulated breaks, with shape (draw, year). The draws of one chain follow those of another."""
     kept: Indices
     """Which draws of each chain those are. A very large network is forecast from fewer."""
     by_cohort: dict[str, Forecast] = field(default_factory=dict)
 
 
-def predict(draws: Draws, records: Records, horizon: int, rng: np.random.Generator) -> Prediction:
+def predict(draws: Draws, horizon: int, rng: np.random.Generator) -> Prediction:
     """The interval holds the uncertainty of the parameters, each pipe's frailty, the years and the counts."""
-    if records.kind == "samples" or records.ages_alone:
+    if not draws.exposure.lists_survivors:
         return Prediction(
             NoForecast(horizon_years=horizon), pd.DataFrame(columns=PIPE_COLUMNS), np.zeros((0, horizon)), draws.kept
         )
-    outlook, end = Outlook.of(draws), records.window.end if records.window else None
+    in_service, end = PipesInService.from_draws(draws), draws.exposure.end
     labels, cohort_of = np.unique(draws.exposure.cohort.labels, return_inverse=True)
     if end is None:
-        counts, means, per_pipe = _first_failures(outlook, cohort_of, horizon, rng)
+        counts, means, per_pipe = _first_failures(in_service, cohort_of, horizon, rng)
     else:
-        weather = Weather.coming(outlook.draws, calendar_years(decimal_years([end])[0], horizon), rng)
-        counts, means, per_pipe = _repeat_breaks(outlook, cohort_of, weather, rng)
+        multipliers = YearMultipliers.coming(in_service.draws, calendar_years(decimal_years([end])[0], horizon), rng)
+        counts, means, per_pipe = _repeat_breaks(in_service, cohort_of, multipliers, rng)
 
     def forecast(mean: Floats, drawn: Floats) -> Forecast:
         return Forecast(
-            **dict(Count.of(mean.sum(), drawn.sum(axis=-1))),
+            **dict(Count.from_draws(mean.sum(), drawn.sum(axis=-1))),
             start=end and iso(end),
             end=end and iso(end + pd.DateOffset(years=horizon)),
             horizon_years=horizon,
-            by_year=[Count.of(mean[year], drawn[..., year]) for year in range(horizon)],
+            by_year=[Count.from_draws(mean[year], drawn[..., year]) for year in range(horizon)],
         )
 
-    table, total = pd.DataFrame(per_pipe, outlook.pipes.index, PIPE_COLUMNS[4:6]), counts.sum(axis=0)
+    table, total = pd.DataFrame(per_pipe, in_service.pipes.index, PIPE_COLUMNS[4:6]), counts.sum(axis=0)
     return Prediction(
         forecast(means.sum(axis=0), total),
-        _ranked(draws, records, table, horizon),
-        total.reshape(-1, len(outlook.draws.thetas), horizon)[0].astype(int),
-        outlook.draws.kept,
-        {str(label): forecast(means[at], counts[at]) for at, label in enumerate(labels)},
+        _ranked(draws, table, horizon),
+        total.reshape(-1, len(in_service.draws.thetas), horizon)[0].astype(int),
+        in_service.draws.kept,
+        {str(label): forecast(means[index], counts[index]) for index, label in enumerate(labels)},
     )
 
 
@@ -106,47 +111,57 @@ def riskiest(pipes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _repeat_breaks(
-    outlook: Outlook, cohort_of: Indices, weather: Weather, rng: np.random.Generator
+    in_service: PipesInService, cohort_of: Indices, multipliers: YearMultipliers, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
-    """Drawn counts and their means, by cohort first and by year last. Then each pipe's mean and its chance of any."""
-    rates, ahead = np.zeros((cohort_of.max() + 1, *weather.expected.shape)), np.arange(weather.expected.shape[1])
-    means, per_pipe = np.zeros((len(rates), len(ahead))), np.zeros((len(outlook.pipes), 2))
-    for block in outlook.blocks():
-        hazard, cohort = block.hazard(outlook.draws.laws, ahead), cohort_of[block.pipe_class]
-        mean, coming = block.mean(hazard * weather.expected), (hazard * weather.drawn[0]).sum(axis=1, keepdims=True)
-        rates[cohort] += block.sizes(rng).sum(axis=1, keepdims=True) * hazard
+    """Forecast pipes that are repaired after each break.
+
+    Return simulated counts with shape (cohort, replicate, draw, year), their means with shape (cohort, year), and for
+    each pipe its expected breaks and its chance of any.
+    """
+    rates, ahead = (
+        np.zeros((cohort_of.max() + 1, *multipliers.expected.shape)),
+        np.arange(multipliers.expected.shape[1]),
+    )
+    means, per_pipe = np.zeros((len(rates), len(ahead))), np.zeros((len(in_service.pipes), 2))
+    for batch in in_service.batches():
+        hazard, cohort = batch.hazard(in_service.draws.curves, ahead), cohort_of[batch.pipe_class]
+        mean, coming = (
+            batch.mean(hazard * multipliers.expected),
+            (hazard * multipliers.drawn[0]).sum(axis=1, keepdims=True),
+        )
+        rates[cohort] += batch.sizes(rng).sum(axis=1, keepdims=True) * hazard
         means[cohort] += mean.sum(axis=0)
-        chance = -np.expm1(-block.shape * np.log1p(block.scale * coming)).mean(axis=0)
-        per_pipe[block.rows] = np.column_stack([mean.sum(axis=1), chance])
-    return poisson(rates[:, None] * weather.drawn, rng), means, per_pipe
+        chance = -np.expm1(-batch.shape * np.log1p(batch.scale * coming)).mean(axis=0)
+        per_pipe[batch.rows] = np.column_stack([mean.sum(axis=1), chance])
+    return poisson(rates[:, None] * multipliers.drawn, rng), means, per_pipe
 
 
 def _first_failures(
-    outlook: Outlook, cohort_of: Indices, horizon: int, rng: np.random.Generator
+    in_service: PipesInService, cohort_of: Indices, horizon: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
     """As `_repeat_breaks`, for lengths that fail once."""
-    counts = np.zeros((cohort_of.max() + 1, len(outlook.draws.thetas), horizon))
-    means, per_pipe = np.zeros((len(counts), horizon)), np.zeros((len(outlook.pipes), 2))
-    for block in outlook.blocks():
-        hazard, cohort = block.hazard(outlook.draws.laws, np.arange(horizon)), cohort_of[block.pipe_class]
+    counts = np.zeros((cohort_of.max() + 1, len(in_service.draws.thetas), horizon))
+    means, per_pipe = np.zeros((len(counts), horizon)), np.zeros((len(in_service.pipes), 2))
+    for batch in in_service.batches():
+        hazard, cohort = batch.hazard(in_service.draws.curves, np.arange(horizon)), cohort_of[batch.pipe_class]
         chances = np.diff(-np.expm1(-hazard.cumsum(axis=1)), prepend=0, append=1).clip(0)
-        counts[cohort] += rng.multinomial(len(block.rows), chances / chances.sum(axis=1, keepdims=True))[:, :-1]
-        means[cohort] += len(block.rows) * chances[:, :-1].mean(axis=0)
-        per_pipe[block.rows] = chances[:, :-1].mean(axis=0).sum()
+        counts[cohort] += rng.multinomial(len(batch.rows), chances / chances.sum(axis=1, keepdims=True))[:, :-1]
+        means[cohort] += len(batch.rows) * chances[:, :-1].mean(axis=0)
+        per_pipe[batch.rows] = chances[:, :-1].mean(axis=0).sum()
     return counts, means, per_pipe
 
 
-def _ranked(draws: Draws, records: Records, per_pipe: pd.DataFrame, horizon: int) -> pd.DataFrame:
+def _ranked(draws: Draws, per_pipe: pd.DataFrame, horizon: int) -> pd.DataFrame:
     """Rank 1 expects the most breaks for its length, which is where a metre of renewal does most."""
-    if records.kind == "break-log":
+    if draws.exposure.kind == "break-log":
         return pd.DataFrame(columns=PIPE_COLUMNS)
-    exposure, listed = draws.exposure, records.pipes if records.kind == "inventory" else records.lifetimes
+    exposure = draws.exposure
     pipes = exposure.pipes.loc[per_pipe.index]
     classes = exposure.cohort.classes.iloc[exposure.group_class[pipes["group"]]].set_axis(pipes.index)
     table = per_pipe.assign(
-        pipe_id=listed["pipe_id"],
+        pipe_id=pipes["pipe_id"],
         cohort=pd.Series(np.array(exposure.cohort.labels)[exposure.group_class[pipes["group"]]], pipes.index),
-        length_m=listed.get("length_m", exposure.cohort.study.unit_length_m),
+        length_m=pipes["length_m"],
         breaks_seen=pipes["breaks"],
         age=pipes["age_now"].round(1),
         diameter_mm=classes["diameter_mm"],

@@ -3,14 +3,14 @@
 import numpy as np
 from pydantic import Field
 
-from bayespipe.lifetime.curves import LifetimeLaws
+from bayespipe.lifetime.curves import HazardCurves
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime_law.corrosion_rates import corrosion_rates
 from bayespipe.support.outcome import Estimate, Outcome
 
 
 class ClassLife(Outcome):
-    """For one unit length of average frailty. The ages are in years."""
+    """The lives of one unit length of a class, at average frailty. Ages and lives are in years."""
 
     index: int
     """The position of the class in curves.csv."""
@@ -45,16 +45,16 @@ class ClassLife(Outcome):
     """By variable and parameter: the powers of the covariates' factors on its mean."""
 
 
-def class_lives(draws: Draws, laws: LifetimeLaws) -> list[ClassLife]:
-    """The largest class first. `laws` is from `fitted_laws`."""
+def class_lives(draws: Draws, curves: HazardCurves) -> list[ClassLife]:
+    """Return the lives of each class, the largest first. `curves` is from `fitted_curves`."""
     exposure, cohort = draws.exposure, draws.exposure.cohort
-    pipes = exposure.pipes.assign(size=exposure.pipes["breaks" if exposure.kind == "break-log" else "units"])
+    pipes = exposure.pipes.assign(size=exposure.pipes["breaks" if exposure.kind == "break-log" else "unit_lengths"])
     watched = (exposure.watched + 1e-9 * exposure.breaks) * pipes.groupby("group")["size"].sum().to_numpy()[:, None]
     lives = []
     for index, members in pipes.groupby(exposure.group_class[pipes["group"]]):
         pipe, in_service = cohort.classes.iloc[index], members.dropna(subset="age_now")
-        mine = exposure.group_class == index
-        first, last = _quantiles(exposure.age[mine].ravel(), watched[mine].ravel() + 1e-12, [0.01, 0.99])
+        in_class = exposure.group_class == index
+        first, last = _quantiles(exposure.age[in_class].ravel(), watched[in_class].ravel() + 1e-12, [0.01, 0.99])
         age = last
         if len(in_service):
             (age,) = _quantiles(in_service["age_now"].clip(0).to_numpy(), in_service["size"].to_numpy(), [0.5])
@@ -68,18 +68,20 @@ def class_lives(draws: Draws, laws: LifetimeLaws) -> list[ClassLife]:
                 share=members["size"].sum() / pipes["size"].sum(),
                 age_now=age,
                 ages_watched=(first, last + 1),
-                service_life=Estimate.of(laws.service_life(index)),
-                further_service_life=Estimate.of(laws.service_life(index, since=age)),
-                remaining_life=Estimate.of(laws.remaining_life(index)[:, age]),
-                hazard=Estimate.of(np.diff(laws.cumulative_hazard[:, index, age : age + 2])),
-                first_hazard=float(np.median(np.diff(laws.cumulative_hazard[:, index, first : first + 2]))),
-                corrosion_rate=Estimate.of(corrosion_rates(cohort, index, draws.thetas, max(age, 1)))
+                service_life=Estimate.from_draws(curves.service_life(index)),
+                further_service_life=Estimate.from_draws(curves.service_life(index, since=age)),
+                remaining_life=Estimate.from_draws(curves.remaining_life(index)[:, age]),
+                hazard=Estimate.from_draws(np.diff(curves.cumulative_hazard[:, index, age : age + 2])),
+                first_hazard=float(np.median(np.diff(curves.cumulative_hazard[:, index, first : first + 2]))),
+                corrosion_rate=Estimate.from_draws(corrosion_rates(cohort, index, draws.thetas, max(age, 1)))
                 if cohort.law.model.corrodes
                 else None,
                 cohort=cohort.labels[index] if cohort.study.by else None,
                 covariates=cohort.covariates(index),
                 powers={
-                    name: {own.name: power for own, power in zip(cohort.parameters, row, strict=True) if power}
+                    name: {
+                        parameter.name: power for parameter, power in zip(cohort.parameters, row, strict=True) if power
+                    }
                     for name, row in zip(cohort.law.inputs, cohort.exponents[index], strict=True)
                     if row.any()
                 },

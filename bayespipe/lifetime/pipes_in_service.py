@@ -7,56 +7,64 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayespipe.lifetime.curves import LifetimeLaws
+from bayespipe.lifetime.curves import HazardCurves
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime_law.cohort import Floats, Indices
+from bayespipe.support.arrays import Floats, Indices
 
 # A network so large has narrow posteriors, and its intervals come from the years and the counts, which are replicated.
 MOST_DRAWS_BY_PIPES, FEWEST_DRAWS = 100_000_000, 128
-BLOCK = 2000
+BATCH_SIZE = 2000
 
 
 @dataclass(frozen=True)
-class Block:
+class PipeBatch:
     """Pipes of one class, with the same covariates, step of year laid and age to a quarter year."""
 
     rows: Indices
-    """Their positions in the outlook."""
+    """Their positions in `PipesInService.pipes`."""
     pipe_class: int
     age: float
     factor: Floats
-    """Draw by 1: that of the covariates and the free terms on the hazard."""
+    """The factor on their hazard from the covariates and free terms, with shape (draw, 1)."""
     shape: Floats
-    """Draw by pipe. A pipe's size, its unit lengths times its frailty, is gamma distributed given its own breaks."""
+    """A pipe's size is its unit lengths times its frailty. Given its own breaks, that has a gamma distribution.
+
+    This is its shape parameter and `scale` its scale, each as an array (draw, pipe).
+    """
     scale: Floats
 
-    def hazard(self, laws: LifetimeLaws, ahead: Floats | Indices) -> Floats:
-        """Draw by year: the breaks that a size of 1 expects in an average year that starts so far `ahead`."""
-        ends = laws.at(np.array(self.pipe_class), self.age + np.stack([ahead, ahead + 1.0]))
+    def hazard(self, curves: HazardCurves, ahead: Floats | Indices) -> Floats:
+        """Return the breaks that a size of 1 expects in average years that start `ahead` years on, as (draw, year)."""
+        ends = curves.at(np.array(self.pipe_class), self.age + np.stack([ahead, ahead + 1.0]))
         return (ends[:, 1] - ends[:, 0]) * self.factor
 
     def mean(self, hazard: Floats) -> Floats:
-        """Pipe by year: the breaks to expect."""
+        """Return the breaks to expect under that `hazard`, with shape (pipe, year)."""
         return (self.shape * self.scale).T @ hazard / len(hazard)
 
     def sizes(self, rng: np.random.Generator) -> Floats:
+        """Draw the sizes, with shape (draw, pipe)."""
         return rng.gamma(self.shape, self.scale)
 
 
 @dataclass(frozen=True)
-class Outlook:
+class PipesInService:
+    """The pipes that a forecast is made for, with the draws to make it from."""
+
     draws: Draws
     pipes: pd.DataFrame
     """The rows of `Exposure.pipes` that are in service."""
 
     @classmethod
-    def of(cls, draws: Draws) -> Self:
+    def from_draws(cls, draws: Draws) -> Self:
+        """A very large network keeps fewer of the draws."""
         pipes = draws.exposure.pipes.dropna(subset="age_now")
-        return cls(draws.thinned(draws_for(len(pipes))), pipes)
+        return cls(draws.thinned(draws_to_use(len(pipes))), pipes)
 
-    def blocks(self) -> Iterator[Block]:
+    def batches(self) -> Iterator[PipeBatch]:
+        """Yield every pipe once, in batches that share a hazard."""
         draws, exposure = self.draws, self.draws.exposure
-        group, units, seen = (self.pipes[name].to_numpy() for name in ("group", "units", "breaks"))
+        group, unit_lengths, seen = (self.pipes[name].to_numpy() for name in ("group", "unit_lengths", "breaks"))
         alike = np.column_stack([exposure.group_powers, exposure.free.group_step])
         pattern = np.unique(alike, axis=0, return_inverse=True)[1].ravel()
         quarters = (4 * self.pipes["age_now"].to_numpy().clip(0)).round()
@@ -64,13 +72,14 @@ class Outlook:
         # With a break log alone, the size of each group is known from its breaks and nothing else.
         prior = 1 / draws.frailty_variance if exposure.kind == "inventory" else np.zeros((len(draws.thetas), 1))
         for (pipe_class, _, quarter), members in sorted(kinds.groupby(list(kinds)).indices.items()):
-            for rows in np.array_split(members, len(members) // BLOCK + 1):
-                scale = units[rows] / (prior + units[rows] * draws.expected_so_far[:, group[rows]])
+            for rows in np.array_split(members, len(members) // BATCH_SIZE + 1):
+                scale = unit_lengths[rows] / (prior + unit_lengths[rows] * draws.expected_so_far[:, group[rows]])
                 factor = draws.factors[:, group[rows[:1]]]
-                yield Block(rows, int(pipe_class), quarter / 4, factor, prior + seen[rows], scale)
+                yield PipeBatch(rows, int(pipe_class), quarter / 4, factor, prior + seen[rows], scale)
 
 
-def draws_for(pipes: int) -> int:
+def draws_to_use(pipes: int) -> int:
+    """Return how many draws a network of so many pipes is forecast from."""
     return max(FEWEST_DRAWS, MOST_DRAWS_BY_PIPES // max(pipes, 1))
 
 
@@ -80,4 +89,5 @@ def calendar_years(start: float, count: int) -> Indices:
 
 
 def poisson(rates: Floats, rng: np.random.Generator) -> np.ndarray:
+    """Draw counts, with the rates held within the range that NumPy accepts."""
     return rng.poisson(np.clip(rates, 0, 1e15))

@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from bayespipe.calibration.model.effects import mean_one
 from bayespipe.calibration.reduction.free_terms import FreeTerms
-from bayespipe.calibration.reduction.years import mean_one
 from bayespipe.calibration.sampling.plausibility import check_sound_when_new
 from bayespipe.errors import InputError
 from bayespipe.lifetime_law.choice import law_for
-from bayespipe.lifetime_law.cohort import Cohort, Floats, Indices
+from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.monte_carlo import failure_ages
 from bayespipe.study.files import with_record_variables
 from bayespipe.study.quantities import BREAK_VARIABLES, DRIFT, FREE_TERMS, YEAR_LAID_SD
 from bayespipe.study.schema import Study
+from bayespipe.support.arrays import Floats, Indices
 
 LENGTH_SHAPE = 2.0
 CHUNK_LENGTHS = 500_000
@@ -33,33 +34,35 @@ def simulate_records(study: Study, rng: np.random.Generator) -> tuple[pd.DataFra
             "length_m": rng.gamma(LENGTH_SHAPE, plan.mean_length_m / LENGTH_SHAPE, plan.pipes).round(1).clip(0.1),
         }
     )
-    cohort, pipe_class = Cohort.of(study, pipes, law=law_for(study))
+    cohort, pipe_class = Cohort.from_pipes(study, pipes, law=law_for(study))
     check_sound_when_new(cohort)
     laid, variance = pipes["year_laid"].to_numpy(), variables["frailty_cov"].mean_in("") ** 2
     frailty = rng.gamma(1 / variance, variance, plan.pipes) if variance else 1.0
-    weather = np.exp(mean_one(variables["year_effect_sd"].mean_in(""), rng.standard_normal(plan.until - plan.since)))
+    multipliers = np.exp(
+        mean_one(variables["year_effect_sd"].mean_in(""), rng.standard_normal(plan.until - plan.since))
+    )
     watched = pipes[["length_m"]].to_numpy() * (laid[:, None] <= np.arange(plan.since, plan.until))
     if "drift" in study.free_terms:
-        walk = variables[DRIFT].mean_in("") * rng.standard_normal(len(weather)).cumsum()
+        walk = variables[DRIFT].mean_in("") * rng.standard_normal(len(multipliers)).cumsum()
         weights = watched.sum(axis=0) if "level" in study.free_terms else None
-        weather *= np.exp(walk - np.average(walk, weights=weights))
+        multipliers *= np.exp(walk - np.average(walk, weights=weights))
     factors = frailty * _free_factors(cohort, pipes, watched.sum(axis=1), rng)
 
     # These all scale the break rate, so each pipe gets lengths enough for the hardest year,
     # and each of their breaks is kept with the chance that brings the rate back down.
-    needed = factors * pipes["length_m"].to_numpy() / study.unit_length_m * weather.max()
+    needed = factors * pipes["length_m"].to_numpy() / study.unit_length_m * multipliers.max()
     lengths = np.maximum(np.ceil(needed), 1).astype(np.intp)
     if lengths.sum() > MOST_LENGTHS:
         raise InputError("simulation: that is too much pipe to simulate. Lower pipes or mean_length_m.")
-    found = []
+    logs = []
     for chunk in np.array_split(np.arange(plan.pipes), lengths.sum() // CHUNK_LENGTHS + 1):
         pipe = np.repeat(chunk, lengths[chunk])
         length, age = _repaired_failures(cohort, pipe_class[pipe], (plan.until - laid[pipe]).astype(float), rng)
         broken, when = pipe[length], laid[pipe[length]] + age
         broken, when = broken[(when >= plan.since) & (age > 0)], when[(when >= plan.since) & (age > 0)]
-        chance = (needed / lengths)[broken] * weather[when.astype(int) - plan.since] / weather.max()
-        found.append(pd.DataFrame({"pipe": broken, "when": when})[rng.random(len(when)) < chance])
-    log = pd.concat(found).sort_values("when", ignore_index=True)
+        chance = (needed / lengths)[broken] * multipliers[when.astype(int) - plan.since] / multipliers.max()
+        logs.append(pd.DataFrame({"pipe": broken, "when": when})[rng.random(len(when)) < chance])
+    log = pd.concat(logs).sort_values("when", ignore_index=True)
     new_year = pd.to_datetime(log["when"].astype(int).astype(str), format="%Y")
     days = (log["when"] % 1 * (365 + new_year.dt.is_leap_year)).astype(int)
     breaks = pd.DataFrame(
@@ -72,7 +75,7 @@ def simulate_records(study: Study, rng: np.random.Generator) -> tuple[pd.DataFra
 
 
 def _free_factors(cohort: Cohort, pipes: pd.DataFrame, exposure: Floats, rng: np.random.Generator) -> Floats:
-    """By pipe: the factor on its break rate from the level, its diameter, and a walk over the years laid."""
+    """Return the factor on each pipe's break rate from the level, its diameter, and a walk over the years laid."""
     study = cohort.study
     variables = tuple(FREE_TERMS[term] for term in study.free_terms if study.eras or term != "diameter")
     free = FreeTerms.from_groups(variables, pipes["diameter_mm"].to_numpy(), pipes["year_laid"].to_numpy(), exposure)
@@ -83,14 +86,14 @@ def _free_factors(cohort: Cohort, pipes: pd.DataFrame, exposure: Floats, rng: np
 
 
 def _repaired_failures(
-    cohort: Cohort, owner: Indices, until: Floats, rng: np.random.Generator
+    cohort: Cohort, pipe_class: Indices, until: Floats, rng: np.random.Generator
 ) -> tuple[Indices, Floats]:
     """Every failure before `until`, as a length and an age.
 
     A repair leaves a length as good as others of its age: fresh lengths are drawn until one outlives it.
     """
-    active, reached = np.arange(len(owner)), np.full(len(owner), -1.0)
-    lengths, ages, budget = [active[:0]], [reached[:0]], MOST_DRAWS_A_LENGTH * len(owner)
+    active, reached = np.arange(len(pipe_class)), np.full(len(pipe_class), -1.0)
+    lengths, ages, budget = [active[:0]], [reached[:0]], MOST_DRAWS_A_LENGTH * len(pipe_class)
     while len(active):
         budget -= len(active) + 10
         if budget < -100_000:
@@ -98,7 +101,7 @@ def _repaired_failures(
                 "Under this study nearly every length fails long before the window ends, so there are no "
                 "records to simulate. Lower the corrosion, or simulate younger pipes."
             )
-        age = failure_ages(cohort, cohort.centre, owner[active], until[active], rng)
+        age = failure_ages(cohort, cohort.centre, pipe_class[active], until[active], rng)
         active, age = active[np.isfinite(age)], age[np.isfinite(age)]
         later = age > reached[active]
         reached[active[later]] = age[later]

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.lifetime.weibull import CurveWeibull, WeibullFit, curve_weibull, fit_weibull
-from bayespipe.lifetime_law.cohort import Floats
-from bayespipe.records.clean import Records
+from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import QUANTILES, Estimate, Outcome
 
 LEAST_AT_RISK = 10
@@ -36,16 +36,16 @@ class Statistical(Outcome):
 
 
 def statistical_lifetimes(
-    records: Records, curve: Floats, process: dict[str, Estimate] | None, acceptable: float, rng: np.random.Generator
+    exposure: Exposure, curve: Floats, process: dict[str, Estimate] | None, acceptable: float, rng: np.random.Generator
 ) -> Statistical:
     """`curve` is the physical failure probability at each whole age."""
-    found = Statistical(physical_weibull=curve_weibull(np.arange(float(len(curve))), curve), weibull_process=process)
-    if records.kind != "lifetimes" or records.ages_alone:
-        return found
-    two, three = (fit_weibull(records.lifetimes, acceptable, rng, located=located) for located in (False, True))
-    return found.model_copy(
-        update={"weibull": two, "weibull_3": three, "kaplan_meier": kaplan_meier(records.lifetimes)}
-    )
+    result = Statistical(physical_weibull=curve_weibull(np.arange(float(len(curve))), curve), weibull_process=process)
+    if exposure.kind != "lifetimes" or not exposure.lists_survivors:
+        return result
+    pipes = exposure.pipes
+    lifetimes = pd.DataFrame({"entry_age": pipes["entry"], "exit_age": pipes["exit"], "failed": pipes["breaks"] > 0})
+    two, three = (fit_weibull(lifetimes, acceptable, rng, located=located) for located in (False, True))
+    return result.model_copy(update={"weibull": two, "weibull_3": three, "kaplan_meier": kaplan_meier(lifetimes)})
 
 
 def kaplan_meier(lifetimes: pd.DataFrame) -> KaplanMeier:

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import Estimate, Outcome
 
 Numbers = Floats | float
@@ -31,14 +31,17 @@ class Weibull(Outcome):
     location: float = 0.0
 
     def failure_probability(self, ages: ArrayLike) -> Floats:
+        """Return F at these ages, in years."""
         return -np.expm1(-_hazard(np.asarray(ages, dtype=float), self.shape, self.scale, self.location))
 
     def mean_remaining_life(self, age: float) -> float:
-        """Of a length that is sound at `age`."""
+        """Return the mean further life in years of a length that is sound at `age`."""
         return float(remaining_life(age, self.shape, self.scale, self.location))
 
 
 class CurveWeibull(Weibull):
+    """A Weibull fitted to a failure curve, with the share of the curve's variance that it explains."""
+
     r_squared: float
 
 
@@ -57,6 +60,7 @@ def _hazard(ages: ArrayLike, shape: Numbers, scale: Numbers, location: Numbers) 
 
 
 def remaining_life(age: float, shape: Numbers, scale: Numbers, location: Numbers) -> Floats:
+    """Return the mean further life at `age`, through the upper incomplete gamma function."""
     spent, power = _hazard(age, shape, scale, location), 1 / np.asarray(shape)
     near = special.gamma(power) * special.gammaincc(power, spent) * np.exp(np.minimum(spent, 500))
     far = np.maximum(spent, 500) ** (power - 1) * (1 + (power - 1) / np.maximum(spent, 500))
@@ -75,7 +79,7 @@ class _Ages:
     counts: Floats
 
     @classmethod
-    def of(cls, lifetimes: pd.DataFrame) -> Self:
+    def from_lifetimes(cls, lifetimes: pd.DataFrame) -> Self:
         ages = lifetimes[["entry_age", "exit_age"]]
         ages = ages.round(2) if ages["exit_age"].nunique() > 10 * MOST_AGES else ages
         unit = float(ages["exit_age"].max())
@@ -92,6 +96,7 @@ class _Ages:
         )
 
     def exposure(self, shape: ArrayLike, location: float) -> Floats:
+        """Return S, as the module's docstring defines it."""
         return np.maximum(self.edges - location, 0) ** np.asarray(shape)[..., None] @ self.signs
 
     def profile(self, shape: ArrayLike, location: float) -> Floats:
@@ -101,12 +106,13 @@ class _Ages:
         return count * (np.log(count * np.asarray(shape) / exposure / self.unit) - 1) + (np.asarray(shape) - 1) * logs
 
     def best_shape(self, location: float, least: float = SHAPES[0]) -> float:
-        found = optimize.minimize_scalar(
+        """Return the shape of greatest likelihood at this location."""
+        optimum = optimize.minimize_scalar(
             lambda log: -self.profile(np.exp(log), location),
             bounds=np.log([least, SHAPES[1]]),
             options={"xatol": 1e-10},
         )
-        return float(np.exp(found.x))
+        return float(np.exp(optimum.x))
 
 
 def fit_weibull(
@@ -117,18 +123,18 @@ def fit_weibull(
     """
     if lifetimes.loc[lifetimes["failed"], "exit_age"].nunique() < 2 + located:
         return None
-    ages, least, location = _Ages.of(lifetimes), 1.0 if located else SHAPES[0], 0.0
+    ages, least, location = _Ages.from_lifetimes(lifetimes), 1.0 if located else SHAPES[0], 0.0
     locations = ages.failures.min() * (np.arange(LOCATION_POINTS) + 0.5) / LOCATION_POINTS if located else np.zeros(1)
-    shapes = np.array([ages.best_shape(own, least) for own in locations])
+    shapes = np.array([ages.best_shape(candidate, least) for candidate in locations])
     if located:
         edges = np.concatenate([[0], locations, [ages.failures.min() * (1 - 1e-6)]])
         best = int(np.argmax([ages.profile(*pair) for pair in zip(shapes, locations, strict=True)]))
 
-        def misfit(own: float) -> float:
-            return -float(ages.profile(ages.best_shape(own, least), own))
+        def misfit(candidate: float) -> float:
+            return -float(ages.profile(ages.best_shape(candidate, least), candidate))
 
-        found = optimize.minimize_scalar(misfit, bounds=edges[[best, best + 2]], options={"xatol": 1e-10}).x
-        location = min((0.0, float(found)), key=misfit)
+        optimum = optimize.minimize_scalar(misfit, bounds=edges[[best, best + 2]], options={"xatol": 1e-10}).x
+        location = min((0.0, float(optimum)), key=misfit)
     shape = ages.best_shape(location, least)
     if shape > 0.99 * SHAPES[1] or shape < 1.01 * SHAPES[0]:
         return None
@@ -139,8 +145,8 @@ def fit_weibull(
         scale=ages.unit * float(ages.exposure(shape, location) / ages.counts.sum()) ** (1 / shape),
         location=ages.unit * location,
         log_likelihood=float(ages.profile(shape, location)),
-        posterior={name: Estimate.of(own) for name, own in (draws | {"service_life": life}).items()},
-        remaining_life={age: Estimate.of(remaining_life(age, **draws)) for age in LISTED_AGES},
+        posterior={name: Estimate.from_draws(values) for name, values in (draws | {"service_life": life}).items()},
+        remaining_life={age: Estimate.from_draws(remaining_life(age, **draws)) for age in LISTED_AGES},
     )
 
 
@@ -159,12 +165,17 @@ def _posterior(
         )
     steps = logs[:, 1:2] - logs[:, :1]
     # Integrating out the scale leaves the profile over the shape.
-    density = np.array([ages.profile(np.exp(own), at) for own, at in zip(logs, locations, strict=True)]) - logs
+    density = (
+        np.array(
+            [ages.profile(np.exp(log_shapes), location) for log_shapes, location in zip(logs, locations, strict=True)]
+        )
+        - logs
+    )
     density += np.log(steps) - ((logs - LOG_SHAPE_PRIOR[0]) / LOG_SHAPE_PRIOR[1]) ** 2 / 2
     chosen = rng.choice(density.size, DRAWS, p=special.softmax(density).ravel())
-    exposure = np.array([ages.exposure(np.exp(own), at) for own, at in zip(logs, locations, strict=True)]).ravel()[
-        chosen
-    ]
+    exposure = np.array(
+        [ages.exposure(np.exp(log_shapes), location) for log_shapes, location in zip(logs, locations, strict=True)]
+    ).ravel()[chosen]
     shape = np.exp(logs.ravel()[chosen])
     scale = ages.unit * (exposure / rng.gamma(ages.counts.sum(), size=DRAWS)) ** (1 / shape)
     return {"shape": shape, "scale": scale, "location": ages.unit * locations[chosen // SHAPE_POINTS]}
@@ -184,7 +195,7 @@ def curve_weibull(ages: Floats, probability: Floats) -> CurveWeibull | None:
         ) / probability.max()
 
     bounds = [np.log(SHAPES[0]), -10, 0], [np.log(SHAPES[1]), 60, ages[-1]]
-    found = optimize.least_squares(misfit, [np.log(slope), np.clip(-level / slope, -9, 59), 0.1], bounds=bounds)
-    shape, scale = np.exp(found.x[:2])
-    explained = 1 - (found.fun**2).mean() / (probability / probability.max()).var()
-    return CurveWeibull(shape=shape, scale=scale, location=found.x[2], r_squared=explained)
+    optimum = optimize.least_squares(misfit, [np.log(slope), np.clip(-level / slope, -9, 59), 0.1], bounds=bounds)
+    shape, scale = np.exp(optimum.x[:2])
+    explained = 1 - (optimum.fun**2).mean() / (probability / probability.max()).var()
+    return CurveWeibull(shape=shape, scale=scale, location=optimum.x[2], r_squared=explained)

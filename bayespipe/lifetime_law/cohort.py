@@ -7,21 +7,18 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bayespipe.errors import InputError
-from bayespipe.lifetime_law.covariate_terms import Term
-from bayespipe.lifetime_law.equivalent_loads import peak_scores
-from bayespipe.lifetime_law.law import SCORE, Law
+from bayespipe.lifetime_law.covariate_terms import CovariateTerm
+from bayespipe.lifetime_law.equivalent_loads import equivalent_z_scores
+from bayespipe.lifetime_law.law import SCORE, LifetimeLaw
 from bayespipe.physics.corrosion import DEPTH_SCALES
 from bayespipe.physics.model import PIT_SCORE
 from bayespipe.physics.trends import COV
 from bayespipe.study.covariates import CORROSION, HAZARD
 from bayespipe.study.parameters import Parameter, parameters_of
 from bayespipe.study.schema import Study, correlation_matrix
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+from bayespipe.support.arrays import Floats, Indices
 
 # Measured values with more levels than this are rounded, in steps of these relative sizes.
 MOST_LEVELS = 24
@@ -30,27 +27,32 @@ ROUNDING = {"diameter_mm": 0.05, "wall_mm": 0.02, "pressure_mpa": 0.1}
 
 @dataclass(frozen=True)
 class Cohort:
+    """The pipes of one fit, sorted into classes, with the parameters that it learns.
+
+    `theta` is always a vector of values of `parameters`, and `thetas` has one such vector in each row.
+    """
+
     study: Study
-    law: Law
+    law: LifetimeLaw
     classes: pd.DataFrame
-    """era, diameter_mm, wall_mm, pressure_mpa where the records give one, and the codes of the physical `terms`."""
+    """A row for each class: era, diameter_mm, wall_mm, any recorded pressure_mpa, and the codes of the covariates."""
     parameters: tuple[Parameter, ...]
-    terms: tuple[Term, ...] = ()
+    terms: tuple[CovariateTerm, ...] = ()
 
     @classmethod
-    def of(
+    def from_pipes(
         cls,
         study: Study,
         pipes: pd.DataFrame,
         extra: Sequence[str] = (),
-        law: Law | None = None,
+        law: LifetimeLaw | None = None,
         weights: Floats | None = None,
     ) -> tuple[Self, Indices]:
-        """The cohort, and each pipe's class.
+        """Return the cohort, and each pipe's class.
 
         `pipes` has year_laid and diameter_mm, and may have wall_mm, pressure_mpa and covariates. `extra` names the
-        variables that the records call for beyond the physical ones. With `weights`, each pipe's share of the
-        evidence, the study's covariates count.
+        variables that the records call for beyond the physical ones. `weights` is each pipe's share of the evidence:
+        without it, the study's covariates are left out.
         """
         eras = (
             [study.eras[index].name for index in np.unique(study.era_index(pipes["year_laid"]))] if study.eras else [""]
@@ -58,16 +60,24 @@ class Cohort:
         parameters = parameters_of(study, [*study.physical_variables, *extra], eras)
         taken = {"year_effect", "year_laid_effect", "scores", "chain", "draw", "year", "year_laid"}
         taken |= {parameter.name for parameter in parameters}
-        terms = () if weights is None else tuple(Term.of(own, pipes, weights, taken) for own in study.all_covariates)
+        terms = (
+            ()
+            if weights is None
+            else tuple(
+                CovariateTerm.from_column(covariate, pipes, weights, taken) for covariate in study.all_covariates
+            )
+        )
         parameters += tuple(parameter for term in terms for parameter in term.parameters)
-        cohort, pipe_class = cls(study, law or Law.of(study), pd.DataFrame(), parameters, terms).classified(pipes)
+        cohort, pipe_class = cls(
+            study, law or LifetimeLaw.from_study(study), pd.DataFrame(), parameters, terms
+        ).classified(pipes)
         for pipe in cohort.classes.drop_duplicates(["era", "diameter_mm", "wall_mm"]).itertuples():
             if faults := study.faults(pipe.era, pipe.diameter_mm, pipe.wall_mm):
                 raise InputError(f"The study cannot describe the {pipe.diameter_mm:g} mm pipes: {faults[0]}.")
         return cohort, pipe_class
 
     def classified(self, pipes: pd.DataFrame) -> tuple[Self, Indices]:
-        """The same parameters with the classes of these pipes, and each one's class."""
+        """Return a cohort with the same parameters and the classes of these pipes, and each pipe's class."""
         study, table = self.study, pipes.reindex(columns=list(ROUNDING)).astype(float)
         for column, step in ROUNDING.items():
             if table[column].nunique() > MOST_LEVELS:
@@ -90,14 +100,17 @@ class Cohort:
         return replace(self, classes=classes), grouped.ngroup().to_numpy()
 
     def only(self, index: int) -> "Cohort":
+        """Return a cohort of one of the classes."""
         return replace(self, classes=self.classes.iloc[[index]].reset_index(drop=True))
 
     @property
-    def physical_terms(self) -> list[Term]:
+    def physical_terms(self) -> list[CovariateTerm]:
+        """The covariates that multiply a physical variable."""
         return [term for term in self.terms if term.covariate.acts_on != HAZARD]
 
     @property
-    def hazard_terms(self) -> list[Term]:
+    def hazard_terms(self) -> list[CovariateTerm]:
+        """The covariates that multiply the hazard."""
         return [term for term in self.terms if term.covariate.acts_on == HAZARD]
 
     @cached_property
@@ -108,7 +121,7 @@ class Cohort:
         return [self.terms[0].describe(code) for code in self.classes[self.terms[0].key]]
 
     def covariates(self, index: int) -> dict[str, str]:
-        """A class's values of those that act on the physics."""
+        """Return one class's values of the covariates that act on the physics."""
         return {term.covariate.column: term.describe(self.classes[term.key][index]) for term in self.physical_terms}
 
     @property
@@ -122,50 +135,53 @@ class Cohort:
         given = {name: self.study.variables.get(self.study.name_of(name)) for name in self.law.model.variables}
         return [name for name, variable in given.items() if variable and variable.scatters and name != self.law.pivot]
 
-    def level(self, name: str, era: str | None = None, role: str = "mean") -> tuple[float, int]:
-        """A variable's cohort mean or its cov, as a base and a slot."""
-        for slot, parameter in enumerate(self.parameters):
+    def constant_and_index(self, name: str, era: str | None = None, role: str = "mean") -> tuple[float, int]:
+        """Return (constant, index): the variable's cohort mean, or its cov, is constant x theta[index].
+
+        A fixed value has the index just past the last parameter, where a padded theta holds 1.
+        """
+        for theta_index, parameter in enumerate(self.parameters):
             if (parameter.variable, parameter.role) == (name, role) and parameter.era in (None, era):
-                return 1.0, slot
+                return 1.0, theta_index
         if name not in self.study.variables:
             return self.law.model.defaults[name], len(self.parameters)
         mean, deviation = self.study.variables[name].marginal(era or "", signed=True).nominal_moments
         return mean if role == "mean" else deviation / mean, len(self.parameters)
 
-    def levels(self, prefix: str, *names: str) -> dict[str, np.ndarray]:
-        """The `level` of each of these variables, as the arrays `prefix`_base and `prefix`_slot."""
-        base, slot = zip(*map(self.level, names), strict=True)
-        return {f"{prefix}_base": np.array(base, dtype=float), f"{prefix}_slot": np.array(slot)}
+    def variable_inputs(self, prefix: str, *names: str) -> dict[str, np.ndarray]:
+        """Return `constant_and_index` of each variable, as arrays named PREFIX_constant and PREFIX_index."""
+        constant, theta_index = zip(*map(self.constant_and_index, names), strict=True)
+        return {f"{prefix}_constant": np.array(constant, dtype=float), f"{prefix}_index": np.array(theta_index)}
 
     def draws_of(self, name: str, thetas: Floats, era: str | None = None, role: str = "mean") -> Floats:
-        """A variable's mean or cov in each draw of `thetas`, whether it was fitted or fixed."""
-        base, slot = self.level(name, era, role)
-        return thetas[..., slot] if slot < len(self.parameters) else np.full(thetas.shape[:-1], base)
+        """Return a variable's mean or cov in each row of `thetas`, whether it was fitted or fixed."""
+        constant, theta_index = self.constant_and_index(name, era, role)
+        return thetas[..., theta_index] if theta_index < len(self.parameters) else np.full(thetas.shape[:-1], constant)
 
     @cached_property
-    def slots(self) -> tuple[Floats, Indices]:
-        """Class by input: each mean is a base times a parameter. The slot after the last one holds 1."""
-        study, base = self.study, np.ones((len(self.classes), len(self.law.inputs)))
-        slot = np.full(base.shape, len(self.parameters))
+    def mean_factors(self) -> tuple[Floats, Indices]:
+        """The constants and indices of every mean, as in `constant_and_index`. Both have shape (class, input)."""
+        study, constant = self.study, np.ones((len(self.classes), len(self.law.inputs)))
+        theta_index = np.full(constant.shape, len(self.parameters))
         for row, pipe in enumerate(self.classes[["era", *ROUNDING]].itertuples()):
             for column, given in enumerate(self.law.inputs):
                 name = study.name_of(given.partition(".")[0])
                 if given == "diameter" and study.eras:
-                    base[row, column] = pipe.diameter_mm
+                    constant[row, column] = pipe.diameter_mm
                 elif given.endswith(COV):
-                    base[row, column], slot[row, column] = self.level(name, pipe.era, "cov")
+                    constant[row, column], theta_index[row, column] = self.constant_and_index(name, pipe.era, "cov")
                 elif not given.endswith(SCORE):
-                    mean, slot[row, column] = self.level(name, pipe.era)
+                    mean, theta_index[row, column] = self.constant_and_index(name, pipe.era)
                     if name == "wall_factor" and study.eras:
                         mean *= pipe.wall_mm
                     elif name == "pressure" and pipe.pressure_mpa > 0:
                         # A recorded pressure takes the study's place, and stays as uncertain in proportion.
                         mean *= pipe.pressure_mpa / study.variables[name].mean_in(pipe.era)
                     # Scatter about 0 is no multiple of the mean, so it stands as it is.
-                    base[row, column] = 1.0 if mean == 0 and given in self.scattered else mean
-        return base, slot
+                    constant[row, column] = 1.0 if mean == 0 and given in self.scattered else mean
+        return constant, theta_index
 
-    def scaled_by(self, term: Term) -> list[str]:
+    def scaled_by(self, term: CovariateTerm) -> list[str]:
         """The model's variables that a physical term multiplies."""
         model, target = self.law.model, term.covariate.acts_on
         if target != CORROSION:
@@ -176,35 +192,38 @@ class Cohort:
 
     @cached_property
     def exponents(self) -> Floats:
-        """Class by input by parameter: the powers of the covariates' factors."""
-        found = np.zeros((len(self.classes), len(self.law.inputs), len(self.parameters)))
+        """The power of each parameter in the covariates' factor on each mean, with shape (class, input, parameter)."""
+        powers = np.zeros((len(self.classes), len(self.law.inputs), len(self.parameters)))
         for term in self.physical_terms:
             columns = [self.law.inputs.index(name) for name in self.scaled_by(term)]
-            found[:, columns] += term.exponents(self.classes[term.key].to_numpy(), self.parameters)[:, None]
-        return found
+            powers[:, columns] += term.exponents(self.classes[term.key].to_numpy(), self.parameters)[:, None]
+        return powers
 
     def means(self, theta: Floats) -> Floats:
-        """Class by input."""
-        base, slot = self.slots
-        means = base * np.append(theta, 1.0)[slot]
+        """Return the mean of each of the law's inputs, with shape (class, input)."""
+        constant, theta_index = self.mean_factors
+        means = constant * np.append(theta, 1.0)[theta_index]
         return means * np.exp(self.exponents @ np.log(theta)) if self.physical_terms else means
 
-    def scatter(self, owner: Indices, scores: Floats) -> Floats:
-        """Length by input, as multiples of the means. `scores` is length by scattered variable, and independent."""
-        study, inputs, multiples = self.study, self.law.inputs, np.ones((len(owner), len(self.law.inputs)))
+    def scatter(self, pipe_class: Indices, z_scores: Floats) -> Floats:
+        """Return the inputs of some lengths as multiples of their means, with shape (length, input).
+
+        `pipe_class` is each length's class. `z_scores` are independent, with shape (length, scattered variable).
+        """
+        study, inputs, multiples = self.study, self.law.inputs, np.ones((len(pipe_class), len(self.law.inputs)))
         if study.correlations:
             names = list(map(study.name_of, self.scattered))
-            scores = scores @ np.linalg.cholesky(correlation_matrix(names, study.correlation_pairs)).T
-        for name, draws in self.law.peaks:
-            column, scores = self.scattered.index(name), scores.copy()
-            scores[:, column] = peak_scores(scores[:, column], draws)
+            z_scores = z_scores @ np.linalg.cholesky(correlation_matrix(names, study.correlation_pairs)).T
+        for name, draws in self.law.equivalent_loads:
+            column, z_scores = self.scattered.index(name), z_scores.copy()
+            z_scores[:, column] = equivalent_z_scores(z_scores[:, column], draws)
         for era in self.classes["era"].unique():
-            here = (self.classes["era"] == era).to_numpy()[owner]
+            here = (self.classes["era"] == era).to_numpy()[pipe_class]
             for column, name in enumerate(self.scattered if here.any() else []):
                 if name + SCORE in inputs:
-                    multiples[here, inputs.index(name + SCORE)] = scores[here, column]
+                    multiples[here, inputs.index(name + SCORE)] = z_scores[here, column]
                     continue
                 signed = name not in self.law.model.built_in_variables
                 marginal = study.variables[study.name_of(name)].marginal(era, signed=signed)
-                multiples[here, inputs.index(name)] = marginal.at(scores[here, column]) / (marginal.mean or 1.0)
+                multiples[here, inputs.index(name)] = marginal.at(z_scores[here, column]) / (marginal.mean or 1.0)
         return multiples

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from bayespipe.lifetime_law.cohort import Cohort, Floats
+from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.compiled import kernels
+from bayespipe.support.arrays import Floats
 
 
 def corrosion_rates(cohort: Cohort, pipe_class: int, thetas: Floats, age: float) -> Floats:
-    """By row of `thetas`: the law's depth at this age, with each variable at its median, over that age. In mm/year."""
-    own = cohort.only(pipe_class)
-    medians = own.scatter(np.zeros(1, dtype=np.intp), np.zeros((1, len(own.scattered))))
+    """Return the mean rate in mm/year up to `age`, with each variable at its median, for each row of `thetas`."""
+    one_class = cohort.only(pipe_class)
+    medians = one_class.scatter(np.zeros(1, dtype=np.intp), np.zeros((1, len(one_class.scattered))))
     return (
-        kernels(cohort.law).depths(float(age), np.concatenate([own.means(theta) for theta in thetas]) * medians) / age
+        kernels(cohort.law).depths(float(age), np.concatenate([one_class.means(theta) for theta in thetas]) * medians)
+        / age
     )

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -24,9 +25,11 @@ def _with_log_sd(width: float) -> Prior:
 
 
 @dataclass(frozen=True)
-class Term:
-    """A category has one factor for each level, drawn about 1 with a fitted spread. A number has one for each
-    deviation above its mean, and is rounded to a few steps so that pipes still fall into classes.
+class CovariateTerm:
+    """The effect of one covariate.
+
+    A category has a factor for each level, drawn about 1 with a fitted spread. A number has one factor, for each
+    standard deviation above its mean, and is rounded to a few steps so that pipes still fall into classes.
     """
 
     covariate: Covariate
@@ -39,12 +42,15 @@ class Term:
 
     @property
     def key(self) -> str:
-        """Its column among the classes."""
+        """The name of its column in `Cohort.classes`."""
         return f"covariate:{self.parameters[0].name}"
 
     @classmethod
-    def of(cls, covariate: Covariate, rows: pd.DataFrame, weights: np.ndarray, taken: set[str]) -> "Term":
-        """`weights` is each row's share of the evidence. `taken` holds the names in use, and gains this one's."""
+    def from_column(cls, covariate: Covariate, rows: pd.DataFrame, weights: np.ndarray, taken: set[str]) -> Self:
+        """`weights` is each row's share of the evidence.
+
+        `taken` holds the parameter names in use, and gains the new ones.
+        """
         column, values = covariate.column, covariate_values(rows, covariate.column)
         if values is None:
             raise InputError(f'The records have no column "{column}". Read them again with the study that names it.')
@@ -52,7 +58,9 @@ class Term:
         def name(*parts: str) -> str:
             plain = "_".join(filter(None, (re.sub("[^a-z0-9]+", "_", words(part)).strip("_")[:30] for part in parts)))
             plain = plain if plain[:1].isalpha() else f"x_{plain}"
-            free = next(own for own in (plain, *(f"{plain}_{n}" for n in range(2, 999))) if own not in taken)
+            free = next(
+                candidate for candidate in (plain, *(f"{plain}_{n}" for n in range(2, 999))) if candidate not in taken
+            )
             taken.add(free)
             return free
 
@@ -98,7 +106,7 @@ class Term:
         return cls(covariate, (slope,), (), tuple(steps), float(known.mean()), float(known.std()))
 
     def codes(self, rows: pd.DataFrame) -> np.ndarray:
-        """Each row's level by its index, or its number in deviations. A row that has neither is an average one."""
+        """Return each row's level as an index, or its number in standard deviations. A blank counts as average."""
         values = covariate_values(rows, self.covariate.column)
         if values is None:
             return np.full(len(rows), -1.0 if self.levels else 0.0)
@@ -110,17 +118,18 @@ class Term:
         return np.where(np.isnan(numbers), 0.0, (nearest - self.centre) / self.deviation)
 
     def exponents(self, codes: Sequence[float] | np.ndarray, parameters: Sequence[Parameter]) -> np.ndarray:
-        """Row by parameter."""
-        first, found = list(parameters).index(self.parameters[0]), np.zeros((len(codes), len(parameters)))
+        """Return the power of each parameter in each row's factor, with shape (row, parameter)."""
+        first, powers = list(parameters).index(self.parameters[0]), np.zeros((len(codes), len(parameters)))
         if self.levels:
-            found[:, first + 1 : first + 1 + len(self.levels)] = np.equal.outer(
+            powers[:, first + 1 : first + 1 + len(self.levels)] = np.equal.outer(
                 np.asarray(codes), range(len(self.levels))
             )
         else:
-            found[:, first] = codes
-        return found
+            powers[:, first] = codes
+        return powers
 
     def describe(self, code: float) -> str:
+        """Return the level or number that a code stands for, as text."""
         if self.levels:
             return self.levels[int(code)] if code >= 0 else UNKNOWN
         value = self.centre + code * self.deviation

@@ -1,8 +1,8 @@
-"""The Numba loops around a model's formulas. `kernels` supplies the formulas and caches the result.
+"""The Numba loops of a lifetime law that has a pit. `compiled` supplies the formulas and caches the result.
 
-Corrosion only deepens a pit, so a length has failed once its pit passes a critical depth c* that does not
-depend on age. Given the other variables, P(failed by t) = Phi(score), where for a lognormal pit the score is
-(ln depth(t) - ln c*) / pit_scatter. F(t) is the mean of that over their scatter.
+Corrosion only deepens a pit, so a length has failed once its pit passes a critical depth c* that does not depend on
+age. Given the other variables, P(failed by t) = Phi(probit). For a lognormal pit the probit is (ln depth(t) - ln c*) /
+pit_scatter. F(t) is the mean of that probability over the scatter of the other variables.
 """
 
 import math
@@ -13,7 +13,9 @@ import numpy as np
 from numba import njit
 from scipy import stats
 
-Array = Any
+from bayespipe.kernels.inlining import inlined
+from bayespipe.support.arrays import Array
+
 DEEPEST_SHARE = 1 - 1e-7
 ROOT_TOLERANCE = 1e-8
 # Floors under the logarithms. A length that fails when new has c* = 0, which lies below any pit.
@@ -27,23 +29,15 @@ _TABLE_EDGE, _TABLE_STEPS = 9.0, 64
 _TABLE_SCORES = np.arange(_TABLE_EDGE * _TABLE_STEPS + 1) / _TABLE_STEPS - _TABLE_EDGE
 _BELOW, _DENSITY = stats.norm.cdf(_TABLE_SCORES), stats.norm.pdf(_TABLE_SCORES)
 
-inner = njit(
-    error_model="numpy",
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-    forceinline=True,
-    fastmath={"contract", "arcp"},
-)
+
+@inlined
+def lognormal_probit(log_depth: float, log_critical: float, spread: float) -> tuple[float, float, float, float]:
+    """Return the probit of having failed, and its derivatives in ln depth, ln c* and ln `spread`."""
+    probit = (log_depth - log_critical) / spread
+    return probit, 1 / spread, -1 / spread, -probit
 
 
-@inner
-def lognormal_score(log_depth: float, log_critical: float, spread: float) -> tuple[float, float, float, float]:
-    """The argument of Phi, and its derivatives in the logarithms of the three."""
-    score = (log_depth - log_critical) / spread
-    return score, 1 / spread, -1 / spread, -score
-
-
-def around(
+def make_kernels(
     depth: Callable[..., float],
     depth_gradient: Callable[..., float],
     structural: Callable[..., float],
@@ -53,15 +47,17 @@ def around(
     capped: bool,
     monotone: bool,
 ) -> tuple[Callable[..., Any], ...]:
-    """A length's values are the corrosion variables, the pit scatter at `scatter_at`, the wall, the rest.
+    """Return the kernels `probits` and `failure` for these formulas.
 
-    c* is `capped` at the wall, or else there may be no wall. Unless the margin is `monotone`, its first root is sought.
+    A length's values are the corrosion variables, then the pit scatter at `scatter_at`, the wall, and the rest. `link`
+    gives the probit, as `lognormal_probit` does. If `capped`, c* is at most the wall. Unless the margin is `monotone`
+    in depth, it is scanned for its first root.
     """
     wall_at = scatter_at + 1
 
-    @inner
+    @inlined
     def critical_depth(values: Array) -> float:
-        """By fitting (a + b c) / (1 + d c) to the last three points, which suits a margin with a pole."""
+        """Return c* in mm. Each step fits (a + b c) / (1 + d c) to the last three points, as the margin has a pole."""
         end = values[wall_at] if capped else DEEPEST
         low, at_third = 0.0, structural(0.0, values)
         if not at_third > 0:
@@ -88,94 +84,101 @@ def around(
             first, second, third, at_second, at_third = trial, first, second, at_first, at_second
         return max(trial, NO_CRITICAL_DEPTH)
 
-    @inner
-    def scores(values: Array, ages: Array) -> Array:
-        """The argument of Phi, by length and age."""
-        found, log_depth = np.empty((len(values), len(ages))), np.empty(len(ages))
+    @inlined
+    def probits(values: Array, ages: Array) -> Array:
+        """Return the probit of having failed, with shape (length, age)."""
+        table, log_depth = np.empty((len(values), len(ages))), np.empty(len(ages))
         for length in range(len(values)):
-            own = values[length]
-            if length == 0 or _differ(own, values[length - 1], scatter_at):
+            length_values = values[length]
+            if length == 0 or _differ(length_values, values[length - 1], scatter_at):
                 for age in range(len(ages)):
-                    log_depth[age] = math.log(max(depth(ages[age], own), NO_PIT))
-            log_critical = math.log(critical_depth(own))
+                    log_depth[age] = math.log(max(depth(ages[age], length_values), NO_PIT))
+            log_critical = math.log(critical_depth(length_values))
             for age in range(len(ages)):
-                found[length, age] = link(log_depth[age], log_critical, own[scatter_at])[0]
-        return found
+                table[length, age] = link(log_depth[age], log_critical, length_values[scatter_at])[0]
+        return table
 
-    @inner
+    @inlined
     def class_failure(
         means: Array,
-        units: Array,
+        multiples: Array,
         weights: Array,
-        leans: Array,
+        load_axis_zs: Array,
         ages: Array,
         chances: Array,
         slopes: Array,
         in_tilt: Array,
     ) -> None:
-        """Add up the `chances` of `failure`, their derivatives in the tilt, and those of F in the log means.
+        """Add one class's weighted lengths into `chances`, `slopes` and `in_tilt`.
 
-        c* is differentiated implicitly.
+        `chances` is as `failure` returns it. `slopes` is the derivative of F in each log mean, with shape (input, age),
+        and `in_tilt` that of `chances` in the distance of the tilt. c* is differentiated implicitly.
         """
         count, width = len(ages), len(means)
-        own, gradient = np.empty(width), np.empty(width)
+        length_values, gradient = np.empty(width), np.empty(width)
         log_depth, elasticity = np.empty(count), np.empty((width, count))
         by_depth, by_critical = np.empty(count), np.empty(count)
-        mean_lean = 0.0
-        for length in range(len(units)):
-            mean_lean += weights[length] * leans[length]
-        for length in range(len(units)):
+        mean_load_axis_z = 0.0
+        for length in range(len(multiples)):
+            mean_load_axis_z += weights[length] * load_axis_zs[length]
+        for length in range(len(multiples)):
             for index in range(width):
-                own[index] = units[length, index] * means[index]
-            if length == 0 or _differ(units[length], units[length - 1], scatter_at):
+                length_values[index] = multiples[length, index] * means[index]
+            if length == 0 or _differ(multiples[length], multiples[length - 1], scatter_at):
                 for age in range(count):
-                    pit = max(depth_gradient(ages[age], own, gradient), NO_PIT)
+                    pit = max(depth_gradient(ages[age], length_values, gradient), NO_PIT)
                     log_depth[age] = math.log(pit)
                     for index in range(scatter_at):
-                        elasticity[index, age] = gradient[index] * own[index] / pit
-            critical, weight = critical_depth(own), weights[length]
-            log_critical, spread = math.log(critical), own[scatter_at]
+                        elasticity[index, age] = gradient[index] * length_values[index] / pit
+            critical, weight = critical_depth(length_values), weights[length]
+            log_critical, spread = math.log(critical), length_values[scatter_at]
             below, above = 0.0, 1.0
             for age in range(count):
-                score, in_depth, in_critical, in_spread = link(log_depth[age], log_critical, spread)
+                probit, in_depth, in_critical, in_spread = link(log_depth[age], log_critical, spread)
                 before = below, above
-                below, above, height = normal(score)
+                below, above, height = normal(probit)
                 if age % 2:
-                    between, lean = rise(before, below, above), leans[length] - mean_lean
+                    between, load_axis_z = rise(before, below, above), load_axis_zs[length] - mean_load_axis_z
                     chances[age - 1] += weight * between
                     chances[age] += weight * above
-                    in_tilt[age - 1] += weight * between * lean
-                    in_tilt[age] += weight * above * lean
+                    in_tilt[age - 1] += weight * between * load_axis_z
+                    in_tilt[age] += weight * above * load_axis_z
                 slopes[scatter_at, age] += weight * height * in_spread
                 by_depth[age], by_critical[age] = weight * height * in_depth, weight * height * in_critical
             if critical in (NO_CRITICAL_DEPTH, DEEPEST):
                 continue
-            perforates = capped and critical == own[wall_at]
-            slope = 1.0 if perforates else structural_gradient(critical, own, gradient)
+            perforates = capped and critical == length_values[wall_at]
+            slope = 1.0 if perforates else structural_gradient(critical, length_values, gradient)
             for index in range(scatter_at):
                 for age in range(count):
                     slopes[index, age] += by_depth[age] * elasticity[index, age]
             for index in range(wall_at * (capped and monotone), width):
                 # -d ln c* / d ln x, where dc*/dx = -(dg/dx) / (dg/dc)
-                fall = -1.0 * (index == wall_at) if perforates else gradient[index] * own[index] / (slope * critical)
+                fall = (
+                    -1.0 * (index == wall_at)
+                    if perforates
+                    else gradient[index] * length_values[index] / (slope * critical)
+                )
                 for age in range(count):
                     slopes[index, age] -= by_critical[age] * fall
 
-    @inner
+    @inlined
     def failure(
-        means: Array, ages: Array, tilts: Array, starts: Array, units: Array, weights: Array, leans: Array
+        means: Array, ages: Array, tilts: Array, starts: Array, multiples: Array, weights: Array, load_axis_zs: Array
     ) -> tuple[Array, Array]:
-        """For each class and pair of `ages`: the chance of failing between them, then that of outliving the second.
+        """Return the chances of failing, with shape (class, age), and their derivatives in the log `means`.
 
-        Their derivatives in the logarithms of `means` follow, by class, variable and age. The first chance is summed
-        length by length, since a difference of two sums would lose a tiny one beside the lengths that fail when new.
+        `ages` come in pairs. The first chance of a pair is that of failing between its ages, and the second is that of
+        outliving both. The first is summed length by length: a difference of two sums would lose a tiny chance beside
+        the lengths that fail when new. The derivatives have shape (class, input, age). The other arguments come from
+        `quadrature.packed`.
         """
         count, width = ages.shape[1], means.shape[1]
         chances, in_tilt = np.zeros(ages.shape), np.zeros(ages.shape)
         slopes = np.zeros((len(means), width, count))
         for row in range(len(means)):
             first, last = starts[row], starts[row + 1]
-            moved, shares = tilted(means[row], tilts[row], leans[first:last])
+            moved, shares = tilted(means[row], tilts[row], load_axis_zs[first:last])
             total = 0.0
             for length in range(last - first):
                 shares[length] *= weights[first + length]
@@ -184,9 +187,9 @@ def around(
                 shares[length] /= total
             class_failure(
                 moved,
-                units[first:last],
+                multiples[first:last],
                 shares,
-                leans[first:last],
+                load_axis_zs[first:last],
                 ages[row],
                 chances[row],
                 slopes[row],
@@ -201,61 +204,64 @@ def around(
                     slopes[row, index, age] += along * tilts[row, 1, index]
         return chances, slopes
 
-    return scores, failure
+    return probits, failure
 
 
 @njit(cache=True, error_model="numpy")
-def tilted(means: Array, tilt: Array, leans: Array) -> tuple[Array, Array]:
-    """Means moved back along the axis by d normal scores, and the weights exp(d lean) that make up for it."""
+def tilted(means: Array, tilt: Array, load_axis_zs: Array) -> tuple[Array, Array]:
+    """Return the means with their load moved back to the rule's own, and the factor on each weight that undoes that.
+
+    If the load lies d standard deviations from the rule's, a length's factor is exp(d z), with z along the load axis.
+    """
     distance, largest = 0.0, -np.inf
     for index in range(len(means)):
         if tilt[1, index] != 0:
             distance += tilt[1, index] * (math.log(means[index]) - tilt[0, index])
-    moved, factors = np.empty(len(means)), np.empty(len(leans))
+    moved, factors = np.empty(len(means)), np.empty(len(load_axis_zs))
     for index in range(len(means)):
         moved[index] = means[index] * math.exp(-distance * tilt[2, index])
-    for lean in leans:
-        largest = max(largest, distance * lean)
-    for length in range(len(leans)):
-        factors[length] = math.exp(distance * leans[length] - largest)
+    for load_axis_z in load_axis_zs:
+        largest = max(largest, distance * load_axis_z)
+    for length in range(len(load_axis_zs)):
+        factors[length] = math.exp(distance * load_axis_zs[length] - largest)
     return moved, factors
 
 
-@inner
+@inlined
 def rise(before: tuple[float, float], below: float, above: float) -> float:
-    """Of Phi, from the tail that is smaller. `before` is the earlier Phi and 1 - Phi."""
+    """Return the increase in Phi from `before`, a pair (Phi, 1 - Phi), using whichever tail keeps its precision."""
     return below - before[0] if below < 0.5 else before[1] - above
 
 
-@inner
+@inlined
 def as_chances(slopes: Array) -> None:
-    """Turn the derivatives of F, by variable and age, into those of the two chances of each pair of ages."""
+    """Turn the derivatives of F, with shape (input, age), into those of the two chances of each pair of ages."""
     for index in range(slopes.shape[0]):
         for age in range(1, slopes.shape[1], 2):
             slopes[index, age - 1] = slopes[index, age] - slopes[index, age - 1]
             slopes[index, age] = -slopes[index, age]
 
 
-@inner
-def _differ(one: Array, other: Array, count: int) -> bool:
-    found = False
+@inlined
+def _differ(first: Array, other: Array, count: int) -> bool:
+    differs = False
     for index in range(count):
-        found |= one[index] != other[index]
-    return found
+        differs |= first[index] != other[index]
+    return differs
 
 
-@inner
-def normal(score: float) -> tuple[float, float, float]:
-    """Phi, 1 - Phi and the density, by Taylor series from a table: several times faster, and good to 1e-6 of each."""
-    lower = -abs(score)
+@inlined
+def normal(probit: float) -> tuple[float, float, float]:
+    """Return Phi, 1 - Phi and the density. Taylor series from a table are several times faster, and good to 1e-6."""
+    lower = -abs(probit)
     if lower > -_TABLE_EDGE:
         index = int((lower + _TABLE_EDGE) * _TABLE_STEPS + 0.5)
         near = index / _TABLE_STEPS - _TABLE_EDGE
         gap = lower - near
         # The derivatives of the density are Hermite polynomials times the density.
-        one, two, three = -near, (near * near - 1) / 2, near * (3 - near * near) / 6
-        tail = _BELOW[index] + _DENSITY[index] * gap * (1 + gap * (one / 2 + gap * (two / 3 + gap * three / 4)))
-        height = _DENSITY[index] * (1 + gap * (one + gap * (two + gap * three)))
+        hermite_1, two, three = -near, (near * near - 1) / 2, near * (3 - near * near) / 6
+        tail = _BELOW[index] + _DENSITY[index] * gap * (1 + gap * (hermite_1 / 2 + gap * (two / 3 + gap * three / 4)))
+        height = _DENSITY[index] * (1 + gap * (hermite_1 + gap * (two + gap * three)))
     else:
         tail, height = math.erfc(-lower * math.sqrt(0.5)) / 2, math.exp(-lower * lower / 2) / math.sqrt(2 * math.pi)
-    return (1 - tail, tail, height) if score > 0 else (tail, 1 - tail, height)
+    return (1 - tail, tail, height) if probit > 0 else (tail, 1 - tail, height)

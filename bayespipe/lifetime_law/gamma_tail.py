@@ -1,7 +1,7 @@
-"""The chance that a gamma process has passed a depth, as a normal score with its derivatives, for Numba.
+"""The probit of the chance that a gamma process has passed a depth, with its derivatives, for Numba.
 
 With shape a and x = depth / scale, the signed root of the deviance, w = +-sqrt(2 (x - a - a ln(x/a))), is nearly minus
-that score. The rest is smooth in ln a and w, and is read from a cubic spline: many times faster than the series.
+that probit. The remainder is smooth in ln a and w, and is read from a cubic spline: many times faster than the series.
 """
 
 import math
@@ -9,7 +9,8 @@ import math
 import numpy as np
 from scipy import ndimage, special
 
-from bayespipe.lifetime_law.depth_loops import Array, inner
+from bayespipe.kernels.inlining import inlined
+from bayespipe.support.arrays import Array
 
 LEAST_LOG_SHAPE, MOST_LOG_SHAPE, WIDEST_ROOT = -18.0, 16.0, 16.0
 STEPS = 8  # to a unit
@@ -28,27 +29,27 @@ def _table() -> Array:
     below = np.where(
         x > 1e-200, special.gammainc(shape, x), np.exp(shape * (np.log(shape) + ratio) - special.gammaln(1 + shape))
     )
-    score = np.where(
+    probit = np.where(
         below < 0.5, -special.ndtri(below), special.ndtri(np.where(x > 1e-200, special.gammaincc(shape, x), 1 - below))
     )
-    return ndimage.spline_filter(np.pad(score + root, 8, "reflect", reflect_type="odd"))
+    return ndimage.spline_filter(np.pad(probit + root, 8, "reflect", reflect_type="odd"))
 
 
 with np.errstate(all="ignore"):
     _SPLINE = _table()
 
 
-@inner
+@inlined
 def _weights(share: float) -> tuple[tuple[float, float, float, float], tuple[float, float, float, float]]:
-    """Of the four cubic B-splines over a step, and of their slopes."""
+    """Return the four cubic B-splines at this share of a step, and their slopes."""
     rest = 1 - share
     values = rest**3 / 6, 2 / 3 - share**2 * (1 - share / 2), 2 / 3 - rest**2 * (1 - rest / 2), share**3 / 6
     return values, (-(rest**2) / 2, share * (1.5 * share - 2), rest * (2 - 1.5 * rest), share**2 / 2)
 
 
-@inner
-def gamma_score(log_depth: float, log_critical: float, scale: float) -> tuple[float, float, float, float]:
-    """As `loops.lognormal_score`, for a pit whose mean is the law's depth and whose variance is `scale` times that."""
+@inlined
+def gamma_probit(log_depth: float, log_critical: float, scale: float) -> tuple[float, float, float, float]:
+    """As `depth_loops.lognormal_probit`, for a pit with the law's depth as mean and `scale` times that as variance."""
     if log_critical < FAILED_WHEN_NEW:
         return 40.0, 0.0, 0.0, 0.0
     log_shape, ratio = log_depth - math.log(scale), log_critical - log_depth
@@ -62,12 +63,12 @@ def gamma_score(log_depth: float, log_critical: float, scale: float) -> tuple[fl
     column = (min(max(root, -WIDEST_ROOT), WIDEST_ROOT) + WIDEST_ROOT) * STEPS
     (down, down_slopes), (across, across_slopes) = _weights(row - int(row)), _weights(column - int(column))
     rest, in_shape, in_root = 0.0, 0.0, 0.0
-    for one in range(4):
+    for row_offset in range(4):
         for other in range(4):
-            coefficient = _SPLINE[int(row) + 7 + one, int(column) + 7 + other]
-            rest += coefficient * down[one] * across[other]
-            in_shape += coefficient * down_slopes[one] * across[other]
-            in_root += coefficient * down[one] * across_slopes[other]
+            coefficient = _SPLINE[int(row) + 7 + row_offset, int(column) + 7 + other]
+            rest += coefficient * down[row_offset] * across[other]
+            in_shape += coefficient * down_slopes[row_offset] * across[other]
+            in_root += coefficient * down[row_offset] * across_slopes[other]
     in_shape *= STEPS * (log_shape < MOST_LOG_SHAPE)
     in_root = STEPS * in_root * (abs(root) < WIDEST_ROOT) - 1
     in_depth, in_critical = in_shape - in_root * width / bend, in_root * width * growth / bend

@@ -1,7 +1,7 @@
-"""A model as the lifetime law sees it: its formulas, and which one source of scatter is integrated exactly.
+"""A pipe model as the lifetime law sees it: its formulas, and the one source of scatter that is integrated exactly.
 
-Usually that is the pit. A length fails when its pit passes a critical depth, whose chance has a closed form. Where
-there is no such pit, it is the `pivot`: the variable whose critical value is found at each age.
+Usually that is the pit: a length fails when its pit passes a critical depth, and the chance of that has a closed form.
+A model with no such pit has a *pivot* instead: the variable whose critical value is found at each age.
 """
 
 from collections.abc import Mapping
@@ -18,45 +18,54 @@ from bayespipe.physics.trends import COV, LEAST_MULTIPLE, MEAN
 from bayespipe.study.schema import Study
 
 SCORE = ".score"
-Peaks = tuple[tuple[str, float], ...]
+EquivalentLoads = tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True)
-class Law:
+class LifetimeLaw:
+    """The formulas of F(t), with none of a study's numbers, so that equal laws share compiled code."""
+
     model: PipeModel
-    opened: tuple[tuple[str, str], ...] = ()
-    """The pivot, and any variable whose cov is fitted or changes, with its family. Each is a mean, cov and score."""
+    variables_with_cov_input: tuple[tuple[str, str], ...] = ()
+    """The name and family of the pivot, and of each variable whose cov is fitted or changes with age.
+
+    Each of these enters the kernels as three inputs, its mean, cov and z-score, and not as one value.
+    """
     pivot: str | None = None
-    peaks: Peaks = field(default=(), compare=False)
-    """Each variable that varies in time, with the draws that `peak_scores` takes. No compiled code depends on them."""
+    equivalent_loads: EquivalentLoads = field(default=(), compare=False)
+    """The name of each variable that varies in time, with the `draws` that `equivalent_z_scores` takes."""
 
     @classmethod
-    def of(cls, study: Study, pivot: str | None = None, peaks: Peaks = ()) -> Self:
+    def from_study(cls, study: Study, pivot: str | None = None, equivalent_loads: EquivalentLoads = ()) -> Self:
+        """Return the law with this pivot and these loads. `choice.law_for` chooses them."""
         model = study.model
         variables = {name: study.variables.get(study.name_of(name)) for name in model.variables}
         needed = [pivot, *(trend.name for trend in model.trends if trend.moments)]
-        opened = [
-            (name, own.distribution) for name, own in variables.items() if own and (own.scatter_prior or name in needed)
+        variables_with_cov_input = [
+            (name, variable.distribution)
+            for name, variable in variables.items()
+            if variable and (variable.scatter_prior or name in needed)
         ]
-        return cls(model, tuple(opened), pivot, peaks)
+        return cls(model, tuple(variables_with_cov_input), pivot, equivalent_loads)
 
     def _inputs_of(self, names: tuple[str, ...]) -> list[str]:
-        extras = {name: (COV, SCORE)[: 1 + (name != self.pivot)] for name, _ in self.opened}
+        extras = {name: (COV, SCORE)[: 1 + (name != self.pivot)] for name, _ in self.variables_with_cov_input}
         return [name + end for name in names for end in ("", *extras.get(name, ()))]
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:
-        """Those of corrosion, the pit's spread and the wall, in that order, and then the rest."""
+        """The names of the kernels' inputs: those of corrosion, then the pit's scatter, the wall, and the rest."""
         return tuple(self._inputs_of(self.model.variables))
 
     @property
     def spread_at(self) -> int:
+        """The position of the pit's scatter among the `inputs`."""
         return len(self._inputs_of(self.model.corrosion_variables))
 
     def values(self, inputs: Mapping[str, Tensor], pivot_score: Tensor = 0.0) -> dict[str, Tensor]:
-        """The model's variables. Only those whose inputs are given."""
+        """Return the model's variables, from whichever of the `inputs` are given."""
         values = dict(inputs)
-        for name, family in (own for own in self.opened if own[0] in inputs):
+        for name, family in (entry for entry in self.variables_with_cov_input if entry[0] in inputs):
             multiple = QUANTILES[family](
                 pivot_score if name == self.pivot else inputs[name + SCORE], inputs[name + COV]
             )
@@ -65,7 +74,7 @@ class Law:
             values[name] = inputs[name] * (pt.maximum(multiple, LEAST_MULTIPLE) if positive else multiple)
         return values
 
-    def margin(self, age: Tensor, score: Tensor, inputs: Mapping[str, Tensor]) -> Tensor:
-        """g, where `score` is that of the pivot, or else of the pit."""
+    def margin(self, age: Tensor, z_score: Tensor, inputs: Mapping[str, Tensor]) -> Tensor:
+        """Return the margin g. `z_score` is that of the pivot, or of the pit where there is no pivot."""
         of_pit = self.pivot in (None, PIT_SCORE)
-        return self.model.margin(age, score if of_pit else 0.0, self.values(inputs, score))
+        return self.model.margin(age, z_score if of_pit else 0.0, self.values(inputs, z_score))

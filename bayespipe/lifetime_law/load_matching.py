@@ -1,7 +1,8 @@
-"""Match constant peaks to the variables that vary in time, by simulating their paths.
+"""Find the constant loads that are equivalent to those that vary in time, by simulating their paths.
 
 A lifetime law must be cheap, so it follows no paths. As corrosion advances, a length fails at the worst load of its
-last few years. That is taken as the worst of 1 + span / correlation_length draws, with one span found by this match.
+last few years. That is taken as the worst of 1 + span / correlation_length draws, and this module finds the span that
+gives the failure ages of simulated paths.
 """
 
 from dataclasses import dataclass, replace
@@ -11,12 +12,13 @@ import numpy as np
 from scipy import optimize
 
 from bayespipe.errors import InputError
-from bayespipe.lifetime_law.cohort import Cohort, Floats
-from bayespipe.lifetime_law.equivalent_loads import peak_scores
-from bayespipe.lifetime_law.law import Peaks
+from bayespipe.lifetime_law.cohort import Cohort
+from bayespipe.lifetime_law.equivalent_loads import equivalent_z_scores
+from bayespipe.lifetime_law.law import EquivalentLoads
 from bayespipe.physics.trends import COV
 from bayespipe.reliability.paths import MOST_CORRELATION_LENGTHS, Paths
 from bayespipe.reliability.problem import Problem
+from bayespipe.support.arrays import Floats
 from bayespipe.support.threads import in_threads
 
 BLOCKS, BLOCK, REPEATS = 8, 512, 4
@@ -29,22 +31,22 @@ USUAL_SPAN, PULL = 0.25, 1e-5  # a share of the life, which decides only where t
 
 
 @dataclass(frozen=True)
-class _Referee:
+class _PathSimulation:
     """The ages by which `SHARES` of some paths have failed."""
 
     problem: Problem
-    scores: Floats
+    z_scores: Floats
     last: float
     ages: Floats
 
     @classmethod
-    def of(cls, problem: Problem) -> Self:
-        """Where failure is rare, the variables that are drawn once are spread wider."""
+    def from_problem(cls, problem: Problem) -> Self:
+        """Simulate the paths. Where failure is rare, the variables that do not vary in time are spread wider."""
         count, once = len(problem.random), ~np.isfinite(problem.correlation_lengths)
         plain = np.random.default_rng(0).standard_normal((count, BLOCKS * BLOCK))
         for widening in WIDENINGS:
-            scores = plain * np.where(once, widening, 1)[:, None]
-            frozen = _quantiles(replace(problem, frozen=True), OLDEST, scores)
+            z_scores = plain * np.where(once, widening, 1)[:, None]
+            frozen = _quantiles(replace(problem, frozen=True), OLDEST, z_scores)
             if frozen[2] < OLDEST:
                 break
         last = float(np.clip(1.2 * frozen[-1], YOUNG, OLDEST))
@@ -52,32 +54,39 @@ class _Referee:
 
         def block(index: int) -> Floats:
             terms = np.random.default_rng(1 + index).standard_normal((paths.dimensions - count, BLOCK))
-            return problem.limit.joined(paths.failure_ages(np.vstack([scores[:, index::BLOCKS], terms]))[0])
+            return problem.limit.joined(paths.failure_ages(np.vstack([z_scores[:, index::BLOCKS], terms]))[0])
 
-        return cls(problem, scores, last, np.quantile(np.clip(in_threads(block, range(BLOCKS)), 0, last), SHARES))
+        return cls(problem, z_scores, last, np.quantile(np.clip(in_threads(block, range(BLOCKS)), 0, last), SHARES))
 
-    def errors(self, peaks: Peaks) -> Floats:
-        """The logarithms of the ages with these peaks over those with paths."""
-        scores, rng = np.tile(self.scores, REPEATS), np.random.default_rng(1 + BLOCKS)
-        for name, draws in peaks:
-            scores[self.problem.random_names.index(name)] = peak_scores(rng.standard_normal((scores.shape[1],)), draws)
-        return np.log((_quantiles(replace(self.problem, frozen=True), self.last, scores) + YOUNG) / (self.ages + YOUNG))
+    def errors(self, equivalent_loads: EquivalentLoads) -> Floats:
+        """Return the log ratios of the failure ages under these loads to those of the paths."""
+        z_scores, rng = np.tile(self.z_scores, REPEATS), np.random.default_rng(1 + BLOCKS)
+        for name, draws in equivalent_loads:
+            z_scores[self.problem.random_names.index(name)] = equivalent_z_scores(
+                rng.standard_normal((z_scores.shape[1],)), draws
+            )
+        return np.log(
+            (_quantiles(replace(self.problem, frozen=True), self.last, z_scores) + YOUNG) / (self.ages + YOUNG)
+        )
 
-    def worst(self, peaks: Peaks) -> float:
-        return float(np.expm1(np.abs(self.errors(peaks)).max()))
+    def worst(self, equivalent_loads: EquivalentLoads) -> float:
+        """Return the largest relative error of a failure age."""
+        return float(np.expm1(np.abs(self.errors(equivalent_loads)).max()))
 
     def harmful_side(self, row: int) -> int:
-        step = np.eye(len(self.scores))[:, [row]]
-        above, below = (self.problem.margin(self.ages[2], self.scores + side * step) for side in (1, -1))
+        """Return 1 if high values of this variable bring failure nearer, and -1 if low ones do."""
+        step = np.eye(len(self.z_scores))[:, [row]]
+        above, below = (self.problem.margin(self.ages[2], self.z_scores + side * step) for side in (1, -1))
         return -1 if (above > below).sum() > (above < below).sum() else 1
 
 
-def _quantiles(problem: Problem, last: float, scores: Floats) -> Floats:
-    ages = problem.limit.joined(Paths(problem, np.array([last])).failure_ages(scores)[0])
+def _quantiles(problem: Problem, last: float, z_scores: Floats) -> Floats:
+    ages = problem.limit.joined(Paths(problem, np.array([last])).failure_ages(z_scores)[0])
     return np.quantile(ages.clip(0, last), SHARES)
 
 
-def matched_peaks(problem: Problem) -> Peaks:
+def match_equivalent_loads(problem: Problem) -> EquivalentLoads:
+    """Return the equivalent loads. Raise `InputError` where none gives the paths' failure ages within 15%."""
     model, lengths = problem.limit.model, problem.correlation_lengths
     names = {int(row): problem.random_names[row] for row in np.flatnonzero(np.isfinite(lengths))}
     for row, name in names.items():
@@ -91,45 +100,51 @@ def matched_peaks(problem: Problem) -> Peaks:
             )
     if not names:
         return ()
-    referee = _Referee.of(problem)
-    sides, usual = {row: referee.harmful_side(row) for row in names}, np.log(USUAL_SPAN * (referee.ages[2] + YOUNG))
+    paths_simulated = _PathSimulation.from_problem(problem)
+    sides, usual = (
+        {row: paths_simulated.harmful_side(row) for row in names},
+        np.log(USUAL_SPAN * (paths_simulated.ages[2] + YOUNG)),
+    )
 
-    def peaks(log_span: float) -> Peaks:
+    def equivalent_loads(log_span: float) -> EquivalentLoads:
         return tuple((name, sides[row] * float(1 + np.exp(log_span) / lengths[row])) for row, name in names.items())
 
     best = optimize.minimize_scalar(
-        lambda log_span: (referee.errors(peaks(log_span)) ** 2).sum() + PULL * (log_span - usual) ** 2,
+        lambda log_span: (
+            (paths_simulated.errors(equivalent_loads(log_span)) ** 2).sum() + PULL * (log_span - usual) ** 2
+        ),
         bounds=(np.log(0.1), np.log(10 * OLDEST)),
         options={"xatol": 0.05},
     ).x
-    if (error := referee.worst(peaks(best))) > LARGEST_ERROR:
+    if (error := paths_simulated.worst(equivalent_loads(best))) > LARGEST_ERROR:
         raise InputError(
             f"Records are fitted and simulated with {' and '.join(names.values())} at a constant peak, and here that "
             f"puts failure ages up to {error:.0%} from those of its paths: lengths fail by chance overload more than "
             "by corrosion. Leave out its correlation_length and give the distribution of its worst value, or use "
             "`bayespipe reliability`, which follows the paths."
         )
-    return peaks(best)
+    return equivalent_loads(best)
 
 
-def peak_error(problem: Problem, peaks: Peaks) -> float:
+def equivalent_load_error(problem: Problem, equivalent_loads: EquivalentLoads) -> float:
     """The largest relative error of a failure age."""
-    return _Referee.of(problem).worst(peaks)
+    return _PathSimulation.from_problem(problem).worst(equivalent_loads)
 
 
-def peak_cautions(cohort: Cohort, theta: Floats, pipe_class: int) -> list[str]:
-    """The peaks were matched at the study's means. This says how well they hold for one class at those fitted."""
-    if not cohort.law.peaks:
+def equivalent_load_cautions(cohort: Cohort, theta: Floats, pipe_class: int) -> list[str]:
+    """Say how well the loads, which were matched at the study's means, hold for one class at the fitted `theta`."""
+    if not cohort.law.equivalent_loads:
         return []
-    problem = Problem.of(cohort.study, cohort.classes["era"][pipe_class])
+    problem = Problem.from_study(cohort.study, cohort.classes["era"][pipe_class])
     means, factors = dict(zip(cohort.law.inputs, cohort.means(theta)[pipe_class], strict=True)), {}
     for name, marginal in zip(problem.limit.names, problem.marginals, strict=True):
         if name in cohort.law.model.variables and marginal.mean:
             factors[name] = means[name] / marginal.mean
             if name + COV in means and marginal.sd:
                 factors[name + COV] = means[name + COV] * marginal.mean / marginal.sd
-    error = peak_error(problem.scaled(factors), cohort.law.peaks)
+    error = equivalent_load_error(problem.scaled(factors), cohort.law.equivalent_loads)
+    names = " and ".join(name for name, _ in cohort.law.equivalent_loads)
     return [
-        f"The fit takes {' and '.join(name for name, _ in cohort.law.peaks)} at a constant peak, and follows no paths "
+        f"The fit takes {names} at a constant peak, and follows no paths "
         f"in time. For the commonest pipe, that moves failure ages by up to {error:.0%}, which no interval includes."
     ]

@@ -2,27 +2,32 @@
 
 import numpy as np
 
-from bayespipe.lifetime_law.cohort import Cohort, Floats, Indices
+from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.compiled import kernels
+from bayespipe.support.arrays import Floats, Indices
 
 BISECTIONS = 24
 SCAN_STEPS = 40
 
 
-def failure_ages(cohort: Cohort, theta: Floats, owner: Indices, until: Floats, rng: np.random.Generator) -> Floats:
-    """Draw one length of each class in `owner`, and find when g first reaches 0. Infinite if after `until`."""
+def failure_ages(cohort: Cohort, theta: Floats, pipe_class: Indices, until: Floats, rng: np.random.Generator) -> Floats:
+    """Draw a length of each class in `pipe_class`, and return the age when g first reaches 0, or inf after `until`."""
     model, compiled = cohort.law.model, kernels(cohort.law)
-    values = cohort.means(theta)[owner] * cohort.scatter(
-        owner, rng.standard_normal((len(owner), len(cohort.scattered)))
+    values = cohort.means(theta)[pipe_class] * cohort.scatter(
+        pipe_class, rng.standard_normal((len(pipe_class), len(cohort.scattered)))
     )
-    scores = rng.standard_normal(len(owner))
+    z_scores = rng.standard_normal(len(pipe_class))
 
     def sound(ages: Floats, rows: np.ndarray) -> np.ndarray:
         if model.process == "gamma":  # the age at which its path passes the critical depth, by inversion
-            return compiled.paired_scores(ages, values[rows]) < scores[rows]
-        return compiled.margins(ages, scores[rows], values[rows]) > 0
+            return compiled.paired_probits(ages, values[rows]) < z_scores[rows]
+        return compiled.margins(ages, z_scores[rows], values[rows]) > 0
 
-    steps, high, rows = 1 if model.monotone else SCAN_STEPS, np.full(len(owner), np.inf), np.arange(len(owner))
+    steps, high, rows = (
+        1 if model.monotone else SCAN_STEPS,
+        np.full(len(pipe_class), np.inf),
+        np.arange(len(pipe_class)),
+    )
     for step in range(1, steps + 1):
         ages = until[rows] * step / steps
         still = sound(ages, rows)

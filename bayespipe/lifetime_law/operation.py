@@ -9,17 +9,17 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from bayespipe.lifetime_law.compiled import kernels
-from bayespipe.lifetime_law.law import Law
+from bayespipe.lifetime_law.law import LifetimeLaw
 from bayespipe.physics.tensor import Tensor
 from bayespipe.support.compat import compile_with_numba
 
 
 class FailureProbability(Op):
-    """The kernel `loops.failure`. Only its first output has a gradient, and only in its first input."""
+    """The kernel `failure` of `depth_loops`. Only its first output has a gradient, and only in its first input."""
 
     __props__ = ("law",)
 
-    def __init__(self, law: Law) -> None:
+    def __init__(self, law: LifetimeLaw) -> None:
         self.law = law
 
     def make_node(self, *inputs: Any) -> Apply:

@@ -1,7 +1,7 @@
-"""Weighted lengths of pipe that stand for the whole scatter of one class.
+"""Quadrature over the scatter of one class: a few weighted lengths of pipe that stand for all of them.
 
-The dense rule is accurate and slow. The sparse rule picks from it the few lengths, with new weights, that
-give the same lifetime law over a range of parameters (empirical cubature). NUTS runs on the sparse one.
+The dense rule is accurate and slow. The sparse rule picks from it the few lengths, with new weights, that give the same
+lifetime law over a range of parameters (empirical cubature). NUTS runs on the sparse one.
 """
 
 from collections.abc import Sequence
@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, special, stats
 
-from bayespipe.lifetime_law.cohort import Cohort, Floats
+from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.compiled import kernels
 from bayespipe.lifetime_law.depth_loops import tilted
 from bayespipe.study.marginals import log_sd
+from bayespipe.support.arrays import Floats
 
 _WALLS = ("wall_factor", "wall_thickness")
 DENSE_POINTS = 2048
@@ -27,60 +28,67 @@ SMALLEST_PROBABILITY = 1e-4
 
 
 @dataclass(frozen=True)
-class Rule:
-    """As a length's load nears its strength, its critical depth collapses. With few lengths, that would put
-    false bumps in the posterior. So when the means move the load, the lengths keep theirs and their weights
-    tilt instead, which for lognormal scatter is the same integral. See `loops.tilted`.
+class QuadratureRule:
+    """The nodes and weights for one class. Each node is a length of pipe.
+
+    As a length's load nears its strength, its critical depth collapses. With few lengths, that would put false modes in
+    the posterior. So when the parameters change the load, the lengths keep theirs and their weights are tilted
+    exponentially instead. For lognormal scatter that is the same integral. See `depth_loops.tilted`.
     """
 
     cohort: Cohort
     pipe_class: int
-    units: Floats
-    """Length by variable, as multiples of the class's means."""
+    multiples: Floats
+    """The inputs as multiples of the class's means, with shape (length, input)."""
     weight: Floats
-    lean: Floats
-    """Each length's normal score along the axis of the tilt."""
+    load_axis_z: Floats
+    """Each length's z-score along the load axis: the direction in which a new pipe's margin falls fastest."""
     tilt: Floats
-    """Three rows by variable: the log means at which there is no tilt, its gain, and its shift."""
+    """Three rows, each by input: the log means at which nothing is tilted, the distance along the load axis for a unit
+    of each log mean, and the change in each log mean for a unit of that distance.
+    """
 
     def lengths(self, theta: Floats) -> tuple[Floats, Floats]:
-        """Values by length and variable, and the factor on each weight."""
-        means, factor = tilted(self.cohort.means(theta)[self.pipe_class], self.tilt, self.lean)
-        return means * self.units, factor / (factor @ self.weight)
+        """Return the inputs at `theta`, with shape (length, input), and the tilt's factor on each weight."""
+        means, factor = tilted(self.cohort.means(theta)[self.pipe_class], self.tilt, self.load_axis_z)
+        return means * self.multiples, factor / (factor @ self.weight)
 
-    def scores(self, values: Floats, ages: Floats) -> Floats:
-        return kernels(self.cohort.law).scores(values, np.array(ages, dtype=float))
+    def probits(self, values: Floats, ages: Floats) -> Floats:
+        """Return the probit of having failed, with shape (length, age)."""
+        return kernels(self.cohort.law).probits(values, np.array(ages, dtype=float))
 
     def survival(self, thetas: Floats, ages: Floats) -> Floats:
-        """1 - F, by row of `thetas` and age."""
+        """Return 1 - F, with shape (row of `thetas`, age)."""
         rows = [
-            (self.weight * factor) @ special.ndtr(-self.scores(values, ages))
+            (self.weight * factor) @ special.ndtr(-self.probits(values, ages))
             for values, factor in map(self.lengths, thetas)
         ]
         return np.clip(rows, 1e-300, 1)
 
 
-def dense_rule(cohort: Cohort, pipe_class: int, *, points: int = DENSE_POINTS, scramble: int = 0) -> Rule:
+def dense_rule(cohort: Cohort, pipe_class: int, *, points: int = DENSE_POINTS, scramble: int = 0) -> QuadratureRule:
     """Sobol points, spread wider than the scatter and weighted back, so that the tails are well covered.
 
     The first axis points where a new pipe's margin falls fastest. Early failures of large pipes lie far
     along it, so it is shifted that way and spread wider still. This rule does not tilt.
     """
     dimensions = len(cohort.scattered)
-    scores, weight = np.zeros((1, 0)), np.ones(1)
+    z_scores, weight = np.zeros((1, 0)), np.ones(1)
     if dimensions:
         shares = stats.qmc.Sobol(dimensions, rng=scramble).random(points)
         normal = special.ndtri(np.clip(shares, 1e-12, 1 - 1e-12))
         spread = WIDENING * normal
         spread[:, 0] = WEAK_AXIS_SHIFT + WEAK_AXIS_WIDENING * normal[:, 0]
-        scores, weight = spread @ _axes(cohort, pipe_class), np.exp((normal**2 - spread**2).sum(axis=1) / 2)
-    units = cohort.scatter(np.full(len(weight), pipe_class), scores)
-    return Rule(cohort, pipe_class, units, weight / weight.sum(), 0 * weight, np.zeros((3, units.shape[1])))
+        z_scores, weight = spread @ _axes(cohort, pipe_class), np.exp((normal**2 - spread**2).sum(axis=1) / 2)
+    multiples = cohort.scatter(np.full(len(weight), pipe_class), z_scores)
+    return QuadratureRule(
+        cohort, pipe_class, multiples, weight / weight.sum(), 0 * weight, np.zeros((3, multiples.shape[1]))
+    )
 
 
 def sparse_rule(
     cohort: Cohort, pipe_class: int, thetas: Floats, ages: Floats, tolerance: Floats, points: int = DENSE_POINTS
-) -> Rule:
+) -> QuadratureRule:
     """A rule that holds at these rising `ages` for each row of `thetas`, within that row's relative `tolerance`.
 
     It adds the length that best cuts the error, refits all the weights, and repeats.
@@ -89,7 +97,7 @@ def sparse_rule(
     blocks, factors = [], []
     for (values, factor), allowed in zip(map(dense.lengths, thetas), tolerance, strict=True):
         # The chance of failing before the first age, between each two ages, and after the last.
-        shares = np.diff(special.ndtr(dense.scores(values, ages)).T, axis=0, prepend=0, append=1)
+        shares = np.diff(special.ndtr(dense.probits(values, ages)).T, axis=0, prepend=0, append=1)
         wanted = (shares @ (dense.weight * factor))[:, None]
         blocks.append(factor * (shares - wanted) / (wanted + SMALLEST_PROBABILITY) / allowed)
         factors.append(factor)
@@ -107,25 +115,30 @@ def sparse_rule(
         worst = np.abs(residual[: len(errors)]).reshape(len(thetas), -1).max(axis=1)
         if (worst < sizes[:, chosen] @ weight).all() or len(chosen) == MOST_NODES:
             break
-    return replace(dense, units=dense.units[chosen], weight=weight / weight.sum(), lean=dense.lean[chosen])
+    return replace(
+        dense, multiples=dense.multiples[chosen], weight=weight / weight.sum(), load_axis_z=dense.load_axis_z[chosen]
+    )
 
 
-def packed(rules: Sequence[Rule]) -> dict[str, np.ndarray]:
-    """One rule for each class, as the arrays that the kernel `loops.failure` takes."""
+def packed(rules: Sequence[QuadratureRule]) -> dict[str, np.ndarray]:
+    """Return one rule for each class, as the arrays that the kernel `failure` takes."""
     return {
         "tilts": np.stack([rule.tilt for rule in rules]),
         "starts": np.cumsum([0, *(len(rule.weight) for rule in rules)]),
-        "units": np.concatenate([rule.units for rule in rules]),
+        "multiples": np.concatenate([rule.multiples for rule in rules]),
         "weights": np.concatenate([rule.weight for rule in rules]),
-        "leans": np.concatenate([rule.lean for rule in rules]),
+        "load_axis_zs": np.concatenate([rule.load_axis_z for rule in rules]),
     }
 
 
-def weakening(cohort: Cohort) -> Floats:
-    """For each parameter but the wall: 1 if raising it cuts a new pipe's margin, -1 if it adds to it, or 0."""
+def load_directions(cohort: Cohort) -> Floats:
+    """Return for each parameter 1 if raising it cuts a new pipe's margin, -1 if it adds to it, and else 0.
+
+    The wall's parameters get 0.
+    """
     signs = np.zeros(len(cohort.parameters) + 1)
-    for means, slots in zip(cohort.means(cohort.centre), cohort.slots[1], strict=True):
-        signs[slots] = np.sign(_fall_by_variable(cohort, means))
+    for means, padded_theta in zip(cohort.means(cohort.centre), cohort.mean_factors[1], strict=True):
+        signs[padded_theta] = np.sign(_fall_by_variable(cohort, means))
     return signs[:-1] * [parameter.variable not in _WALLS for parameter in cohort.parameters]
 
 
@@ -152,8 +165,8 @@ def _axes(cohort: Cohort, pipe_class: int) -> Floats:
     return axes * np.sign(axes[0] @ fall)
 
 
-def _with_tilt(rule: Rule, theta: Floats) -> Rule:
-    """Tilt through the lognormal variables that load the wall, about the means at `theta`."""
+def _with_tilt(rule: QuadratureRule, theta: Floats) -> QuadratureRule:
+    """Return the rule with a tilt about `theta`, through the lognormal loads and resistances if it has any."""
     cohort, means = rule.cohort, rule.cohort.means(theta)[rule.pipe_class]
     era = cohort.classes["era"][rule.pipe_class]
     widths = np.zeros(len(means))
@@ -174,6 +187,6 @@ def _with_tilt(rule: Rule, theta: Floats) -> Rule:
     if size < 1e-6 * np.abs(fall).max() or size == 0:
         return rule
     axis, moves = fall * widths / size, widths > 0
-    scores = np.log(rule.units[:, moves]) / widths[moves] + widths[moves] / 2
+    z_scores = np.log(rule.multiples[:, moves]) / widths[moves] + widths[moves] / 2
     tilt = np.stack([np.log(np.abs(means).clip(1e-300)), fall / size * (means > 0), axis * widths])
-    return replace(rule, lean=scores @ axis[moves], tilt=tilt)
+    return replace(rule, load_axis_z=z_scores @ axis[moves], tilt=tilt)

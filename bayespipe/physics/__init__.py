@@ -1,4 +1,7 @@
-"""Pipe physics as differentiable PyTensor expressions, in mm, N, MPa, years and MPa sqrt(m)."""
+"""Pipe physics as differentiable PyTensor expressions, in mm, N, MPa, years and MPa sqrt(m).
+
+Each argument is a number or a PyTensor tensor, and arrays broadcast. Call ``.eval()`` on a result for its value.
+"""
 
 from bayespipe.physics.burst import (
     b31g_margin,

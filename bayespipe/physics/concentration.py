@@ -20,9 +20,27 @@ Concentration = Callable[[Patch, Tensor], Tensor]
 
 
 def bulging_concentration(patch: Patch, diameter: Tensor) -> Tensor:
-    """(1 - x/M) / (1 - x), with x = c/T and the Folias factor M = sqrt(1 + 0.8 (2a)^2 / (D T)).
+    """Stress concentration from the bulging of a patch, with Folias's factor M.
 
-    It was made for the plastic collapse of steel, so it has no notch in it.
+        SCF = (1 - x / M) / (1 - x)
+        M = sqrt(1 + 0.8 (2a)^2 / (D T)), x = c / T
+
+    Parameters
+    ----------
+    patch
+        The corroded patch, as `corrosion_patch` gives it.
+    diameter
+        Diameter D, in mm.
+
+    Returns
+    -------
+    Tensor
+        The peak stress over the nominal stress. No unit.
+
+    Notes
+    -----
+    The form of ASME B31G, with the patch's half-length a, depth c and wall T. It was made for the plastic collapse of
+    steel, so it has no notch in it.
     """
     folias = pt.sqrt(1 + 0.8 * _length_parameter(patch, diameter))
     return (patch.wall_thickness - patch.depth / folias) / (patch.wall_thickness - patch.depth)

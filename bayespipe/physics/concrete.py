@@ -1,8 +1,8 @@
 """Limit states of a reinforced concrete pipe that loses its wall from the inside.
 
-They follow ASCE 15-98, as the appendix of the thesis has it. `pit_depth` is the concrete lost. Steel areas, forces and
+They follow ASCE 15-98, as in Mahmoodian (2013). `pit_depth` is the concrete lost. Steel areas, forces and
 moments are for one metre of pipe. `steel_loss` is the pace at which bared steel goes, over that of the concrete: at 0,
-as in the thesis, it keeps its whole area and bond.
+as in that thesis, it keeps its whole area and bond.
 """
 
 from collections.abc import Iterator
@@ -20,7 +20,26 @@ LEAST_MOMENT = 1e-6
 
 
 def cover_loss_margin(pit_depth: Tensor, cover: Tensor) -> Tensor:
-    """The share of the cover that is left over the reinforcement (the thesis, Eq 5.2)."""
+    """The share of the concrete cover that is left over the reinforcement.
+
+        g = 1 - c / cover
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of concrete lost from the inside, in mm.
+    cover
+        Concrete over the reinforcement, in mm.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+
+    Notes
+    -----
+    Mahmoodian (2013), Eq 5.2.
+    """
     return 1 - pit_depth / cover
 
 
@@ -42,7 +61,47 @@ def flexure_margin(
     steel_loss: Tensor | float = 0.0,
     model_factor: Tensor | float = 1.0,
 ) -> Tensor:
-    """The moment against A_s f_y (d - a/2) + N (h - a)/2, with a stress block a = (A_s f_y + N) / (0.85 b f_c)."""
+    """Margin of a reinforced concrete pipe against failure in bending.
+
+        g = 1 - m M / (A_s f_y (d - a/2) + N (h - a) / 2)
+        a = (A_s f_y + N) / (0.85 b f_c)
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of concrete lost from the inside, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    cover
+        Concrete over the reinforcement, in mm.
+    effective_depth
+        Effective depth d of the reinforcement, in mm.
+    steel_area
+        Area A_s of the reinforcement, in mm^2 for a metre of pipe.
+    bar_diameter
+        Diameter of a bar, in mm.
+    bar_strength
+        Yield strength f_y of the reinforcement, in MPa.
+    concrete_strength
+        Compressive strength f_c of the concrete, in MPa.
+    bending_moment
+        Factored moment M, in N mm for a metre of pipe.
+    thrust
+        Factored thrust N, in N for a metre of pipe. Compression is positive.
+    steel_loss
+        The rate at which bared steel is lost, over that of the concrete. At 0 it keeps its area and bond.
+    model_factor
+        Factor m on the load effect, which carries the error of the model. No unit.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+
+    Notes
+    -----
+    ASCE 15-98, as in the appendix of Mahmoodian (2013). b is one metre of pipe, and h the wall that is left.
+    """
     tension = steel_area * _steel_left(pit_depth, cover, bar_diameter, steel_loss) * bar_strength
     block = (tension + thrust) / (0.85 * STRIP * concrete_strength)
     strength = tension * (effective_depth - block / 2) + thrust * (ligament(pit_depth, wall_thickness) - block) / 2
@@ -63,9 +122,49 @@ def shear_margin(
     steel_loss: Tensor | float = 0.0,
     model_factor: Tensor | float = 1.0,
 ) -> Tensor:
-    """The shear against 0.083 b phi d sqrt(f_c) (1.1 + 63 rho) F_d F_N / F_c, in a pipe of bore `diameter`.
+    """Margin of a reinforced concrete pipe against failure in shear.
 
-    F_N = 1 - N / (3.5 b h) passes through 0 in a thin wall, so the thrust's part is moved to the side of the load.
+        g = 1 - m V / V_0 - N / (3.5 b h)
+        V_0 = 0.083 b phi d sqrt(f_c) (1.1 + 63 rho) F_d / F_c
+        rho = min(A_s / (b d), 0.02), F_d = min(0.8 + 41 / d, 1.3), F_c = 1 + d / (D + T), phi = 0.9
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of concrete lost from the inside, in mm.
+    diameter
+        Bore D, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    cover
+        Concrete over the reinforcement, in mm.
+    effective_depth
+        Effective depth d of the reinforcement, in mm.
+    steel_area
+        Area A_s of the reinforcement, in mm^2 for a metre of pipe.
+    bar_diameter
+        Diameter of a bar, in mm.
+    concrete_strength
+        Compressive strength f_c of the concrete, in MPa.
+    shear_force
+        Factored shear V, in N for a metre of pipe.
+    thrust
+        Factored thrust N, in N for a metre of pipe. Compression is positive.
+    steel_loss
+        The rate at which bared steel is lost, over that of the concrete. At 0 it keeps its area and bond.
+    model_factor
+        Factor m on the load effect, which carries the error of the model. No unit.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+
+    Notes
+    -----
+    ASCE 15-98, as in the appendix of Mahmoodian (2013). b is one metre of pipe, and h the wall that is left. The source
+    multiplies V_0 by F_N = 1 - N / (3.5 b h). That passes through 0 in a thin wall, so the thrust's part is moved to
+    the side of the load.
     """
     steel = steel_area * _steel_left(pit_depth, cover, bar_diameter, steel_loss)
     ratio = pt.minimum(steel / (STRIP * effective_depth), 0.02)
@@ -93,10 +192,51 @@ def crack_control_margin(
     steel_loss: Tensor | float = 0.0,
     model_factor: Tensor | float = 1.0,
 ) -> Tensor:
-    """Zero where F = B_1 / (5250 phi d A_s) ((M + N (d - h/2)) / (i j) - 0.083 C_1 b h^2 sqrt(f_c)) is `crack_limit`.
+    """Margin of a reinforced concrete pipe against cracks that are too wide. It is 0 where F is `crack_limit`.
 
-    With e = M/N + d - h/2, j = 0.74 + 0.1 e/d up to 0.9, and i = 1 / (1 - j d/e). It is written as the moment on the
-    steel over what steel and concrete carry at that limit, which has no pole.
+        F = B_1 / (5250 phi d A_s) ((M + N (d - h/2)) / (i j) - 0.083 C_1 b h^2 sqrt(f_c))
+        e = M/N + d - h/2, j = min(0.74 + 0.1 e/d, 0.9), i = 1 / (1 - j d/e), phi = 0.95
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of concrete lost from the inside, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    cover
+        Concrete over the reinforcement, in mm.
+    effective_depth
+        Effective depth d of the reinforcement, in mm.
+    steel_area
+        Area A_s of the reinforcement, in mm^2 for a metre of pipe.
+    bar_diameter
+        Diameter of a bar, in mm.
+    bar_spacing
+        Spacing of the bars, in mm.
+    concrete_strength
+        Compressive strength f_c of the concrete, in MPa.
+    service_moment
+        Service moment M, in N mm for a metre of pipe.
+    service_thrust
+        Service thrust N, in N for a metre of pipe.
+    crack_limit
+        The greatest crack control factor F allowed. No unit.
+    crack_coefficient
+        Coefficient C_1 of the kind of reinforcement. No unit.
+    steel_loss
+        The rate at which bared steel is lost, over that of the concrete. At 0 it keeps its area and bond.
+    model_factor
+        Factor m on the load effect, which carries the error of the model. No unit.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+
+    Notes
+    -----
+    ASCE 15-98, as in the appendix of Mahmoodian (2013). b is one metre of pipe, and h the wall that is left. g is
+    written as the moment on the steel over what steel and concrete carry at the limit, which has no pole.
     """
     wall = ligament(pit_depth, wall_thickness)
     about_steel = service_moment + service_thrust * (effective_depth - wall / 2)
@@ -126,9 +266,9 @@ def _section_ranges(pit_depth: Tensor, cover: Tensor, bar_diameter: Tensor, stee
     return [Range("the loss behind steel that still counts (see steel_loss), in bar diameters,", bared, high=1)]
 
 
-_ASCE = "ASCE 15-98, as in the thesis"
+_ASCE = "ASCE 15-98, as in Mahmoodian (2013)"
 CONCRETE_LIMIT_STATES = {
-    "cover-loss": Formula(cover_loss_margin, "The thesis, Eq 5.2", faults=_cover_faults),
+    "cover-loss": Formula(cover_loss_margin, "Mahmoodian (2013), Eq 5.2", faults=_cover_faults),
     "flexure": Formula(flexure_margin, _ASCE, ranges=_section_ranges, faults=_section_faults),
     "shear": Formula(shear_margin, _ASCE, ranges=_section_ranges, faults=_section_faults),
     "crack-control": Formula(crack_control_margin, _ASCE, ranges=_section_ranges, faults=_section_faults),

@@ -10,9 +10,34 @@ from bayespipe.physics.tensor import Tensor
 
 
 def two_phase_depth(age: Tensor, long_term_rate: Tensor, early_depth: Tensor, transition_age: Tensor) -> Tensor:
-    """r_s t + c_s (1 - exp(-t / T_0)): a fast phase that adds c_s and fades into the steady rate r_s.
+    """Pit depth under a fast early phase that fades into a steady rate.
 
-    Rajani et al. (2000), as given by Rajeev and Robert, Eq 2.
+        c = r t + k (1 - exp(-t / T0))
+
+    Parameters
+    ----------
+    age
+        Age t, in years.
+    long_term_rate
+        The steady rate of corrosion r, in mm/year.
+    early_depth
+        The depth k that the early phase adds, in mm.
+    transition_age
+        The length T0 of the early phase, in years.
+
+    Returns
+    -------
+    Tensor
+        Depth, in mm.
+
+    Notes
+    -----
+    Rajani et al. (2000), as in Rajeev and Robert, Eq 2.
+
+    Examples
+    --------
+    >>> round(float(two_phase_depth(50.0, 0.02, 6.0, 7.1).eval(mode="FAST_COMPILE")), 2)
+    6.99
     """
     early_share = -pt.expm1(-age / transition_age)
     return linear_depth(age, long_term_rate) + early_depth * early_share
@@ -24,18 +49,81 @@ def exponential_depth(age: Tensor, long_term_rate: Tensor, early_depth: Tensor, 
 
 
 def bilinear_depth(age: Tensor, long_term_rate: Tensor, early_depth: Tensor, transition_age: Tensor) -> Tensor:
-    """r_s t + c_s min(t / T_0, 1): two straight lines that meet at T_0 (Kodikara and Ji 2016)."""
+    """Pit depth along two straight lines that meet at the end of the early phase.
+
+        c = r t + k min(t / T0, 1)
+
+    Parameters
+    ----------
+    age
+        Age t, in years.
+    long_term_rate
+        The steady rate of corrosion r, in mm/year.
+    early_depth
+        The depth k that the early phase adds, in mm.
+    transition_age
+        The length T0 of the early phase, in years.
+
+    Returns
+    -------
+    Tensor
+        Depth, in mm.
+
+    Notes
+    -----
+    Kodikara and Ji (2016).
+    """
     return linear_depth(age, long_term_rate) + early_depth * pt.minimum(age / transition_age, 1.0)
 
 
 def power_depth(age: Tensor, first_year_depth: Tensor, depth_exponent: Tensor) -> Tensor:
-    """K t^n (Rajeev and Robert, Eq 1). The slope at age 0, infinite for n < 1, is given as 0."""
-    started = age > 0
+    """Pit depth as a power of age.
+
+        c = K t^n
+
+    Parameters
+    ----------
+    age
+        Age t, in years.
+    first_year_depth
+        The depth K after one year, in mm.
+    depth_exponent
+        The exponent n. No unit.
+
+    Returns
+    -------
+    Tensor
+        Depth, in mm.
+
+    Notes
+    -----
+    Rajeev and Robert, Eq 1. The slope at age 0, which is infinite for n < 1, is given as 0.
+    """
+    started = pt.gt(age, 0)
     return pt.where(started, first_year_depth * pt.where(started, age, 1.0) ** depth_exponent, 0.0)
 
 
 def linear_depth(age: Tensor, long_term_rate: Tensor) -> Tensor:
-    """r_s t."""
+    """Pit depth at a constant rate.
+
+        c = r t
+
+    Parameters
+    ----------
+    age
+        Age t, in years.
+    long_term_rate
+        The steady rate of corrosion r, in mm/year.
+
+    Returns
+    -------
+    Tensor
+        Depth, in mm.
+
+    Notes
+    -----
+    As in Rajeev and Robert.
+    """
     return long_term_rate * age
 
 

@@ -19,7 +19,28 @@ STRESS_RATIOS = (0.5, 1.0)
 
 
 def elastic_j(intensity: Tensor, elastic_modulus: Tensor, poisson_ratio: Tensor) -> Tensor:
-    """K^2 (1 - nu^2) / E, for plane strain, with K in MPa sqrt(m). A ratio of 0 gives plane stress."""
+    """The elastic J-integral in plane strain. A Poisson's ratio of 0 gives plane stress.
+
+        J = K^2 (1 - nu^2) / E
+
+    Parameters
+    ----------
+    intensity
+        Stress intensity K, in MPa sqrt(m).
+    elastic_modulus
+        Young's modulus E of the pipe, in MPa.
+    poisson_ratio
+        Poisson's ratio nu.
+
+    Returns
+    -------
+    Tensor
+        J, in N/mm.
+
+    Notes
+    -----
+    As in Zhang et al. (2024).
+    """
     return MM_PER_M * intensity**2 * (1 - poisson_ratio**2) / elastic_modulus
 
 
@@ -34,10 +55,42 @@ def plastic_j(
     hardening_coefficient: Tensor,
     hardening_exponent: Tensor,
 ) -> Tensor:
-    """alpha eps_0 sigma_0 2c h (P / P_0)^(n + 1), with P_0 = sigma_0 d / R, for a Ramberg-Osgood steel.
+    """The fully plastic J-integral of an outside pit along a pipe of Ramberg-Osgood steel.
 
-    The fit of h (their Eq A2.2) has a pole at a = 0, which would break a new pipe. So h is held at its value for
-    a/d = 0.2, the shallowest pit that it was fitted to, and likewise at the wall.
+        J = alpha eps_0 sigma_0 2l h (p / p_0)^(n + 1)
+        p_0 = sigma_0 T / R, R = D/2 - T, eps_0 = sigma_0 / E
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of the pit below the original surface, in mm.
+    diameter
+        Outside diameter D, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    pressure
+        Internal pressure p, in MPa.
+    yield_strength
+        Yield strength, in MPa.
+    elastic_modulus
+        Young's modulus E of the pipe, in MPa.
+    pit_aspect
+        The pit's depth over its half-length. No unit.
+    hardening_coefficient
+        Ramberg-Osgood coefficient alpha. No unit.
+    hardening_exponent
+        Ramberg-Osgood exponent n. No unit.
+
+    Returns
+    -------
+    Tensor
+        J, in N/mm.
+
+    Notes
+    -----
+    Zhang et al. (2024). sigma_0 is the yield strength, and l the pit's half-length. Their fit of h (Eq A2.2) has a pole
+    at no depth, which would break a new pipe. So h is held at its value for c/T = 0.2, the shallowest pit that it was
+    fitted to, and likewise at the wall.
     """
     slenderness, length = (diameter / 2 - wall_thickness) / wall_thickness, 1 / pit_aspect
     depth = pt.clip(pit_depth / wall_thickness, SHALLOWEST_FITTED, 1.0)
@@ -49,18 +102,75 @@ def plastic_j(
 
 
 def constraint_factor(yield_strength: Tensor, tensile_strength: Tensor) -> Tensor:
-    """m = 3.62 - 4.21 r + 4.33 r^2 - 2 r^3, for a compact specimen whose yield is r = 0.5 to 1 of its strength."""
+    """The constraint factor of a compact specimen, from the ratio r of yield to tensile strength.
+
+        3.62 - 4.21 r + 4.33 r^2 - 2 r^3
+
+    Parameters
+    ----------
+    yield_strength
+        Yield strength, in MPa.
+    tensile_strength
+        Ultimate tensile strength, in MPa.
+
+    Returns
+    -------
+    Tensor
+        The factor, with no unit.
+
+    Notes
+    -----
+    As in Zhang et al. (2024). It holds for r from 0.5 to 1.
+    """
     ratio = yield_strength / tensile_strength
     return 3.62 + ratio * (-4.21 + ratio * (4.33 - 2 * ratio))
 
 
 def crack_opening(j_integral: Tensor, yield_strength: Tensor, tensile_strength: Tensor) -> Tensor:
-    """J / (m sigma_Y): the crack-tip opening displacement, with sigma_Y midway between the two strengths."""
+    """The crack-tip opening displacement that goes with a J-integral.
+
+        J / (constraint_factor sigma_Y)
+
+    Parameters
+    ----------
+    j_integral
+        The J-integral, in N/mm.
+    yield_strength
+        Yield strength, in MPa.
+    tensile_strength
+        Ultimate tensile strength, in MPa.
+
+    Returns
+    -------
+    Tensor
+        The opening, in mm.
+
+    Notes
+    -----
+    Zhang et al. (2024). sigma_Y is midway between the two strengths.
+    """
     return 2 * j_integral / (constraint_factor(yield_strength, tensile_strength) * (yield_strength + tensile_strength))
 
 
 def opening_from_elongation(elongation_length: Tensor) -> Tensor:
-    """3.068 l_c: the opening at which a crack starts to grow, from the average elongation length of a tensile test."""
+    """The crack-tip opening at which a crack starts to grow, from a tensile test.
+
+        3.068 l_c
+
+    Parameters
+    ----------
+    elongation_length
+        Average elongation length l_c of a tensile test, in mm.
+
+    Returns
+    -------
+    Tensor
+        The opening, in mm.
+
+    Notes
+    -----
+    Zhang et al. (2024).
+    """
     return OPENING_PER_ELONGATION * elongation_length
 
 
@@ -79,7 +189,48 @@ def ctod_margin(
     critical_opening: Tensor,
     model_factor: Tensor | float = 1.0,
 ) -> Tensor:
-    """The opening under the elastic and the plastic J together, against the toughness."""
+    """Margin of a pitted steel pipe against elastic-plastic fracture.
+
+        g = 1 - m crack_opening(elastic_j + plastic_j) / critical_opening
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of the pit below the original surface, in mm.
+    diameter
+        Outside diameter D, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    pressure
+        Internal pressure p, in MPa.
+    yield_strength
+        Yield strength, in MPa.
+    tensile_strength
+        Ultimate tensile strength, in MPa.
+    elastic_modulus
+        Young's modulus E of the pipe, in MPa.
+    poisson_ratio
+        Poisson's ratio nu.
+    pit_aspect
+        The pit's depth over its half-length. No unit.
+    hardening_coefficient
+        Ramberg-Osgood coefficient alpha. No unit.
+    hardening_exponent
+        Ramberg-Osgood exponent n. No unit.
+    critical_opening
+        The crack-tip opening at which a crack starts to grow, in mm.
+    model_factor
+        Factor m on the load effect, which carries the error of the model. No unit.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+
+    Notes
+    -----
+    Zhang et al. (2024), Eq 10 to 20. The elastic part takes `fu_intensity` under the hoop stress.
+    """
     stress, bore = hoop_stress(pressure, diameter, wall_thickness), diameter - 2 * wall_thickness
     elastic = elastic_j(
         fu_intensity(pit_depth, stress, bore, wall_thickness, pit_aspect), elastic_modulus, poisson_ratio

@@ -45,12 +45,32 @@ FITTING_ERRORS = {"ellipsoid": FittingError(1.002, 0.048), "regression": Fitting
 def ellipsoid_concentration(
     patch: Patch, diameter: Tensor, *, coefficients: Sequence[Tensor | float] = ELLIPSOID_COEFFICIENTS
 ) -> Tensor:
-    """1 + N + (S + z L) / (1 + z), with x = c/T, r = a/b, l = a / sqrt(R T) and w = b / sqrt(R T).
+    """Stress concentration at an ellipsoidal patch, fitted to finite-element runs.
 
-    N = k1 r^k2 c/b                          the notch, which is all that a small pit has
-    S = k3 r^k4 sqrt(l) x / (1 - x)^k5       a short patch, whose load passes around it
-    L = (1 + k6 / (1 + k7 w^4)) x / (1 - x)  a long one, whose ligament bears the load, and bends too if it is narrow
-    z = k8 r^k9 exp(-k10 x) l^4              the passage from short to long
+        SCF = 1 + N + (S + z L) / (1 + z)
+        N = k1 r^k2 c / b                        the notch, which is all that a small pit has
+        S = k3 r^k4 sqrt(l) x / (1 - x)^k5       a short patch, whose load passes around it
+        L = (1 + k6 / (1 + k7 w^4)) x / (1 - x)  a long one, whose ligament bears the load, and bends if it is narrow
+        z = k8 r^k9 exp(-k10 x) l^4              the passage from short to long
+        x = c / T, r = a / b, l = a / sqrt(R T), w = b / sqrt(R T)
+
+    Parameters
+    ----------
+    patch
+        The corroded patch, as `corrosion_patch` gives it.
+    diameter
+        Bore D = 2R, in mm.
+    coefficients
+        The formula's constants. By default, those fitted to this project's finite-element runs.
+
+    Returns
+    -------
+    Tensor
+        The peak stress over the nominal stress. No unit.
+
+    Notes
+    -----
+    The patch has half-length a, half-width b, depth c and wall T. The runs are this project's own, in data/scf.csv.
     """
     k1, k2, k3, k4, k5, k6, k7, k8, k9, k10 = coefficients
     lost = patch.depth / patch.wall_thickness
@@ -68,10 +88,29 @@ def ellipsoid_concentration(
 def regression_concentration(
     patch: Patch, diameter: Tensor, *, coefficients: Sequence[Tensor | float] = REGRESSION_COEFFICIENTS
 ) -> Tensor:
-    """1 + (3 (1 - nu^2))^(1/4) / 2 (P1 + P2 + P3) / (P4 + P5 + P6) P7, the form of Kodikara and Ji (2016).
+    """Stress concentration at a patch, in the regression form of Kodikara and Ji (2016).
 
-    P_i = alpha_i v_i^beta_i, where v runs twice through a, b and c over sqrt(R T), and ends with c / (T - c).
-    `coefficients` are alpha_1 to alpha_7, then beta_1 to beta_7. The authors' own were not published.
+        SCF = 1 + (3 (1 - nu^2))^(1/4) / 2 (P1 + P2 + P3) / (P4 + P5 + P6) P7
+        Pi = alpha_i v_i^beta_i
+
+    Parameters
+    ----------
+    patch
+        The corroded patch, as `corrosion_patch` gives it.
+    diameter
+        Bore D = 2R, in mm.
+    coefficients
+        alpha_1 to alpha_7, then beta_1 to beta_7. By default, those fitted to this project's finite-element runs.
+
+    Returns
+    -------
+    Tensor
+        The peak stress over the nominal stress. No unit.
+
+    Notes
+    -----
+    v runs twice through the patch's a, b and c over sqrt(R T), and ends with c / (T - c). The authors' own coefficients
+    were not published.
     """
     if len(coefficients) != len(REGRESSION_COEFFICIENTS):
         raise ValueError(f"Give 14 coefficients, alpha_1 to alpha_7 and then beta_1 to beta_7, not {len(coefficients)}")

@@ -36,9 +36,47 @@ def lss_margin(
     stress: Stress = hoop_stress,
     concentration: Concentration = ellipsoid_concentration,
 ) -> Tensor:
-    """(sigma_y - sigma_nom SCF) / sigma_y: the stress limit state of Kodikara and Ji (2016).
+    """Margin against the peak stress at a corrosion patch: the LSS limit state.
 
-    `concentration_error` is the model factor of the SCF alone: the true one over the formula's.
+        g = 1 - m stress SCF / tensile_strength
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of the pit below the original surface, in mm.
+    diameter
+        Diameter D, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    pressure
+        Internal pressure p, in MPa.
+    tensile_strength
+        Ultimate tensile strength, in MPa.
+    patch_factor
+        Factor on the patch's length and width. No unit.
+    model_factor
+        Factor m on the load effect, which carries the error of the model. No unit.
+    concentration_error
+        The true stress concentration factor over the formula's. No unit.
+    stress
+        A function of the pressure, diameter and wall that gives the circumferential stress, such as `hoop_stress`.
+    concentration
+        A function of the patch and the diameter, such as `ellipsoid_concentration`.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+
+    Notes
+    -----
+    Kodikara and Ji (2016). The stress is that in the wall after its uniform loss: see `corrosion_patch`.
+
+    Examples
+    --------
+    >>> new, pitted = (lss_margin(depth, 600.0, 20.0, 1.0, 100.0).eval(mode="FAST_COMPILE") for depth in (0.0, 18.0))
+    >>> round(float(new), 2), bool(pitted < 0)
+    (0.85, True)
     """
     patch = corrosion_patch(pit_depth, wall_thickness, patch_factor)
     nominal = stress(pressure, diameter, patch.wall_thickness)
@@ -46,7 +84,22 @@ def lss_margin(
 
 
 def perforation_margin(pit_depth: Tensor, wall_thickness: Tensor) -> Tensor:
-    """(T - c) / T: the share of the wall that is left under the pit."""
+    """The share of the wall that is left under the pit.
+
+        g = 1 - c / T
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of the pit below the original surface, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+    """
     return 1 - pit_depth / wall_thickness
 
 
@@ -61,9 +114,38 @@ def fracture_margin(
     stress: Stress = hoop_stress,
     intensity: Intensity,
 ) -> Tensor:
-    """(K_c - K_I) / K_c, for a sharp pit in an otherwise whole wall (Ji et al. 2023, Eq 13).
+    """Margin against brittle fracture from a sharp pit in an otherwise whole wall.
 
-    `intensity` is one of the stress intensities, with its own variables bound, as by functools.partial.
+        g = 1 - m K / K_c
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of the pit below the original surface, in mm.
+    diameter
+        Diameter D, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    pressure
+        Internal pressure p, in MPa.
+    fracture_toughness
+        Fracture toughness K_c, in MPa sqrt(m).
+    model_factor
+        Factor m on the load effect, which carries the error of the model. No unit.
+    stress
+        A function of the pressure, diameter and wall that gives the circumferential stress, such as `hoop_stress`.
+    intensity
+        A function of the pit depth, stress, diameter and wall that gives K. Bind the other arguments of one such as
+        `wang_intensity` with ``functools.partial``.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+
+    Notes
+    -----
+    Ji et al. (2023), Eq 13.
     """
     nominal = stress(pressure, diameter, wall_thickness)
     return 1 - model_factor * intensity(pit_depth, nominal, diameter, wall_thickness) / fracture_toughness
@@ -82,7 +164,36 @@ def hoop_strength_margin(
     *,
     stress: Stress = hoop_stress,
 ) -> Tensor:
-    """Circumferential stress against strength (Rajeev and Robert; the thesis, Eq 6.18; Zhang et al., Eq 21)."""
+    """Margin against the circumferential stress, with the whole wall as thin as it is under the pit.
+
+        g = 1 - m stress(p, D, T - c) / tensile_strength
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of the pit below the original surface, in mm.
+    diameter
+        Diameter D, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    pressure
+        Internal pressure p, in MPa.
+    tensile_strength
+        Ultimate tensile strength, in MPa.
+    model_factor
+        Factor m on the load effect, which carries the error of the model. No unit.
+    stress
+        A function of the pressure, diameter and wall that gives the circumferential stress, such as `hoop_stress`.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+
+    Notes
+    -----
+    Rajeev and Robert; Mahmoodian (2013), Eq 6.18; Zhang et al. (2024), Eq 21.
+    """
     return 1 - model_factor * stress(pressure, diameter, ligament(pit_depth, wall_thickness)) / tensile_strength
 
 
@@ -101,7 +212,46 @@ def axial_strength_margin(
     *,
     stress: Stress = hoop_stress,
 ) -> Tensor:
-    """Axial stress against strength (the thesis, Eq 6.19). `beam_stress` is that of the pipe bending as a beam."""
+    """Margin against the axial stress, with the whole wall as thin as it is under the pit.
+
+        g = 1 - m (axial_stress + beam_stress) / tensile_strength
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of the pit below the original surface, in mm.
+    diameter
+        Diameter D, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    pressure
+        Internal pressure p, in MPa.
+    tensile_strength
+        Ultimate tensile strength, in MPa.
+    poisson_ratio
+        Poisson's ratio nu.
+    elastic_modulus
+        Young's modulus E of the pipe, in MPa.
+    thermal_expansion
+        Coefficient of thermal expansion alpha, in 1/K.
+    temperature_drop
+        How much colder the water is than the ground, dT, in K.
+    beam_stress
+        Axial stress from the pipe's bending as a beam, in MPa.
+    model_factor
+        Factor m on the load effect, which carries the error of the model. No unit.
+    stress
+        A function of the pressure, diameter and wall that gives the circumferential stress, such as `hoop_stress`.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+
+    Notes
+    -----
+    Rajani et al. (2000), as in Mahmoodian (2013), Eq 6.19.
+    """
     around = stress(pressure, diameter, ligament(pit_depth, wall_thickness))
     thermal = thermal_stress(elastic_modulus, thermal_expansion, temperature_drop)
     return 1 - model_factor * (axial_stress(around, pressure, poisson_ratio, thermal) + beam_stress) / tensile_strength
@@ -117,7 +267,36 @@ def longitudinal_crack_margin(
     *,
     stress: Stress = hoop_stress,
 ) -> Tensor:
-    """A crack along the pipe, opened by the circumferential stress (the thesis, Eq 6.22)."""
+    """Margin against a crack along the pipe, opened by the circumferential stress in a wall of T - c.
+
+        g = 1 - m laham_longitudinal / K_c
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of the pit below the original surface, in mm.
+    diameter
+        Diameter D, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    pressure
+        Internal pressure p, in MPa.
+    fracture_toughness
+        Fracture toughness K_c, in MPa sqrt(m).
+    model_factor
+        Factor m on the load effect, which carries the error of the model. No unit.
+    stress
+        A function of the pressure, diameter and wall that gives the circumferential stress, such as `hoop_stress`.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+
+    Notes
+    -----
+    Mahmoodian (2013), Eq 6.22.
+    """
     around = stress(pressure, diameter, ligament(pit_depth, wall_thickness))
     return 1 - model_factor * laham_longitudinal(pit_depth, around, diameter, wall_thickness) / fracture_toughness
 
@@ -138,10 +317,48 @@ def circumferential_crack_margin(
     *,
     stress: Stress = hoop_stress,
 ) -> Tensor:
-    """A crack around the pipe, opened by the axial stress (the thesis, Eq 6.23).
+    """Margin against a crack around the pipe, opened by the axial stress in a wall of T - c.
 
-    The circumferential stress runs along such a crack and does not open it. The thesis's program applies it all the
-    same, and takes the axial stress as beam bending. `crack_hoop_share` = 1 repeats that.
+        g = 1 - m laham_circumferential / K_c
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of the pit below the original surface, in mm.
+    diameter
+        Diameter D, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    pressure
+        Internal pressure p, in MPa.
+    fracture_toughness
+        Fracture toughness K_c, in MPa sqrt(m).
+    poisson_ratio
+        Poisson's ratio nu.
+    elastic_modulus
+        Young's modulus E of the pipe, in MPa.
+    thermal_expansion
+        Coefficient of thermal expansion alpha, in 1/K.
+    temperature_drop
+        How much colder the water is than the ground, dT, in K.
+    beam_stress
+        Axial stress from the pipe's bending as a beam, in MPa.
+    crack_hoop_share
+        0 loads the crack with the axial stress. 1 loads it with the hoop stress, as the source's program does.
+    model_factor
+        Factor m on the load effect, which carries the error of the model. No unit.
+    stress
+        A function of the pressure, diameter and wall that gives the circumferential stress, such as `hoop_stress`.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+
+    Notes
+    -----
+    Mahmoodian (2013), Eq 6.23. The circumferential stress runs along such a crack and does not open it. That thesis's
+    program applies it all the same, and takes the axial stress as beam bending.
     """
     around = stress(pressure, diameter, ligament(pit_depth, wall_thickness))
     along = axial_stress(
@@ -164,7 +381,44 @@ def deflection_margin(
     deflection_coefficient: Tensor,
     lag_factor: Tensor | float = 1.0,
 ) -> Tensor:
-    """The Iowa deflection under the soil prism and a wheel, against an allowed share of the diameter."""
+    """Margin against the deflection of a wall of T - c, under the prism of soil and one wheel.
+
+        g = 1 - iowa_deflection / (allowed_deflection D)
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of the pit below the original surface, in mm.
+    diameter
+        Diameter D, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    allowed_deflection
+        The deflection allowed, as a share of the diameter.
+    burial_depth
+        Depth H of soil over the pipe, in mm.
+    soil_unit_weight
+        Unit weight gamma of the soil, in N/mm^3. 18 kN/m^3 is 1.8e-5.
+    wheel_load
+        Load F of one wheel, in N.
+    elastic_modulus
+        Young's modulus E of the pipe, in MPa.
+    soil_modulus
+        Modulus E' of the soil's reaction, in MPa.
+    deflection_coefficient
+        Bedding coefficient K_z for deflection. No unit.
+    lag_factor
+        Deflection lag factor D_L. No unit.
+
+    Returns
+    -------
+    Tensor
+        The margin g, with no unit. Failure is g <= 0.
+
+    Notes
+    -----
+    Rajeev and Robert, Eq 5.
+    """
     load = crown_pressure(burial_depth, soil_unit_weight, wheel_load) * diameter
     ring = (elastic_modulus, soil_modulus, deflection_coefficient, lag_factor)
     growth = iowa_deflection(load, diameter, ligament(pit_depth, wall_thickness), *ring)
@@ -176,9 +430,9 @@ LIMIT_STATES = {
     "perforation": Formula(perforation_margin, "A pit through the wall"),
     "fracture": Formula(fracture_margin, "Ji et al. (2023)"),
     "hoop-strength": Formula(hoop_strength_margin, "Rajeev and Robert"),
-    "axial-strength": Formula(axial_strength_margin, "Rajani et al. (2000), as in the thesis"),
-    "longitudinal-crack": Formula(longitudinal_crack_margin, "The thesis", ranges=tabulated_depths),
-    "circumferential-crack": Formula(circumferential_crack_margin, "The thesis", ranges=tabulated_depths),
+    "axial-strength": Formula(axial_strength_margin, "Rajani et al. (2000), as in Mahmoodian (2013)"),
+    "longitudinal-crack": Formula(longitudinal_crack_margin, "Mahmoodian (2013)", ranges=tabulated_depths),
+    "circumferential-crack": Formula(circumferential_crack_margin, "Mahmoodian (2013)", ranges=tabulated_depths),
     "deflection": Formula(deflection_margin, "The Iowa formula, as in Rajeev and Robert"),
     **DUCTILE_LIMIT_STATES,
     **BURST_LIMIT_STATES,

@@ -104,8 +104,8 @@ class PipeModel:
     @cached_property
     def variables(self) -> tuple[str, ...]:
         """The corrosion variables, the spread and the wall, in that order, and then the rest."""
-        own = [name for name in self._expression_names if name not in (AGE, PIT_DEPTH)]
-        return tuple(dict.fromkeys([*self.built_in_variables, *own]))
+        in_expressions = [name for name in self._expression_names if name not in (AGE, PIT_DEPTH)]
+        return tuple(dict.fromkeys([*self.built_in_variables, *in_expressions]))
 
     @property
     def defaults(self) -> dict[str, float]:
@@ -123,7 +123,10 @@ class PipeModel:
     def at_age(self, age: Tensor, values: Values) -> Values:
         """With the trends applied. `values` also holds the moments that they need."""
         older, built_in = _older(age), self.built_in_variables
-        return {**values, **{own.name: own.at(older, values, positive=own.name in built_in) for own in self.trends}}
+        return {
+            **values,
+            **{trend.name: trend.at(older, values, positive=trend.name in built_in) for trend in self.trends},
+        }
 
     def median_depth(self, age: Tensor, values: Values) -> Tensor:
         return self._law(age, *(values[name] for name in self.corrosion_variables))
@@ -171,8 +174,8 @@ class PipeModel:
     def _component(self, kind: str, values: Values) -> Callable[..., Tensor]:
         registry, supplied = COMPONENTS[kind]
         function = registry[getattr(self, kind)].function
-        own = {"coefficients": self.coefficients} if kind == "concentration" and self.coefficients else {}
-        return partial(function, **arguments_for(function, values, supplied), **own)
+        chosen = {"coefficients": self.coefficients} if kind == "concentration" and self.coefficients else {}
+        return partial(function, **arguments_for(function, values, supplied), **chosen)
 
 
 def _older(age: Tensor) -> Tensor:

@@ -35,9 +35,9 @@ def traced(function: Function) -> tuple[list[Tensor], Tensor]:
     name = getattr(function, "__name__", type(function).__name__)
     try:
         arguments = Signature.from_callable(function).parameters.values()
-        if not arguments or any(own.kind is not Parameter.POSITIONAL_OR_KEYWORD for own in arguments):
+        if not arguments or any(argument.kind is not Parameter.POSITIONAL_OR_KEYWORD for argument in arguments):
             raise TypeError("it needs plain named arguments: the age or the pit depth, and then its variables")
-        inputs = [pt.dscalar(own.name) for own in arguments]
+        inputs = [pt.dscalar(argument.name) for argument in arguments]
         value = pt.as_tensor(function(*inputs))
     except (TypeError, ValueError, AttributeError, NotImplementedError) as error:
         raise InputError(
@@ -78,7 +78,7 @@ def _stand_in(reference: str, function: Function | None) -> Function:
     def call(*arguments: Tensor, **named: Tensor) -> Tensor:
         if function is not None:
             return function(*arguments, **named)
-        changed = any(own.startswith(f"python:{parts['name']}(") for own in REGISTERED)
+        changed = any(reference_text.startswith(f"python:{parts['name']}(") for reference_text in REGISTERED)
         raise InputError(
             f"This study uses the Python function {parts['name']}({', '.join(['...', *names])}), and no code is stored "
             "with it. In Python, define it again and pass it to bayespipe.register_formula first."

@@ -15,14 +15,24 @@ THINNEST_LIGAMENT = 1e-9
 
 
 class Patch(NamedTuple):
-    """An elliptical patch in a wall that has also thinned all over. All in mm."""
+    """An elliptical patch in a wall that has also thinned all over.
+
+    Attributes
+    ----------
+    half_length
+        a, along the pipe, in mm.
+    half_width
+        b, around the pipe, in mm.
+    depth
+        Below the thinned surface, in mm.
+    wall_thickness
+        After the uniform loss, in mm.
+    """
 
     half_length: Tensor
     half_width: Tensor
     depth: Tensor
-    """Below the thinned surface."""
     wall_thickness: Tensor
-    """After the uniform loss."""
 
 
 def within_wall(pit_depth: Tensor, wall_thickness: Tensor) -> Tensor:
@@ -34,10 +44,27 @@ def ligament(pit_depth: Tensor, wall_thickness: Tensor) -> Tensor:
 
 
 def corrosion_patch(pit_depth: Tensor, wall_thickness: Tensor, patch_factor: Tensor | float = 1.0) -> Patch:
-    """2a = 6.262 c + 2.8784 mm and a/b = 1.15, with a uniform loss of c/10.
+    """The corroded patch that goes with a pit of some depth.
 
-    The pit depth c is measured from the original surface, so it includes the uniform loss and the
-    ligament under the pit is T - c. `patch_factor` scales both axes.
+        2a = patch_factor (6.262 c + 2.8784 mm), a / b = 1.15, uniform loss = c / 10
+
+    Parameters
+    ----------
+    pit_depth
+        Depth c of the pit below the original surface, in mm.
+    wall_thickness
+        Thickness T of the wall, in mm.
+    patch_factor
+        Factor on the patch's length and width. No unit.
+
+    Returns
+    -------
+    Patch
+        Its sizes, and the wall around it.
+
+    Notes
+    -----
+    Kodikara and Ji (2016). The pit depth includes the uniform loss, so the ligament under the pit is T - c.
     """
     depth = within_wall(pit_depth, wall_thickness)
     uniform_loss = UNIFORM_LOSS_SHARE * depth

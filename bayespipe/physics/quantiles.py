@@ -9,24 +9,24 @@ import pytensor.tensor as pt
 from bayespipe.physics.tensor import Tensor
 
 
-def _above(score: Tensor) -> Tensor:
-    return pt.erfc(score / math.sqrt(2)) / 2
+def _above(z_score: Tensor) -> Tensor:
+    return pt.erfc(z_score / math.sqrt(2)) / 2
 
 
-def _lognormal(score: Tensor, cov: Tensor) -> Tensor:
+def _lognormal(z_score: Tensor, cov: Tensor) -> Tensor:
     variance = pt.log1p(cov**2)
-    return pt.exp(pt.sqrt(variance) * score - variance / 2)
+    return pt.exp(pt.sqrt(variance) * z_score - variance / 2)
 
 
-def _gumbel(score: Tensor, cov: Tensor) -> Tensor:
-    log_below = pt.where(score > 0, pt.log1p(-_above(pt.abs(score))), pt.log(_above(pt.abs(score))))
+def _gumbel(z_score: Tensor, cov: Tensor) -> Tensor:
+    log_below = pt.where(z_score > 0, pt.log1p(-_above(pt.abs(z_score))), pt.log(_above(pt.abs(z_score))))
     return 1 - cov * math.sqrt(6) / math.pi * (pt.log(-log_below) + np.euler_gamma)
 
 
 QUANTILES: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
-    "normal": lambda score, cov: 1 + cov * score,
+    "normal": lambda z_score, cov: 1 + cov * z_score,
     "lognormal": _lognormal,
     "gumbel": _gumbel,
-    "uniform": lambda score, cov: 1 + math.sqrt(3) * cov * (1 - 2 * _above(score)),
-    "exponential": lambda score, cov: -pt.log(_above(score)),
+    "uniform": lambda z_score, cov: 1 + math.sqrt(3) * cov * (1 - 2 * _above(z_score)),
+    "exponential": lambda z_score, cov: -pt.log(_above(z_score)),
 }

@@ -1,4 +1,4 @@
-"""Sulphide attack on the concrete above the flow in a sewer, after Pomeroy (the thesis, Eq 3.9 to 3.12)."""
+"""Sulphide attack on the concrete above the flow in a sewer, after Pomeroy (Mahmoodian (2013), Eq 3.9 to 3.12)."""
 
 import pytensor.tensor as pt
 
@@ -25,10 +25,40 @@ def pomeroy_depth(
     surface_ratio: Tensor,
     rate_factor: Tensor | float = 1.0,
 ) -> Tensor:
-    """11.5 k flux t / A, where the flux of H2S to the wall is 0.7 (s u)^(3/8) j [DS] b / P'.
+    """Concrete lost to sulphide attack above the flow in a sewer.
 
-    [DS] is in mg/L and u in m/s. j is the share of the sulphide that is H2S, k the share of the acid that reacts, and A
-    the concrete's worth in calcium carbonate. `rate_factor` carries the error of the model.
+        c = 11.5 k flux t / A
+        flux = 0.7 (s u)^(3/8) j [DS] b / P'
+
+    Parameters
+    ----------
+    age
+        Age t, in years.
+    dissolved_sulphide
+        Dissolved sulphide [DS] in the sewage, in mg/L.
+    sulphide_share
+        The share j of the sulphide that is H2S.
+    acid_share
+        The share k of the acid that reacts with the wall.
+    alkalinity
+        Alkalinity A of the concrete, as a share of calcium carbonate.
+    slope
+        Slope s of the sewer, in m/m.
+    velocity
+        Velocity u of the stream, in m/s.
+    surface_ratio
+        b / P': the stream's width over the perimeter above it.
+    rate_factor
+        Factor on the rate, which carries the error of the model. No unit.
+
+    Returns
+    -------
+    Tensor
+        Depth, in mm.
+
+    Notes
+    -----
+    Pomeroy's model, as in Mahmoodian (2013), Eq 3.9 to 3.12.
     """
     flux = FLUX_COEFFICIENT * (slope * velocity) ** 0.375 * sulphide_share * dissolved_sulphide * surface_ratio
     return rate_factor * ATTACK_COEFFICIENT * acid_share * flux / alkalinity * age
@@ -48,7 +78,44 @@ def staged_pomeroy_depth(
     stage_length: Tensor,
     rate_factor: Tensor | float = 1.0,
 ) -> Tensor:
-    """Pomeroy's loss, added up over three depths of flow. The first two last `stage_length`, and the third for good."""
+    """The loss of `pomeroy_depth`, added up over three stages with different depths of flow.
+
+    Parameters
+    ----------
+    age
+        Age t, in years.
+    dissolved_sulphide
+        Dissolved sulphide [DS] in the sewage, in mg/L.
+    sulphide_share
+        The share j of the sulphide that is H2S.
+    acid_share
+        The share k of the acid that reacts with the wall.
+    alkalinity
+        Alkalinity A of the concrete, as a share of calcium carbonate.
+    slope
+        Slope s of the sewer, in m/m.
+    velocity
+        Velocity u of the stream, in m/s.
+    first_flow_depth
+        Depth of flow in the first stage, as a share of the bore.
+    second_flow_depth
+        The same in the second stage.
+    third_flow_depth
+        The same from then on.
+    stage_length
+        How long each of the first two stages lasts, in years.
+    rate_factor
+        Factor on the rate, which carries the error of the model. No unit.
+
+    Returns
+    -------
+    Tensor
+        Depth, in mm.
+
+    Notes
+    -----
+    Mahmoodian (2013), section 5.2. Each stage's b / P' is that of a round pipe filled to its depth.
+    """
     one_stage, two_stages = pt.minimum(age, stage_length), pt.minimum(age, 2 * stage_length)
     spells = (
         (one_stage, first_flow_depth),

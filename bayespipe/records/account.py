@@ -48,7 +48,7 @@ class Account:
 
 
 @dataclass
-class Rows:
+class FileRows:
     """The rows of one file that are still in use, with the values read so far. The index is the row number."""
 
     file: str

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.account import Account, Rows
-from bayespipe.records.clean import Records, Window, in_order, iso
+from bayespipe.records.account import Account, FileRows
+from bayespipe.records.clean import Records, Window, in_order
 from bayespipe.records.join import among, spelled_as
 from bayespipe.records.kinds import attributes
 from bayespipe.records.kinds.break_log import PREDATES, dated_by, leave_out_repeats
 from bayespipe.records.window import keep_within
+from bayespipe.support.dates import iso
 from bayespipe.support.spreadsheet import COVARIATE
 
 GONE = "pipe not in the inventory"
@@ -30,7 +31,11 @@ PIPE_COLUMNS = [
 
 
 def assemble_inventory(
-    material: str, window: Window, inventories: Sequence[Rows], unused: pd.DataFrame, logs: Sequence[Rows]
+    material: str,
+    window: Window,
+    inventories: Sequence[FileRows],
+    unused: pd.DataFrame,
+    logs: Sequence[FileRows],
 ) -> Records:
     """Pipes and breaks both have `listed_id`, the id in their file. `unused` is as in `Records`."""
     account = logs[0].account
@@ -70,7 +75,7 @@ def assemble_inventory(
     )
 
 
-def assemble_break_log(material: str, window: Window, logs: Sequence[Rows]) -> Records:
+def assemble_break_log(material: str, window: Window, logs: Sequence[FileRows]) -> Records:
     whole_log = pd.concat([log.rows for log in logs])
     for log in logs:
         keep_within(log, window)
@@ -84,7 +89,7 @@ def assemble_break_log(material: str, window: Window, logs: Sequence[Rows]) -> R
     return Records("break-log", material, account, window, breaks=in_order(breaks), log=in_order(whole_log))
 
 
-def _joined(logs: Sequence[Rows], material: str, window: Window) -> pd.DataFrame:
+def _joined(logs: Sequence[FileRows], material: str, window: Window) -> pd.DataFrame:
     breaks, account, file = pd.concat([log.rows for log in logs]), logs[0].account, logs[0].file
     if breaks.empty:
         raise InputError(
@@ -94,7 +99,7 @@ def _joined(logs: Sequence[Rows], material: str, window: Window) -> pd.DataFrame
     return breaks
 
 
-def _tie(log: Rows, pipes: pd.DataFrame, first_laid: pd.Series, other_material: pd.Series) -> None:
+def _tie(log: FileRows, pipes: pd.DataFrame, first_laid: pd.Series, other_material: pd.Series) -> None:
     """Give each break the `pipe_id` of the pipe that held its id on that day."""
     named = log.rows["listed_id"].unique()
     coarse = dated_by(log.rows["date"]) != "day"
@@ -122,7 +127,7 @@ def _tie(log: Rows, pipes: pd.DataFrame, first_laid: pd.Series, other_material: 
     leave_out_repeats(log)
 
 
-def _warn_of_survivor_bias(account: Account, logs: Sequence[Rows], logged: int) -> None:
+def _warn_of_survivor_bias(account: Account, logs: Sequence[FileRows], logged: int) -> None:
     dropped = account.dropped
     vanished = sum(dropped[log.file].get(reason, 0) for log in logs for reason in (GONE, PREDATES))
     if vanished < 0.05 * logged:

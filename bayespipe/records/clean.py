@@ -7,14 +7,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bayespipe.errors import InputError
 from bayespipe.records.account import Account
+from bayespipe.support.dates import iso
 from bayespipe.support.notebook import card
 from bayespipe.support.spreadsheet import write_csv
+from bayespipe.support.terminal import counted
 
 Kind = Literal["inventory", "break-log", "lifetimes", "samples"]
 
@@ -30,11 +30,39 @@ class Window:
 
 @dataclass(frozen=True)
 class Records:
-    """Records that are ready to fit, with the account of how they were read.
+    """Records that are ready to fit, with the account of how they were read. `check` makes them.
 
-    An inventory has `pipes` and `breaks`, a break log alone has `breaks`, and a lifetime table has
-    `lifetimes`. The others are empty. Any of them may have `inspections` and `measurements` too, and the kind
-    "samples" has nothing else.
+    A table that the `kind` does not have is empty.
+
+    Attributes
+    ----------
+    kind
+        "inventory" has `pipes` and `breaks`, "break-log" has `breaks`, and "lifetimes" has `lifetimes`. Any of them may
+        have `inspections` and `measurements` too, and "samples" has nothing else.
+    material
+        The material that was selected.
+    account
+        The columns used, the rows left out, and what was assumed. `summary` gives it as plain values.
+    window
+        When breaks were being recorded.
+    pipes
+        pipe_id, installed, retired, diameter_mm, length_m, wall_mm and pressure_mpa.
+    breaks
+        pipe_id and date.
+    lifetimes
+        entry_age and exit_age in years, and failed.
+    inspections
+        pipe_id, age in years, and depth_mm.
+    measurements
+        variable and value, in the study's units.
+    yearly
+        year, variable and value of any covariates of the calendar years.
+    log
+        Every dated main break, used or not, for a refit to tie to a new inventory or window.
+    unused
+        listed_id, laid and reason of the inventory's other rows, so that new breaks on them are known.
+    waiting
+        Pipes that were not in service during the window, which another may take in.
     """
 
     kind: Kind
@@ -47,13 +75,9 @@ class Records:
     inspections: pd.DataFrame = field(default_factory=pd.DataFrame)
     measurements: pd.DataFrame = field(default_factory=pd.DataFrame)
     yearly: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    """`year`, `variable` and `value` of any covariates of the calendar years."""
     log: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    """Every dated main break, used or not, for a refit to tie to a new inventory or window."""
     unused: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    """`listed_id`, `laid` and `reason` of the inventory's other rows, so that new breaks on them are known."""
     waiting: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    """Pipes that were not in service during the window, which another may take in."""
 
     @property
     def ages_alone(self) -> bool:
@@ -101,14 +125,20 @@ class Records:
 
     def _repr_html_(self) -> str:
         used, account = self.summary, self.account
-        rows = [(account.files[file], *own) for file, dropped in account.dropped.items() for own in dropped.items()]
+        rows = [(account.files[file], *entry) for file, dropped in account.dropped.items() for entry in dropped.items()]
         title = f"{self.material}: {counted(used['pipes_used'], 'pipe')} and {counted(used['breaks_used'], 'break')}"
         return card(
             title, [*account.warnings, *account.assumed], pd.DataFrame(rows, columns=["File", "Left out", "Rows"])
         )
 
     def write_left_out(self, path: str | PathLike[str]) -> None:
-        """Write the file, row number and reason of each row left out, as CSV. It never replaces a file."""
+        """Write the file, row number and reason of each row left out, as CSV.
+
+        Parameters
+        ----------
+        path
+            The file to write. An existing file is never replaced.
+        """
         target = Path(path)
         if target.exists():
             raise InputError(f"{target} already exists. Give another name.")
@@ -129,17 +159,3 @@ class Records:
 def in_order(rows: pd.DataFrame, keys: list[str] | None = None) -> pd.DataFrame:
     """Sorted, so that a seed gives one result whatever the order of the file."""
     return rows.sort_values(keys or list(rows.columns), ignore_index=True)
-
-
-def iso(day: pd.Timestamp) -> str:
-    return str(day.date())
-
-
-def decimal_years(dates: Any) -> NDArray[np.float64]:
-    """2 July 2023 is about 2023.5. A missing date gives NaN."""
-    days = pd.DatetimeIndex(dates)
-    return np.asarray(days.year + (days.day_of_year - 1) / (365 + days.is_leap_year), dtype=float)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from bayespipe.errors import InputError, choices
-from bayespipe.records.account import Account, Rows
+from bayespipe.records.account import Account, FileRows
 from bayespipe.records.formats.sources import open_table
 from bayespipe.records.formats.table import Table
 from bayespipe.records.options import ReadOptions, Source
@@ -42,7 +42,7 @@ _VALUES_SUIT: dict[str, Callable[[pd.Series], bool]] = {
 
 
 @dataclass
-class Sheet(Rows):
+class Sheet(FileRows):
     table: Table
     options: ReadOptions
     imperial: bool = False

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from bayespipe.records.clean import Records, counted, iso
-from bayespipe.support.terminal import bullet, printable
+from bayespipe.records.clean import Records
+from bayespipe.support.dates import iso
+from bayespipe.support.terminal import bullet, counted, printable
 
 
 def headline(records: Records) -> str:

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.account import Account, Rows
+from bayespipe.records.account import Account, FileRows
 from bayespipe.records.assemble import assemble_break_log, assemble_inventory
-from bayespipe.records.clean import Records, Window, counted, iso
+from bayespipe.records.clean import Records, Window
 from bayespipe.records.columns import Sheet
 from bayespipe.records.formats.table import from_frame
 from bayespipe.records.join import among, find_key, loose_ids, spelled_as, tidy_ids
@@ -17,6 +17,8 @@ from bayespipe.records.options import ReadOptions, Source
 from bayespipe.records.read import checked_options
 from bayespipe.records.roles import words
 from bayespipe.records.window import find_window, record_end
+from bayespipe.support.dates import iso
+from bayespipe.support.terminal import counted
 
 EARLIER_PIPES, EARLIER_BREAKS = "earlier pipes", "earlier breaks"
 LEAST_REPEATED = 0.5
@@ -55,7 +57,7 @@ def merge_records(
         return _merge_break_logs(earlier, new, date, bounds, account)
 
     inventories, unused, reference = _merge_inventories(earlier, sheets.get("pipes"), new, account)
-    logs: list[Rows] = [_carried(account, EARLIER_BREAKS, earlier.log)]
+    logs: list[FileRows] = [_carried(account, EARLIER_BREAKS, earlier.log)]
     if new:
         break_log.clean_breaks(new, date)
         new.rows["listed_id"] = tidy_ids(new.cells(reference))
@@ -98,9 +100,9 @@ def _open_as_before(
     return sheet
 
 
-def _carried(account: Account, file: str, rows: pd.DataFrame) -> Rows:
+def _carried(account: Account, file: str, rows: pd.DataFrame) -> FileRows:
     account.files[file], account.rows_read[file] = f"The {file}", len(rows)
-    return Rows(file, account, rows.set_axis(pd.RangeIndex(2, len(rows) + 2)))
+    return FileRows(file, account, rows.set_axis(pd.RangeIndex(2, len(rows) + 2)))
 
 
 def _ids_as_sheet(file: str, ids: pd.Series) -> Sheet:
@@ -118,7 +120,7 @@ def _ids_as_sheet(file: str, ids: pd.Series) -> Sheet:
 
 def _merge_inventories(
     earlier: Records, pipes: Sheet | None, breaks: Sheet | None, account: Account
-) -> tuple[list[Rows], pd.DataFrame, str]:
+) -> tuple[list[FileRows], pd.DataFrame, str]:
     """The parts of the inventory, its unused rows, and the new log's id column."""
     known = pd.concat([table for table in (earlier.pipes, earlier.waiting) if len(table)], ignore_index=True)
     carried = _carried(account, EARLIER_PIPES, known)
@@ -161,7 +163,7 @@ def _merge_inventories(
     return [pipes, carried], unused, reference
 
 
-def _retire_missing(inventories: list[Rows], logs: list[Rows], before: Window) -> None:
+def _retire_missing(inventories: list[FileRows], logs: list[FileRows], before: Window) -> None:
     """A pipe that has left the inventory keeps its past, or the worst pipes would drop out of the record."""
     rows = inventories[-1].rows
     if "missing" not in rows or not rows["missing"].any():
@@ -179,7 +181,7 @@ def _retire_missing(inventories: list[Rows], logs: list[Rows], before: Window) -
     )
 
 
-def _drop_repeated(carried: Rows, new: Rows, columns: list[str]) -> None:
+def _drop_repeated(carried: FileRows, new: FileRows, columns: list[str]) -> None:
     """Leave out the earlier breaks that the new file lists again, or has corrected.
 
     Where the new file repeats most of a year's earlier breaks, it is a full export of that time and replaces
@@ -224,7 +226,7 @@ def _merge_break_logs(
 ) -> Records:
     before = earlier.window
     assert before is not None
-    logs: list[Rows] = [_carried(account, EARLIER_BREAKS, earlier.log)]
+    logs: list[FileRows] = [_carried(account, EARLIER_BREAKS, earlier.log)]
     if new:
         installed = new.need("installed")
         break_log.clean_breaks(new, date)
@@ -239,7 +241,7 @@ def _merge_break_logs(
     return assemble_break_log(earlier.material, _window(before, logs, options, account), logs)
 
 
-def _window(before: Window, logs: list[Rows], options: ReadOptions, account: Account) -> Window:
+def _window(before: Window, logs: list[FileRows], options: ReadOptions, account: Account) -> Window:
     """Found afresh from all the breaks, but never shorter than before unless that is asked for."""
     dates = pd.concat([log.rows["date"] for log in logs], ignore_index=True)
     found = find_window(dates, account.files[logs[0].file], options, account, at_least=before)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,30 +13,55 @@ Source: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 Date: TypeAlias = str | int | date
 
 
+class Sources(NamedTuple):
+    """The tables that a command was given. See `bayespipe.check`."""
+
+    pipes: "Source | None" = None
+    breaks: "Source | None" = None
+    lifetimes: "Source | None" = None
+    inspections: "Source | None" = None
+    measurements: "Source | None" = None
+    yearly: "Source | None" = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Settles what the files leave open. Everything is inferred unless it is given here."""
+    """Settles what the files leave open. Everything is inferred unless it is given here.
+
+    Parameters
+    ----------
+    material
+        Selects rows, or names the material of a file that has no such column.
+    since
+        The first day of the window: an ISO date, or a year for its 1 January.
+    until
+        The first day after the window.
+    columns
+        Column names by role, such as ``{"installed": "YR", "breaks.pipe_id": "ASSET"}``. "none" turns a role off.
+    units
+        Units by quantity, such as ``{"length": "ft"}``.
+    date_order
+        "dmy", "mdy" or "ymd".
+    decimal
+        "point" or "comma".
+    encoding
+        For text files that are not Unicode. Without it they are read as cp1252.
+    only
+        Keeps the pipes with this value in that column, such as ``{"ZONE": "North"}``. "unknown" stands for a blank.
+    covariates
+        Further columns to keep. A fit adds those that its study names.
+    """
 
     material: str | None = None
-    """Selects rows, or names the material of a file that has no such column."""
     since: Date | None = None
-    """The first day of the window: an ISO date, or a year for its 1 January."""
     until: Date | None = None
-    """The first day after the window."""
     columns: Mapping[str, str] = field(default_factory=dict)
-    """Column names by role, such as {"installed": "YR", "breaks.pipe_id": "ASSET"}. "none" turns a role off."""
     units: Mapping[str, str] = field(default_factory=dict)
-    """Units by quantity, such as {"length": "ft"}."""
     date_order: str | None = None
-    """dmy, mdy or ymd."""
     decimal: str | None = None
-    """point or comma."""
     encoding: str | None = None
-    """For text files that are not Unicode. Without it they are read as cp1252."""
     only: Mapping[str, str] = field(default_factory=dict)
-    """Keeps the pipes with this value in that column, such as {"ZONE": "North"}. "unknown" stands for a blank."""
     covariates: tuple[str, ...] = ()
-    """Further columns to keep. A fit adds those that its study names."""
 
     def given(self) -> dict[str, Any]:
         """The options that were set, as JSON values."""

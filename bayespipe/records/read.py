@@ -11,7 +11,7 @@ from bayespipe.records.join import find_key, tidy_ids
 from bayespipe.records.kinds import break_log, inventory, lifetimes
 from bayespipe.records.kinds.attributes import DEFAULT_MATERIAL
 from bayespipe.records.kinds.samples import with_samples, with_yearly
-from bayespipe.records.options import ReadOptions, Source
+from bayespipe.records.options import ReadOptions, Source, Sources
 from bayespipe.records.roles import OWN_NAMES, ROLES
 from bayespipe.records.values.dates import ORDERS
 from bayespipe.records.values.materials import material_of
@@ -23,23 +23,9 @@ FILES = ("pipes", "breaks", "lifetimes", "inspections", "measurements")
 _ROLE_OF = {name: role for role, name in OWN_NAMES.items()} | {"depth_mm": "depth"}
 
 
-def check(
-    *,
-    pipes: "Source | None" = None,
-    breaks: "Source | None" = None,
-    lifetimes: "Source | None" = None,
-    inspections: "Source | None" = None,
-    measurements: "Source | None" = None,
-    yearly: "Source | None" = None,
-    options: ReadOptions | None = None,
-) -> Records:
-    """Read and clean records without fitting them.
-
-    Give `pipes` with `breaks`, `breaks` alone, or `lifetimes`, each as a path or a DataFrame. `inspections`
-    (pit depths) and `measurements` (of any variable) go with any of those, or stand alone. `yearly` holds
-    covariates of the calendar years, such as a freezing index.
-    """
-    options = checked_options(options or ReadOptions())
+def read_records(sources: Sources, options: ReadOptions) -> Records:
+    """Read and clean the tables, and account for every row."""
+    (pipes, breaks, lifetimes, inspections, measurements, yearly), options = sources, checked_options(options)
     if all(source is None for source in (pipes, breaks, lifetimes)) and not (
         inspections is None and measurements is None
     ):

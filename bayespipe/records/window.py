@@ -5,11 +5,13 @@ import pandas as pd
 from scipy import special
 
 from bayespipe.errors import InputError
-from bayespipe.records.account import Account, Rows
-from bayespipe.records.clean import Window, counted, iso
+from bayespipe.records.account import Account, FileRows
+from bayespipe.records.clean import Window
 from bayespipe.records.kinds.break_log import dated_by
 from bayespipe.records.options import ReadOptions
 from bayespipe.records.values.dates import parse_bound, today
+from bayespipe.support.dates import iso
+from bayespipe.support.terminal import counted
 
 NEIGHBOURS = 5
 SPARSE_SHARE = 1 / 3
@@ -68,7 +70,7 @@ def find_window(
     return Window(start, end, gaps)
 
 
-def keep_within(breaks: Rows, window: Window) -> None:
+def keep_within(breaks: FileRows, window: Window) -> None:
     breaks.leave_out(breaks.rows["date"] < window.start, "before the window")
     breaks.leave_out(breaks.rows["date"] >= window.end, "after the window")
     breaks.leave_out(breaks.rows["date"].dt.year.isin(window.unrecorded_years), "in a year that went unrecorded")

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.reliability.curve import Curve, Effort, governing_age, shortfall
 from bayespipe.reliability.problem import Problem
 from bayespipe.reliability.solution import Solution, with_service_life
+from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import QUANTILES
 from bayespipe.support.threads import in_threads
 

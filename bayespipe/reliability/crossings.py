@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.reliability.curve import Curve, Effort
 from bayespipe.reliability.problem import Problem
+from bayespipe.support.arrays import Floats
 
 # A larger turn of Z in one step is a change of design point, not a motion of the limit state.
 LARGEST_TURN = 0.5
@@ -32,7 +32,7 @@ class Motion(NamedTuple):
     """The mean and the deviation of Z' - beta', in each step."""
 
     @classmethod
-    def of(cls, curve: Curve, turns: Floats, wander: Floats) -> "Motion":
+    def from_curve(cls, curve: Curve, turns: Floats, wander: Floats) -> "Motion":
         """`turns` is the deviation of each step's change in Z with the variables held, and `wander` the variance that
         their own motion gives Z' at each age.
         """
@@ -46,7 +46,7 @@ class Motion(NamedTuple):
         instantaneous, rises, midpoints = special.ndtr(-beta), np.diff(beta), (grid[1:] + grid[:-1]) / 2
         density = np.where(np.abs(rises) > 1e-6, -np.diff(instantaneous) / rises, stats.norm.pdf(beta[1:]))
         crossings = np.append(0, np.cumsum(density * _positive_part(self.drift, self.speed) * np.diff(grid)))
-        at_ages = (np.interp(grid, midpoints, own) for own in (self.drift, self.speed))
+        at_ages = (np.interp(grid, midpoints, values) for values in (self.drift, self.speed))
         so_far = np.maximum.accumulate(instantaneous)
         return {
             "outcrossing_rate": stats.norm.pdf(beta) * _positive_part(*at_ages),

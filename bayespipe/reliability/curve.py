@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 
 CONFIDENCE = 0.95
 # A sampler aims this far inside the coefficient of variation asked for, since it knows its own error only roughly.

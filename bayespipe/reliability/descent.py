@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 
 Linearised = Callable[[Floats, Floats], tuple[Floats, Floats]]
 MOST_TRIALS = 300
@@ -21,7 +21,7 @@ ACROSS = 1e-4
 class Ends(NamedTuple):
     """By start."""
 
-    scores: Floats
+    z_scores: Floats
     beta: Floats
     alpha: Floats
     slope: Floats
@@ -41,17 +41,17 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
 def descend(linearised: Linearised, ages: Floats, starts: Floats, at_origin: Floats) -> Ends:
     """`starts` is start by score, and each has its own age."""
 
-    def at(rows: np.ndarray, scores: Floats) -> tuple[Floats, Floats]:
-        margin, gradient = linearised(ages[rows], np.ascontiguousarray(scores.T))
+    def at(rows: np.ndarray, z_scores: Floats) -> tuple[Floats, Floats]:
+        margin, gradient = linearised(ages[rows], np.ascontiguousarray(z_scores.T))
         crossed[rows] |= ((margin > 0) != (at_origin[rows] > 0)) & ~np.isnan(margin)
         return margin, gradient.T
 
     total, count = starts.shape
     crossed, converged, live = np.zeros(total, dtype=bool), np.zeros(total, dtype=bool), np.arange(total)
-    scores, inverses, shares = starts.copy(), np.tile(np.eye(count), (total, 1, 1)), np.ones(total)
-    margins, gradients = at(live, scores)
+    z_scores, inverses, shares = starts.copy(), np.tile(np.eye(count), (total, 1, 1)), np.ones(total)
+    margins, gradients = at(live, z_scores)
     for _ in range(MOST_TRIALS):
-        u, g, gradient = scores[live], margins[live], gradients[live]
+        u, g, gradient = z_scores[live], margins[live], gradients[live]
         slope = np.sqrt(_dot(gradient, gradient))
         aside = u - gradient * (_dot(u, gradient) / slope**2)[:, None]
         done = (np.abs(g) < OFF_SURFACE * slope) & (_dot(aside, aside) < OFF_NORMAL**2)
@@ -83,19 +83,19 @@ def descend(linearised: Linearised, ages: Floats, starts: Floats, at_origin: Flo
         # Far from the surface the multiplier means little, so no curvature is learnt there.
         near = (np.abs(g) < np.sqrt(_dot(gradient, gradient)))[better] & (share[better] > 0.2)
         inverses[rows] = np.where(near[:, None, None], _updated(inverse[better], moved, turned), np.eye(count))
-        scores[rows], margins[rows], gradients[rows] = trial[better], new_g[better], new_gradient[better]
+        z_scores[rows], margins[rows], gradients[rows] = trial[better], new_g[better], new_gradient[better]
         shares[live] = np.where(better, np.minimum(1, 4 * shares[live]), shares[live] / 4)
 
     slopes = np.sqrt(_dot(gradients, gradients))
     alpha = -gradients / slopes[:, None]
-    beta = _dot(alpha, scores)
+    beta = _dot(alpha, z_scores)
     # A pole has a small g / slope too, a far side faces the wrong way, and a tangent does not cross.
     converged &= np.abs(margins) <= LEFT_OF_MARGIN * np.abs(at_origin) + 1e-9 * (np.abs(beta) < 0.01) * slopes
     converged &= (np.sign(beta) == np.sign(at_origin)) | (np.abs(beta) < OFF_NORMAL)
     rows = np.flatnonzero(converged)
     nudge = np.minimum(ACROSS, 10 * np.abs(margins[rows]) / slopes[rows] + 1e-9)[:, None] * alpha[rows]
-    converged[rows] = (at(rows, scores[rows] + nudge)[0] <= 0) & (at(rows, scores[rows] - nudge)[0] > 0)
-    return Ends(scores, beta, alpha, slopes, converged, crossed)
+    converged[rows] = (at(rows, z_scores[rows] + nudge)[0] <= 0) & (at(rows, z_scores[rows] - nudge)[0] > 0)
+    return Ends(z_scores, beta, alpha, slopes, converged, crossed)
 
 
 def _updated(inverse: Floats, moved: Floats, turned: Floats) -> Floats:

@@ -6,9 +6,9 @@ from functools import cache, partial
 import numpy as np
 from scipy import optimize
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.reliability.descent import Linearised, descend
 from bayespipe.reliability.problem import Problem
+from bayespipe.support.arrays import Floats
 
 REACH = 8.0
 """A branch that does not change sign within this distance is taken never to."""
@@ -21,7 +21,7 @@ ON_BOUNDARY = 1e-5  # in scores
 
 @dataclass(frozen=True, eq=False)
 class DesignPoint:
-    scores: Floats
+    z_scores: Floats
     beta: float
     alpha: Floats
     """The unit vector into the failure domain."""
@@ -64,7 +64,7 @@ def design_points(problem: Problem, ages: Floats) -> list[Found]:
 def _distinct(points: list[DesignPoint]) -> list[DesignPoint]:
     kept: list[DesignPoint] = []
     for point in sorted(points, key=lambda point: point.beta):
-        if all(np.abs(point.scores - other.scores).max() > SAME_POINT for other in kept):
+        if all(np.abs(point.z_scores - other.z_scores).max() > SAME_POINT for other in kept):
             kept.append(point)
     return kept
 
@@ -80,7 +80,7 @@ def _of_branch(problem: Problem, name: str, ages: Floats) -> list[Found]:
         ends = descend(linearised, ages[owner], starts, at_origin[owner])
         crosses[owner[ends.crossed]] = True
         for row in np.flatnonzero(ends.converged):
-            point = DesignPoint(ends.scores[row], float(ends.beta[row]), ends.alpha[row], ends.slope[row], name)
+            point = DesignPoint(ends.z_scores[row], float(ends.beta[row]), ends.alpha[row], ends.slope[row], name)
             points[owner[row]].append(point)
         for index in np.unique(owner):
             points[index] = _distinct(points[index])
@@ -94,7 +94,7 @@ def _of_branch(problem: Problem, name: str, ages: Floats) -> list[Found]:
     search(anchors)
     others = np.setdiff1d(np.arange(len(ages)), anchors)
     pairs = [
-        (index, point.scores)
+        (index, point.z_scores)
         for index, after in zip(others, np.searchsorted(anchors, others), strict=True)
         for point in [*points[anchors[after - 1]], *points[anchors[after]]]
     ]
@@ -128,13 +128,13 @@ def _crossings(linearised: Linearised, ages: Floats, at_origin: Floats, gradient
         probes.shape[:3]
     )
     first, chosen = np.where(changed.any(axis=2), changed.argmax(axis=2), len(RADII)), []
-    for index, (own, step) in enumerate(zip(rays, first, strict=True)):
+    for index, (its_rays, step) in enumerate(zip(rays, first, strict=True)):
         left = step.copy()
         for _ in range(MOST_STARTS):
             if left[ray := left.argmin()] == len(RADII):
                 break
             chosen.append((index, ray))
-            left[own @ own[ray] > NEAREST_STARTS] = len(RADII)
+            left[its_rays @ its_rays[ray] > NEAREST_STARTS] = len(RADII)
     owner, ray = np.array(chosen, dtype=np.intp).reshape(-1, 2).T
     directions, near, far = rays[owner, ray], np.append(0, RADII)[first[owner, ray]], RADII[first[owner, ray]]
     for _ in range(RAY_HALVINGS if chosen else 0):
@@ -157,41 +157,41 @@ def _of_cut_set(problem: Problem, age: float, branches: dict[str, Found]) -> Fou
         return Found(exits[-1:], True, any(found.lost for found in branches.values()))
 
     @cache
-    def planes(scores: tuple[float, ...]) -> tuple[Floats, Floats]:
-        point = np.array(scores)[:, None]
+    def planes(z_scores: tuple[float, ...]) -> tuple[Floats, Floats]:
+        point = np.array(z_scores)[:, None]
         pairs = [problem.linearised(problem.limit.branches[name], age, point) for name in branches]
         return np.concatenate([margin for margin, _ in pairs]), np.hstack([gradient for _, gradient in pairs]).T
 
-    def excess(scores: Floats) -> Floats:
+    def excess(z_scores: Floats) -> Floats:
         """How far each branch is from having failed, in scores."""
-        margins, gradients = planes(tuple(scores))
+        margins, gradients = planes(tuple(z_scores))
         return margins / np.linalg.norm(gradients, axis=1).clip(1e-300)
 
     points, singles = [], [point for found in sound for point in found.points]
     for single in singles:
-        if excess(single.scores).max() < ON_BOUNDARY:
+        if excess(single.z_scores).max() < ON_BOUNDARY:
             points.append(single)
             continue
-        scale = np.linalg.norm(planes(tuple(single.scores))[1], axis=1).clip(1e-12)
-        scores = optimize.minimize(
-            lambda scores: (scores @ scores / 2, scores),
-            single.scores,
+        scale = np.linalg.norm(planes(tuple(single.z_scores))[1], axis=1).clip(1e-12)
+        z_scores = optimize.minimize(
+            lambda z_scores: (z_scores @ z_scores / 2, z_scores),
+            single.z_scores,
             jac=True,
             method="SLSQP",
             constraints={
                 "type": "ineq",
-                "fun": lambda scores, scale=scale: -planes(tuple(scores))[0] / scale,
-                "jac": lambda scores, scale=scale: -planes(tuple(scores))[1] / scale[:, None],
+                "fun": lambda z_scores, scale=scale: -planes(tuple(z_scores))[0] / scale,
+                "jac": lambda z_scores, scale=scale: -planes(tuple(z_scores))[1] / scale[:, None],
             },
             options={"ftol": 1e-11, "maxiter": 200},
         ).x
-        distances = excess(scores)
+        distances = excess(z_scores)
         if abs(distances.max()) < ON_BOUNDARY:
-            gradients, beta = planes(tuple(scores))[1][distances > -ON_BOUNDARY], float(np.linalg.norm(scores))
+            gradients, beta = planes(tuple(z_scores))[1][distances > -ON_BOUNDARY], float(np.linalg.norm(z_scores))
             slopes = np.linalg.norm(gradients, axis=1)
-            faces = tuple((float(alpha @ scores), alpha) for alpha in -gradients / slopes[:, None])
+            faces = tuple((float(alpha @ z_scores), alpha) for alpha in -gradients / slopes[:, None])
             name = list(branches)[int(np.argmax(distances > -ON_BOUNDARY))]
-            points.append(DesignPoint(scores, beta, scores / beta, slopes[0], name, faces * (len(faces) > 1)))
+            points.append(DesignPoint(z_scores, beta, z_scores / beta, slopes[0], name, faces * (len(faces) > 1)))
     return Found(_distinct(points), False, not points and _fails_within_reach(problem, age, list(branches)))
 
 

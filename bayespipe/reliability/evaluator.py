@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayespipe.kernels.module_cache import folder_digest, imported
 from bayespipe.kernels.scalar_source import tuple_source
-from bayespipe.lifetime_law.cohort import Floats, Indices
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.arrays import Floats, Indices
 
 Flags = NDArray[np.bool_]
 _MODULE = """\
@@ -20,18 +20,19 @@ import math
 from numba import njit
 from numpy import inf, nan
 
-from bayespipe.reliability.loops import around, inner
+from bayespipe.kernels.inlining import inlined
+from bayespipe.reliability.loops import make_kernels
 
 
-@inner
+@inlined
 {formulas}
 
-@inner
+@inlined
 def gather(values, sample):
     return ({gathered})
 
 
-_evaluate, _bisect, _scan, _follow = around(formulas, gather, {outputs})
+_evaluate, _bisect, _scan, _follow = make_kernels(formulas, gather, {outputs})
 cached = njit(cache=True, nogil=True, error_model="numpy")
 
 
@@ -62,7 +63,7 @@ class Evaluator:
     def __init__(self, outputs: Sequence[Tensor], age: Tensor, inputs: Sequence[Tensor]) -> None:
         self._kernels = imported(
             _MODULE.format(
-                loops=folder_digest(Path(__file__).parents[1], "*/*loops.py"),
+                loops=folder_digest(Path(__file__).parents[1], "reliability/loops.py", "kernels/inlining.py"),
                 formulas=tuple_source("formulas", outputs, age, inputs),
                 gathered="".join(f"values[{index}, sample], " for index in range(len(inputs))),
                 outputs=len(outputs),

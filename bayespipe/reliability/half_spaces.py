@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.reliability.design_points import DesignPoint
+from bayespipe.support.arrays import Floats
 
 HalfSpace = tuple[float, Floats]
 """Its beta and its alpha."""

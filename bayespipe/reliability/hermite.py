@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 
 # Under the first h4 has no value, and not far over the second the cubic falls at u = 0.
 KURTOSES = (7 / 3, 30.0)
@@ -17,14 +17,14 @@ class Hermite(NamedTuple):
     h4: Floats
 
     @classmethod
-    def of(cls, skewness: Floats, kurtosis: Floats) -> Self:
+    def from_moments(cls, skewness: Floats, kurtosis: Floats) -> Self:
         """A kurtosis outside `KURTOSES` is taken at the nearer end."""
         h4 = (np.sqrt(np.maximum(1 + 1.5 * (np.clip(kurtosis, *KURTOSES) - 3), 0)) - 1) / 18
         h3 = skewness / (6 * (1 + 6 * h4))
         return cls((1 + 2 * h3**2 + 6 * h4**2) ** -0.5, h3, h4)
 
-    def at(self, score: Floats) -> Floats:
-        return self.k * (score + self.h3 * (score**2 - 1) + self.h4 * score * (score**2 - 3))
+    def at(self, z_score: Floats) -> Floats:
+        return self.k * (z_score + self.h3 * (z_score**2 - 1) + self.h4 * z_score * (z_score**2 - 3))
 
     @property
     def terms(self) -> Floats:

@@ -5,19 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from bayespipe.lifetime_law.depth_loops import Array, inner
+from bayespipe.kernels.inlining import inlined
+from bayespipe.support.arrays import Array
 
 SMALLEST_SHARE = 1e-12
 
 
-def around(formulas: Callable[..., Any], gather: Callable[..., Any], outputs: int) -> tuple[Callable[..., Any], ...]:
+def make_kernels(
+    formulas: Callable[..., Any], gather: Callable[..., Any], outputs: int
+) -> tuple[Callable[..., Any], ...]:
     """`values` is always input by sample, and results are output by sample.
 
     `gather` and `formulas` return tuples. With no array in the way, the compiler lifts whatever does not depend on age
     out of the loops over it.
     """
 
-    @inner
+    @inlined
     def evaluate(ages: Array, values: Array) -> Array:
         results = np.empty((outputs, len(ages)))
         for sample in range(len(ages)):
@@ -26,14 +29,14 @@ def around(formulas: Callable[..., Any], gather: Callable[..., Any], outputs: in
                 results[output, sample] = found[output]
         return results
 
-    @inner
+    @inlined
     def bisect(grid: Array, values: Array, halvings: int) -> tuple[Array, Array]:
         """Failure ages where no output can rise with age. See `Evaluator.bisect`."""
         count, last = values.shape[1], len(grid) - 1
         ages, undefined = np.empty((outputs, count)), np.zeros(count, dtype=np.bool_)
         for sample in range(count):
-            own = gather(values, sample)
-            at_end = formulas(grid[last], own)
+            sample_values = gather(values, sample)
+            at_end = formulas(grid[last], sample_values)
             for output in range(outputs):
                 after = at_end[output]
                 undefined[sample] |= after != after
@@ -43,7 +46,7 @@ def around(formulas: Callable[..., Any], gather: Callable[..., Any], outputs: in
                 low, high, before = -1, last, 1.0
                 while high - low > 1:
                     middle = (low + high) // 2
-                    found = formulas(grid[middle], own)
+                    found = formulas(grid[middle], sample_values)
                     if found[output] > 0:
                         low, before = middle, found[output]
                     else:
@@ -54,7 +57,7 @@ def around(formulas: Callable[..., Any], gather: Callable[..., Any], outputs: in
                 early, late = grid[low], grid[high]
                 for _ in range(halvings):
                     age = (early + late) / 2
-                    found = formulas(age, own)
+                    found = formulas(age, sample_values)
                     if found[output] > 0:
                         early, before = age, found[output]
                     else:
@@ -63,7 +66,7 @@ def around(formulas: Callable[..., Any], gather: Callable[..., Any], outputs: in
         return ages, undefined
 
     def scanner(varies: bool) -> Callable[..., Any]:
-        @inner
+        @inlined
         def scan(grid: Array, values: Array, rows: Array, paths: Array) -> tuple[Array, Array]:
             """Failure ages by walking the grid. `paths`, by row, sample and age, replaces those `rows`."""
             count = values.shape[1]
@@ -71,7 +74,7 @@ def around(formulas: Callable[..., Any], gather: Callable[..., Any], outputs: in
             moving = np.empty((len(values), 1))
             before, least = np.empty(outputs), np.empty(outputs)
             for sample in range(count):
-                own = gather(values, sample)
+                sample_values = gather(values, sample)
                 for index in range(len(values) * varies):
                     moving[index, 0] = values[index, sample]
                 for output in range(outputs):
@@ -81,8 +84,8 @@ def around(formulas: Callable[..., Any], gather: Callable[..., Any], outputs: in
                     if varies:
                         for row in range(len(rows)):
                             moving[rows[row], 0] = paths[row, sample, step]
-                        own = gather(moving, 0)
-                    found = formulas(grid[step], own)
+                        sample_values = gather(moving, 0)
+                    found = formulas(grid[step], sample_values)
                     for output in range(outputs):
                         margin = found[output]
                         if least[output] <= 0:
@@ -108,17 +111,17 @@ def around(formulas: Callable[..., Any], gather: Callable[..., Any], outputs: in
     return evaluate, bisect, scanner(False), scanner(True)
 
 
-@inner
+@inlined
 def _before(first: float, margin: float) -> float:
     return first + margin if margin <= 0 else first
 
 
-@inner
+@inlined
 def _beyond(last: float, margin: float) -> float:
     return max(last + margin, last * (1 + 1e-15))
 
 
-@inner
+@inlined
 def _between(early: float, late: float, before: float, after: float) -> float:
     share = before / (before - after)
     share = share if SMALLEST_SHARE < share <= 1 else SMALLEST_SHARE

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from bayespipe.errors import InputError
-from bayespipe.lifetime_law.cohort import Floats, Indices
 from bayespipe.reliability.evaluator import Flags
 from bayespipe.reliability.problem import Problem
 from bayespipe.reliability.spectral import Process
+from bayespipe.support.arrays import Floats, Indices
 
 STEPS_A_CORRELATION_LENGTH = 16
 MOST_CORRELATION_LENGTHS = 2000
@@ -58,17 +58,19 @@ class Paths:
     def dimensions(self) -> int:
         return len(self.problem.random) + sum(process.terms for process in self._processes)
 
-    def failure_ages(self, scores: Floats, halvings: int = 0) -> tuple[Floats, Flags]:
+    def failure_ages(self, z_scores: Floats, halvings: int = 0) -> tuple[Floats, Flags]:
         """By mode and sample, as `Evaluator.bisect` defines them, and which samples were undefined."""
         problem, size = self.problem, max(1, MOST_PATH_POINTS // len(self.grid))
         if problem.monotone:
-            return problem.limit.margins.bisect(self.grid, problem.values(scores), halvings)
-        if self._processes and scores.shape[1] > size:
-            parts = [self.failure_ages(scores[:, start : start + size]) for start in range(0, scores.shape[1], size)]
+            return problem.limit.margins.bisect(self.grid, problem.values(z_scores), halvings)
+        if self._processes and z_scores.shape[1] > size:
+            parts = [
+                self.failure_ages(z_scores[:, start : start + size]) for start in range(0, z_scores.shape[1], size)
+            ]
             return np.hstack([ages for ages, _ in parts]), np.concatenate([flags for _, flags in parts])
         count = len(problem.random)
-        rows, paths = problem.random[self._varying], np.empty((len(self._processes), scores.shape[1], len(self.grid)))
+        rows, paths = problem.random[self._varying], np.empty((len(self._processes), z_scores.shape[1], len(self.grid)))
         for path, row, process in zip(paths, rows, self._processes, strict=True):
-            terms, count = scores[count : count + process.terms], count + process.terms
+            terms, count = z_scores[count : count + process.terms], count + process.terms
             path[:] = problem.scales[row] * problem.marginals[row].roughly_at(process.paths(terms))
-        return problem.limit.margins.scan(self.grid, problem.values(scores[: len(problem.random)]), rows, paths)
+        return problem.limit.margins.scan(self.grid, problem.values(z_scores[: len(problem.random)]), rows, paths)

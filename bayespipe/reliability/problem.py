@@ -8,13 +8,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayespipe.lifetime_law.cohort import Floats, Indices
 from bayespipe.physics.model import PIT_SCORE
 from bayespipe.physics.trends import COV, MEAN
 from bayespipe.reliability.compiled_model import Limit, limit_of
 from bayespipe.reliability.evaluator import Evaluator
 from bayespipe.study.marginals import Marginal
 from bayespipe.study.schema import Study, correlation_matrix
+from bayespipe.support.arrays import Floats, Indices
 
 GRID_STEPS = 150
 
@@ -34,7 +34,7 @@ class Problem:
     """Whether variables that vary in time are drawn once, like the others."""
 
     @classmethod
-    def of(cls, study: Study, era: str = "") -> Self:
+    def from_study(cls, study: Study, era: str = "") -> Self:
         """In a cohort, the diameter and the nominal wall are 1 until they are `scaled`."""
         limit = limit_of(study.model)
 
@@ -43,8 +43,10 @@ class Problem:
                 scatters = limit.model.process == "lognormal" and marginal("pit_scatter").mean
                 return Marginal("normal", 0.0, 1.0) if scatters else Marginal("constant", 0.0)
             if name.endswith((MEAN, COV)):
-                own = marginal(name.partition(".")[0])
-                return Marginal("constant", own.mean if name.endswith(MEAN) else own.sd / own.mean)
+                distribution = marginal(name.partition(".")[0])
+                return Marginal(
+                    "constant", distribution.mean if name.endswith(MEAN) else distribution.sd / distribution.mean
+                )
             if variable := study.variables.get(study.name_of(name)):
                 return variable.marginal(era, signed=name not in limit.model.built_in_variables)
             return Marginal("constant", limit.model.defaults.get(name, 1.0))
@@ -110,34 +112,34 @@ class Problem:
         means, deviations = np.array([marginal.moments for marginal in self.marginals]).T * self.scales
         return means, deviations
 
-    def _own_scores(self, scores: Floats) -> Floats:
+    def _own_scores(self, z_scores: Floats) -> Floats:
         # einsum adds in one order, which a threaded matrix product does not promise.
-        return scores if self.mixing is None else np.einsum("ij,jn->in", self.mixing, scores)
+        return z_scores if self.mixing is None else np.einsum("ij,jn->in", self.mixing, z_scores)
 
-    def values(self, scores: Floats) -> Floats:
-        values, own = np.empty((len(self.marginals), scores.shape[1])), iter(self._own_scores(scores))
+    def values(self, z_scores: Floats) -> Floats:
+        values, independent = np.empty((len(self.marginals), z_scores.shape[1])), iter(self._own_scores(z_scores))
         for row, marginal, scale in zip(values, self.marginals, self.scales, strict=True):
-            row[:] = marginal.mean if marginal.family == "constant" else marginal.at(next(own))
+            row[:] = marginal.mean if marginal.family == "constant" else marginal.at(next(independent))
             if scale != 1:
                 row *= scale
         return values
 
-    def margin(self, ages: ArrayLike, scores: Floats) -> Floats:
-        return self.limit.joined(self.limit.margins(ages, self.values(scores)))
+    def margin(self, ages: ArrayLike, z_scores: Floats) -> Floats:
+        return self.limit.joined(self.limit.margins(ages, self.values(z_scores)))
 
-    def linearised(self, branch: Evaluator, ages: ArrayLike, scores: Floats) -> tuple[Floats, Floats]:
+    def linearised(self, branch: Evaluator, ages: ArrayLike, z_scores: Floats) -> tuple[Floats, Floats]:
         """A branch's margin, and its exact gradient in the scores."""
-        values = self.values(scores)
+        values = self.values(z_scores)
         found = branch(ages, values)
         gradient = found[1 + self.random]
-        for row, index, own in zip(gradient, self.random, self._own_scores(scores), strict=True):
+        for row, index, variable_scores in zip(gradient, self.random, self._own_scores(z_scores), strict=True):
             scale = self.scales[index]
-            row *= scale * self.marginals[index].slope(own, values[index] / scale)
+            row *= scale * self.marginals[index].slope(variable_scores, values[index] / scale)
         return found[0], gradient if self.mixing is None else np.einsum("ji,jn->in", self.mixing, gradient)
 
     def importances(self, directions: Floats) -> Floats:
         """Unit vectors in the scores, restated for each variable itself, whatever order correlated ones come in."""
         if self.mixing is None:
             return directions
-        own = np.linalg.inv(self.mixing).T @ directions
-        return own / np.linalg.norm(own, axis=0)
+        unmixed = np.linalg.inv(self.mixing).T @ directions
+        return unmixed / np.linalg.norm(unmixed, axis=0)

@@ -4,13 +4,13 @@ import numpy as np
 from scipy import special, stats
 from scipy.sparse.csgraph import connected_components
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.physics.trends import COV, MEAN
 from bayespipe.reliability.curve import Effort
 from bayespipe.reliability.design_points import design_points
 from bayespipe.reliability.methods.designs import SOBOL
 from bayespipe.reliability.methods.form import curve_at_points, system_indices
 from bayespipe.reliability.problem import Problem
+from bayespipe.support.arrays import Floats
 
 ByVariable = dict[str, Floats]
 SOBOL_SAMPLES = 2**15
@@ -32,7 +32,7 @@ def _at_design_points(problem: Problem, ages: Floats) -> dict[str, ByVariable]:
     ratios = np.full((len(problem.limit.names), len(ages)), np.nan)
     for row, (age, at) in enumerate(zip(ages, found, strict=True)):
         if at.points and not at.lost and not (point := at.points[0]).faces:
-            values = problem.values(point.scores[:, None])
+            values = problem.values(point.z_scores[:, None])
             gradient = problem.limit.branches[point.branch](age, values)[1:]
             hazard = np.exp(stats.norm.logpdf(point.beta) - special.log_ndtr(-point.beta))
             ratios[:, row] = -hazard * (values * gradient)[:, 0] / point.slope
@@ -46,7 +46,7 @@ def _at_design_points(problem: Problem, ages: Floats) -> dict[str, ByVariable]:
 
 
 def _contributions(problem: Problem, ages: Floats) -> ByVariable:
-    """Shares of the variance of g, linearised at the means (the thesis, Eq 3.21). They add up to 1."""
+    """Shares of the variance of g, linearised at the means (Mahmoodian (2013), Eq 3.21). They add up to 1."""
     means, deviations = problem.moments
     values = np.repeat(means[:, None], len(ages), axis=1)
     branches = np.array([branch(ages, values) for branch in problem.limit.branches.values()])
@@ -62,8 +62,8 @@ def _sobol(problem: Problem, ages: Floats, effort: Effort) -> dict[str, ByVariab
     groups = [labels == label for label in range(count)]
     first, second = np.vsplit(SOBOL.draw(effort.generator(0), 2 * len(labels), SOBOL_SAMPLES), 2)
 
-    def margins(scores: Floats) -> Floats:
-        values = problem.values(scores)
+    def margins(z_scores: Floats) -> Floats:
+        values = problem.values(z_scores)
         found = np.array([problem.limit.joined(problem.limit.margins(age, values)) for age in ages])
         return found.clip(LOWEST_MARGIN) if problem.limit.model.formulas else found
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayespipe.errors import InputError
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.physics.systems import fold
 from bayespipe.reliability.curve import Curve, Effort, age_reaching, at_ages
 from bayespipe.reliability.methods import METHODS
 from bayespipe.reliability.paths import Paths
 from bayespipe.reliability.problem import GRID_STEPS, Problem
 from bayespipe.reliability.survey import survey
+from bayespipe.support.arrays import Floats
 
 BRACKET_STEPS = 24
 CHECK_SAMPLES, FEWEST_CHECK_SAMPLES, CHECK_POINTS = 8192, 1024, 2_000_000
@@ -100,11 +100,11 @@ def _with_modes(problem: Problem, curve: Curve, method: str, effort: Effort) -> 
 
 def simple_bounds(problem: Problem, modes: dict[str, Floats]) -> dict[str, Floats]:
     """What the modes' own probabilities say of the system's: under any dependence, and under none."""
-    system, own = problem.limit.system, modes.__getitem__
+    system, of_mode = problem.limit.system, modes.__getitem__
     return {
-        "low": fold(system, own, np.maximum, lambda one, other: np.maximum(one + other - 1, 0)),
-        "high": fold(system, own, lambda one, other: np.minimum(one + other, 1), np.minimum),
-        "independent": fold(system, own, lambda one, other: one + other - one * other, np.multiply),
+        "low": fold(system, of_mode, np.maximum, lambda one, other: np.maximum(one + other - 1, 0)),
+        "high": fold(system, of_mode, lambda one, other: np.minimum(one + other, 1), np.minimum),
+        "independent": fold(system, of_mode, lambda one, other: one + other - one * other, np.multiply),
     }
 
 

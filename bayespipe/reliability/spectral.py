@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 
 # In correlation lengths: the gap that keeps a path's end from meeting its start, and the highest frequency kept.
 PADDING, HIGHEST_FREQUENCY = 4.0, 8.0
@@ -27,12 +27,12 @@ class Process:
         deviation = np.sqrt(1 + 2 * late * (1 - late) * math.expm1(-((spacing / length) ** 2)))
         self._weights = (1 - late) / deviation, late / deviation
 
-    def paths(self, scores: Floats) -> Floats:
-        """Sample by age, from standard normal `scores` by term and sample."""
+    def paths(self, z_scores: Floats) -> Floats:
+        """Sample by age, from standard normal `z_scores` by term and sample."""
         count = len(self._heights)
-        spectrum = np.zeros((scores.shape[1], self._nodes // 2 + 1), dtype=complex)
-        spectrum.real[:, :count] = scores[:count].T * self._heights
-        spectrum.imag[:, 1:count] = scores[count:].T * self._heights[1:]
+        spectrum = np.zeros((z_scores.shape[1], self._nodes // 2 + 1), dtype=complex)
+        spectrum.real[:, :count] = z_scores[:count].T * self._heights
+        spectrum.imag[:, 1:count] = z_scores[count:].T * self._heights[1:]
         nodes = fft.irfft(spectrum, self._nodes, norm="forward", overwrite_x=True)
         early, late = self._weights
         return early * nodes.take(self._before, axis=1) + late * nodes.take(self._before + 1, axis=1)

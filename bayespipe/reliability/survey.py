@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayespipe.errors import InputError
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.physics.model import YOUNGEST_AGE
 from bayespipe.reliability.paths import Paths
 from bayespipe.reliability.problem import Problem
 from bayespipe.study.quantities import RECORD_VARIABLES, quantity
+from bayespipe.support.arrays import Floats
 
 SAMPLES = 1024
 FINER_STEPS = (557, 2063, 7639)  # primes, so that no period hides from two grids
@@ -35,24 +35,24 @@ def survey(problem: Problem, ages: Floats) -> Survey:
     _check_trends(problem, ages[-1])
     wavering = _wavering_depth(problem)
     varies, problem = problem.has_processes, replace(problem, frozen=True)
-    scores = np.random.default_rng(0).standard_normal((len(problem.random), SAMPLES))
-    failed_at = _failure_ages(problem, ages, scores, check=True)
+    z_scores = np.random.default_rng(0).standard_normal((len(problem.random), SAMPLES))
+    failed_at = _failure_ages(problem, ages, z_scores, check=True)
     resolved = True
     if problem.limit.timed and not problem.monotone:
         for steps in FINER_STEPS:
             finer = replace(problem, steps=steps)
-            truer = _failure_ages(finer, ages, scores)
+            truer = _failure_ages(finer, ages, z_scores)
             if resolved := _agree(failed_at, truer, ages, ages[-1] / problem.steps):
                 break
             problem, failed_at = finer, truer
     # Where failure is rare, wider scatter shows what it looks like.
-    plain = scores
+    plain = z_scores
     for widening in WIDENINGS:
         if (failed_at <= ages[-1]).sum() < FEWEST_FAILURES:
-            scores = widening * plain
-            failed_at = _failure_ages(problem, ages, scores)
+            z_scores = widening * plain
+            failed_at = _failure_ages(problem, ages, z_scores)
     failed = failed_at <= ages[-1]
-    chosen = scores[:, failed] if failed.any() else plain
+    chosen = z_scores[:, failed] if failed.any() else plain
     when = failed_at[failed].clip(0) if failed.any() else np.full(SAMPLES, ages[-1])
     recovers = varies or (not problem.monotone and failed.any() and _recovers(problem, ages, chosen, when))
     last_sound = (when - ages[-1] / problem.steps).clip(0)
@@ -83,10 +83,10 @@ def _wavering_depth(problem: Problem) -> list[str]:
     ] * bool(names)
 
 
-def _failure_ages(problem: Problem, ages: Floats, scores: Floats, *, check: bool = False) -> Floats:
-    by_mode, undefined = Paths(problem, ages).failure_ages(scores)
+def _failure_ages(problem: Problem, ages: Floats, z_scores: Floats, *, check: bool = False) -> Floats:
+    by_mode, undefined = Paths(problem, ages).failure_ages(z_scores)
     if check and undefined.mean() > MOST_UNDEFINED:
-        example = problem.values(scores[:, undefined])[problem.random, 0]
+        example = problem.values(z_scores[:, undefined])[problem.random, 0]
         values = ", ".join(f"{name} = {value:.4g}" for name, value in zip(problem.random_names, example, strict=True))
         raise InputError(
             f"The limit state has no value for {undefined.mean():.0%} of samples, such as {values}. Look for the root, "
@@ -97,7 +97,10 @@ def _failure_ages(problem: Problem, ages: Floats, scores: Floats, *, check: bool
 
 def _agree(coarse: Floats, fine: Floats, ages: Floats, step: float) -> bool:
     """Whether the coarse grid finds nearly all that the fine one does: by each age, and at most a step later."""
-    seen, there, last = *(np.searchsorted(np.sort(own), ages, side="right") for own in (coarse, fine)), ages[-1]
+    seen, there, last = (
+        *(np.searchsorted(np.sort(failure_ages), ages, side="right") for failure_ages in (coarse, fine)),
+        ages[-1],
+    )
     if (seen < (1 - MOST_MISSED) * there - 1).any():
         return False
     levels = np.quantile(fine, [0.05, 0.2, 0.5, 0.9], method="lower")
@@ -105,8 +108,8 @@ def _agree(coarse: Floats, fine: Floats, ages: Floats, step: float) -> bool:
     return bool(((coarse[:, None] <= allowed).sum(0) >= (1 - MOST_MISSED) * (fine[:, None] <= levels).sum(0)).all())
 
 
-def _recovers(problem: Problem, ages: Floats, scores: Floats, failed_at: Floats) -> bool:
-    values, limit = problem.values(scores), problem.limit
+def _recovers(problem: Problem, ages: Floats, z_scores: Floats, failed_at: Floats) -> bool:
+    values, limit = problem.values(z_scores), problem.limit
     for age in ages[:: -max(1, len(ages) // 40)]:
         failed = failed_at <= age
         sound = (limit.joined(limit.margins(age, values[:, failed])) > 0).sum()
@@ -115,12 +118,12 @@ def _recovers(problem: Problem, ages: Floats, scores: Floats, failed_at: Floats)
     return False
 
 
-def _out_of_range(problem: Problem, ages: Floats, scores: Floats, what: str) -> list[str]:
+def _out_of_range(problem: Problem, ages: Floats, z_scores: Floats, what: str) -> list[str]:
     """One warning for each formula, judged just before the samples fail."""
     if not problem.limit.ranges:
         return []
     faults: dict[str, list[str]] = {}
-    found = problem.limit.range_values(ages, problem.values(scores))
+    found = problem.limit.range_values(ages, problem.values(z_scores))
     for (formula, allowed), values in zip(problem.limit.ranges, found, strict=True):
         sides = (("under", allowed.low, values < allowed.low), ("over", allowed.high, values > allowed.high))
         for side, bound, outside in sides:

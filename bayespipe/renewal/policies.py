@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.lifetime.pipes_in_service import poisson
-from bayespipe.lifetime_law.cohort import Floats, Indices
-from bayespipe.renewal.benefits import Consequences, Prospects, Terms
+from bayespipe.renewal.benefits import CostedPipes, PlanTerms, PreventedBreaks
 from bayespipe.renewal.scheduling import NEVER
+from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.outcome import Expected, Outcome
 
 PLAN, OLDEST, NOTHING = "This plan", "Oldest first", "Do nothing"
-_PREVENTS = {PLAN: [1, 3], OLDEST: [2, 3], NOTHING: []}  # along the first axis of `Consequences`
+_PREVENTS = {PLAN: [1, 3], OLDEST: [2, 3], NOTHING: []}  # along the first axis of `PreventedBreaks`
 
 
 class PolicyYear(Outcome):
+    """What one year of a policy renews and spends, and the breaks that remain."""
+
     year: int
     pipes: int
     length_km: float
@@ -27,6 +29,8 @@ class PolicyYear(Outcome):
 
 
 class Policy(Outcome):
+    """One way to spend the budget, and what follows from it."""
+
     name: str
     pipes: int
     length_km: float
@@ -41,10 +45,13 @@ class Policy(Outcome):
 
 
 @dataclass(frozen=True)
-class Ledger:
-    """`breaks` and `money` are as in `Consequences`, with their means first and drawn counts after."""
+class PolicyOutcomes:
+    """Every policy's breaks and costs, on the same simulated future.
 
-    terms: Terms
+    `breaks` and `money` have shape (prevented_by, 1 + simulation, year): the mean comes first. See `PreventedBreaks`.
+    """
+
+    terms: PlanTerms
     years: Indices
     pipes: pd.DataFrame
     schedules: Mapping[str, Indices]
@@ -54,14 +61,17 @@ class Ledger:
     pays: Floats
 
     @classmethod
-    def of(
-        cls, parts: Sequence[Prospects], schedules: Mapping[str, Indices], years: Indices, rng: np.random.Generator
+    def from_schedules(
+        cls, parts: Sequence[CostedPipes], schedules: Mapping[str, Indices], years: Indices, rng: np.random.Generator
     ) -> Self:
+        """`parts` holds the pipes of each fit, and each schedule gives a year or NEVER for all of them, in order."""
         edges = np.cumsum([len(part.pipes) for part in parts])[:-1]
         split = [np.split(schedules[name], edges) for name in (PLAN, OLDEST)]
-        found: list[Consequences] = [part.consequences(*own, rng) for part, *own in zip(parts, *split, strict=True)]
+        outcomes: list[PreventedBreaks] = [
+            part.consequences(*years_of_part, rng) for part, *years_of_part in zip(parts, *split, strict=True)
+        ]
         rates, cost, mean_breaks, mean_money = (
-            np.sum([getattr(own, name) for own in found], axis=0).reshape(4, -1, len(years))
+            np.sum([getattr(outcome, name) for outcome in outcomes], axis=0).reshape(4, -1, len(years))
             for name in ("breaks", "money", "mean_breaks", "mean_money")
         )
         counts, pipes = poisson(rates, rng), pd.concat([part.pipes for part in parts])
@@ -72,8 +82,8 @@ class Ledger:
             {**schedules, NOTHING: np.full(len(pipes), NEVER)},
             np.concatenate([mean_breaks, counts], axis=1),
             np.concatenate([mean_money, counts * cost / rates.clip(1e-300)], axis=1),
-            np.concatenate([own.pipe_breaks for own in found]),
-            np.concatenate([own.pays for own in found]),
+            np.concatenate([outcome.pipe_breaks for outcome in outcomes]),
+            np.concatenate([outcome.pays for outcome in outcomes]),
         )
 
     def _by_year(self, name: str, values: pd.Series | float) -> Floats:
@@ -83,7 +93,7 @@ class Ledger:
         return np.bincount(year[renewed], np.broadcast_to(values, year.shape)[renewed], len(self.years)).astype(float)
 
     def _net(self, name: str, of_old: Floats, each: pd.Series | float) -> Floats:
-        """By year: what the policy prevents, less what the new pipes bring."""
+        """Return, for each year, what the policy prevents less what the new pipes bring."""
         of_new = self._by_year(name, each * self.pipes["length_m"] * self.terms.new_break_rate / 1000).cumsum()
         return of_old[_PREVENTS[name]].sum(axis=0) - of_new
 
@@ -92,17 +102,19 @@ class Ledger:
         return saved - self._by_year(name, self.pipes["renewal_cost"]) @ self.terms.discount
 
     def benefit(self, name: str) -> Floats:
-        """By draw: the net present value."""
+        """Return the policy's net present value in each simulation."""
         return self._benefits(name)[1:]
 
     def policy(self, name: str) -> Policy:
+        """Return the summary of the policy with this name."""
+
         def expected(values: Floats) -> Expected:
-            return Expected.of(values[0], values[1:])
+            return Expected.from_draws(values[0], values[1:])
 
         avoided, span = self._net(name, self.breaks, 1.0), self.terms.years
         left = (self.breaks.sum(axis=0) - avoided)[:, :span]
         pipes, metres, spent = (
-            self._by_year(name, own) for own in (1, self.pipes["length_m"], self.pipes["renewal_cost"])
+            self._by_year(name, values) for values in (1, self.pipes["length_m"], self.pipes["renewal_cost"])
         )
         return Policy(
             name=name,
@@ -116,11 +128,11 @@ class Ledger:
             by_year=[
                 PolicyYear(
                     year=year,
-                    pipes=pipes[at],
-                    length_km=metres[at] / 1000,
-                    spent=spent[at],
-                    breaks=expected(left[:, at]),
+                    pipes=pipes[index],
+                    length_km=metres[index] / 1000,
+                    spent=spent[index],
+                    breaks=expected(left[:, index]),
                 )
-                for at, year in enumerate(self.years[:span])
+                for index, year in enumerate(self.years[:span])
             ],
         )

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, sparse, special
 
-from bayespipe.lifetime_law.cohort import Floats, Indices
+from bayespipe.support.arrays import Floats, Indices
 
 NEVER = -1
 CLOSE_ENOUGH = 1e-9
@@ -24,6 +24,8 @@ SLACK = 1 + 1e-12
 
 @dataclass(frozen=True)
 class Schedule:
+    """When to renew each pipe, and the total value of that."""
+
     year: Indices
     """By pipe, from 0, or NEVER."""
     value: float
@@ -32,7 +34,7 @@ class Schedule:
 
 
 def best_schedule(values: Floats, costs: Floats, budget: float) -> Schedule:
-    """`values` is pipe by year. A pipe's cost counts against the budget of its year."""
+    """Return the best schedule found. `values` has shape (pipe, year). A cost counts against the budget of its year."""
     year, worthy = np.full(len(costs), NEVER), np.flatnonzero((values.max(axis=1) > 0) & (costs <= budget * SLACK))
     if not len(worthy):
         return Schedule(year, 0.0, 0.0)
@@ -51,8 +53,8 @@ def best_schedule(values: Floats, costs: Floats, budget: float) -> Schedule:
 def in_order(order: Indices, costs: Floats, budget: float, years: int) -> Indices:
     """Each year takes the pipes in this order, passing over any that its money no longer covers."""
     year = np.full(len(costs), NEVER)
-    for at in range(years):
-        year[_filled(order[year[order] == NEVER], costs, budget)] = at
+    for index in range(years):
+        year[_filled(order[year[order] == NEVER], costs, budget)] = index
     return year
 
 
@@ -70,7 +72,10 @@ def _worth(gains: Floats, year: Indices) -> float:
 
 
 def _prices(gains: Floats, shares: Floats) -> Floats:
-    """Of each year's whole budget: those that make the Lagrangian bound least, found on ever less smoothed copies."""
+    """Return the price of each year's budget that makes the Lagrangian bound least.
+
+    The bound has corners, so it is minimised in a softened form, which is made sharper step by step.
+    """
     unit = gains.max(axis=1).sum() / shares.sum()
     returns, prices = np.pad(gains / shares[:, None] / unit, ((0, 0), (0, 1))), np.zeros(gains.shape[1])
 
@@ -90,11 +95,11 @@ def _greedy(gains: Floats, shares: Floats, prices: Floats) -> Indices:
     """Each year takes the pipes that would lose most, for their cost, by waiting. Then what is left is spent."""
     year, net = np.full(len(shares), NEVER), np.pad(gains - shares[:, None] * prices, ((0, 0), (0, 1)))
     for waits in (True, False):
-        for at in range(gains.shape[1]):
-            urgency = (gains[:, at] - waits * net[:, at + 1 :].max(axis=1)) / shares
+        for index in range(gains.shape[1]):
+            urgency = (gains[:, index] - waits * net[:, index + 1 :].max(axis=1)) / shares
             open_ = np.flatnonzero((year == NEVER) & (urgency > 0))
             order = open_[np.argsort(-urgency[open_], kind="stable")]
-            year[_filled(order, shares, 1 - shares[year == at].sum())] = at
+            year[_filled(order, shares, 1 - shares[year == index].sum())] = index
     return year
 
 
@@ -109,7 +114,7 @@ def _searched(gains: Floats, shares: Floats, prices: Floats, year: Indices, boun
     spending = sparse.csr_array((shares[pipe], (when, choices)))
     once = sparse.csr_array((np.ones(len(pipe)), (np.unique(pipe, return_inverse=True)[1], choices)))
     with _silenced():
-        found = optimize.milp(
+        solution = optimize.milp(
             -gains[pipe, when] / unit,
             integrality=1,
             bounds=optimize.Bounds(0, 1),
@@ -117,13 +122,13 @@ def _searched(gains: Floats, shares: Floats, prices: Floats, year: Indices, boun
             constraints=[optimize.LinearConstraint(spending * 1e6, ub=1e6), optimize.LinearConstraint(once, ub=1)],
             options={"node_limit": MOST_NODES, "mip_rel_gap": CLOSE_ENOUGH},
         )
-    if found.x is None:
+    if solution.x is None:
         return year, bound
-    better, taken = np.full(len(year), NEVER), found.x > 0.5
+    better, taken = np.full(len(year), NEVER), solution.x > 0.5
     better[pipe[taken]] = when[taken]
     if (spending @ taken > SLACK).any():
         return year, bound
-    return max(year, better, key=lambda own: _worth(gains, own)), min(bound, -found.mip_dual_bound * unit)
+    return max(year, better, key=lambda schedule: _worth(gains, schedule)), min(bound, -solution.mip_dual_bound * unit)
 
 
 @contextmanager

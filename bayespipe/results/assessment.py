@@ -29,7 +29,7 @@ def series(values: ArrayLike | None, timed: bool) -> Series:
 
 
 def named(values: Mapping[str, Any], timed: bool) -> Named:
-    return {name: series(own, timed) for name, own in values.items()}
+    return {name: series(entry, timed) for name, entry in values.items()}
 
 
 def along(values: Series) -> np.ndarray:
@@ -95,7 +95,7 @@ class Sensitivity(Outcome):
         """One row for each variable and age."""
         ages = self.ages or [np.nan]
         columns = {
-            measure: {(name, row): value for name, own in by_name.items() for row, value in enumerate(along(own))}
+            measure: {(name, row): value for name, entry in by_name.items() for row, value in enumerate(along(entry))}
             for measure, by_name in self
             if measure != "ages"
         }
@@ -105,7 +105,74 @@ class Sensitivity(Outcome):
 
 
 class Assessment(Outlook):
-    """From a fit, the modes, design points, details and sensitivities are those at the posterior medians."""
+    """The result of forward reliability.
+
+    A curve is a list along `ages`, or one number where the limit state has no age. From a fit, the modes, design
+    points, details and sensitivities are those at the posterior medians.
+
+    Attributes
+    ----------
+    failure_probability
+        By each age. For a fit it is the median, and ``_low`` and ``_high`` give its band.
+    beta
+        The reliability index, likewise.
+    service_life
+        The age in years at the acceptable probability, likewise. None if no age reaches it.
+    method
+        The method's name.
+    converged
+        Whether it met its error target.
+    study
+        The study's name.
+    limit_state
+        Its limit state.
+    pipe
+        The pipe that was assessed, in a cohort.
+    covariates
+        Those of the fitted class. Any that are not listed are taken as average.
+    ages
+        In years.
+    acceptable_probability
+        The failure probability that ends service life.
+    instantaneous
+        True where the probability is that of being failed at each age, and having failed by it is more likely.
+    is_upper_bound
+        True where no failure was seen, so that the probability is a bound.
+    standard_error
+        Of the probability, from sampling. None for a method that does not sample.
+    cov
+        That error over the probability.
+    service_life_error
+        The standard error of the service life, in years.
+    samples
+        How many were taken.
+    seed
+        Their seed.
+    interval
+        The probability that a band holds.
+    prior
+        The same curves and life, with their band over the priors.
+    modes
+        Each failure mode's probability alone, and its share of the failures.
+    bounds
+        `low` and `high` hold whatever the dependence between modes, and `independent` where there is none.
+    design_point
+        Each variable's value at FORM's design point, in its own unit.
+    alphas
+        FORM's direction cosines.
+    details
+        Further curves that the method found on the way.
+    parameters
+        Numbers that it fitted, such as a gamma process's shape and rate.
+    sensitivity
+        Which variables matter, if that was asked for.
+    sweeps
+        The result at each swept value.
+    problems
+        Why it did not converge.
+    warnings
+        Other reasons for care.
+    """
 
     method: str
     converged: bool
@@ -113,15 +180,11 @@ class Assessment(Outlook):
     limit_state: str
     pipe: Pipe | None
     covariates: dict[str, str]
-    """Of the fitted class. Any that are not listed are taken as average."""
     ages: list[float] | None
     acceptable_probability: float
     instantaneous: bool
-    """True where the probability is that of being failed at each age, and having failed by it is more likely."""
     is_upper_bound: list[bool] | bool
-    """Where no failure was seen, so that the probability is a bound."""
     standard_error: Series
-    """Of the probability, from sampling. None for a method that does not sample."""
     cov: Series
     service_life_error: float | None
     samples: int | None
@@ -130,7 +193,6 @@ class Assessment(Outlook):
     prior: Outlook | None
     modes: dict[str, ModeResult]
     bounds: Named
-    """`low` and `high` hold whatever the dependence between modes, and `independent` where there is none."""
     design_point: Named
     alphas: Named
     details: Named
@@ -138,7 +200,6 @@ class Assessment(Outlook):
     sensitivity: Sensitivity | None
     sweeps: list[Sweep]
     problems: list[str]
-    """Why it did not converge."""
     warnings: list[str]
 
     def table(self) -> pd.DataFrame:

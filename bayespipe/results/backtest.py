@@ -13,7 +13,7 @@ from scipy import stats
 from bayespipe.lifetime.forecast import Count
 from bayespipe.support.notebook import card
 from bayespipe.support.outcome import INTERVAL, Expected, Outcome
-from bayespipe.validation.backtest_cut import PHYSICS, Period, Trial
+from bayespipe.validation.backtest_cut import PHYSICS, CutResult, Period
 from bayespipe.validation.capture import CURVE_AT
 
 FEWEST_FOR_BIAS, BIAS_CHANCE = 5, 0.05  # cuts, and the level of a t-test on their errors
@@ -21,7 +21,7 @@ SHORTEST_DAYS = 90  # a shorter part of a year counts in the totals, but not as 
 MEASURES = {"area": "ranks pipes", "log_score": "predicts each pipe's breaks"}
 
 
-class Score(Outcome):
+class Ranking(Outcome):
     """One way to rank the pipes. The ranks are undefined where no break followed."""
 
     model: str
@@ -51,7 +51,7 @@ class Cut(Period):
     pipes: int
     length_km: float
     breaks_fitted: int
-    models: list[Score]
+    models: list[Ranking]
 
 
 class Coverage(Outcome):
@@ -66,13 +66,17 @@ class Coverage(Outcome):
     """The mean continuous ranked probability score, in breaks. Lower is better."""
 
     @classmethod
-    def of_periods(cls, periods: Sequence[Period], forecast: str) -> Self:
+    def from_periods(cls, periods: Sequence[Period], forecast: str) -> Self:
         """`forecast` names a field of the periods."""
-        found = cls.of([getattr(own, forecast) for own in periods], [own.observed for own in periods])
-        return found.model_copy(update={"crps": fmean(own.crps[forecast] for own in periods) if periods else None})
+        found = cls.from_counts(
+            [getattr(period, forecast) for period in periods], [period.observed for period in periods]
+        )
+        return found.model_copy(
+            update={"crps": fmean(period.crps[forecast] for period in periods) if periods else None}
+        )
 
     @classmethod
-    def of(cls, counts: Sequence[Count], observed: Sequence[int]) -> Self:
+    def from_counts(cls, counts: Sequence[Count], observed: Sequence[int]) -> Self:
         low, high = np.array([[one.low, one.high] for one in counts]).reshape(-1, 2).T
         missed = np.maximum(np.maximum(low - observed, observed - high), 0)
         return cls(
@@ -84,19 +88,58 @@ class Coverage(Outcome):
 
 
 class Backtest(Outcome):
-    """`models` and `deciles` pool the cuts, which weigh by their breaks."""
+    """How a forecast, and its rivals, fared on the breaks that followed. Counts are in breaks.
+
+    Attributes
+    ----------
+    converged
+        Whether the fit at every cut did.
+    interval
+        The probability that each interval holds.
+    findings
+        The results, in sentences.
+    observed
+        The breaks that were scored.
+    models
+        How well each model ranks the pipes, pooled over the cuts.
+    coverage
+        How often the yearly intervals held, with their interval score and CRPS.
+    poisson_coverage
+        The same for a constant Poisson rate.
+    recent_mean_coverage
+        The same for the mean of the last ten years.
+    years
+        Each year's forecasts and count.
+    five_years
+        The total from each cut that has five years of records after it. Those of close cuts overlap.
+    five_year_coverage
+        How often the intervals of those totals held.
+    recent_mean_five_year_coverage
+        The same for the mean of the last ten years.
+    deciles
+        Forecast and observed breaks on each tenth of the length, the riskiest first.
+    cuts
+        The results of each cut.
+    cautions
+        Reasons to doubt the scores.
+    study
+        The study's name.
+    material
+        The material that was fitted.
+    seed
+        The seed of every fit.
+    """
 
     converged: bool
     interval: float = INTERVAL
     findings: list[str]
     observed: int
-    models: list[Score]
+    models: list[Ranking]
     coverage: Coverage
     poisson_coverage: Coverage
     recent_mean_coverage: Coverage | None = None
     years: list[Period]
     five_years: list[Period] = Field(default_factory=list)
-    """The total from each cut that has five years of records after it. Those of close cuts overlap."""
     five_year_coverage: Coverage | None = None
     recent_mean_five_year_coverage: Coverage | None = None
     deciles: list[Decile]
@@ -107,11 +150,11 @@ class Backtest(Outcome):
     seed: int
 
     @classmethod
-    def of(cls, trials: Sequence[Trial], cautions: list[str], study: str, material: str, seed: int) -> Self:
+    def from_cuts(cls, trials: Sequence[CutResult], cautions: list[str], study: str, material: str, seed: int) -> Self:
         years = [year for trial in trials for year in trial.years if _days(year) >= SHORTEST_DAYS]
-        totals, models = [trial.five_years for trial in trials if trial.five_years], _scores(trials)
-        coverage, plain, recent = (Coverage.of_periods(years, key) for key in ("predicted", "poisson", "recent_mean"))
-        of_totals, recent_totals = (Coverage.of_periods(totals, key) for key in ("predicted", "recent_mean"))
+        totals, models = [trial.five_years for trial in trials if trial.five_years], _rankings(trials)
+        coverage, plain, recent = (Coverage.from_periods(years, key) for key in ("predicted", "poisson", "recent_mean"))
+        of_totals, recent_totals = (Coverage.from_periods(totals, key) for key in ("predicted", "recent_mean"))
         length, observed, expected, counts = (
             np.sum([getattr(trial, f"decile_{name}") for trial in trials], axis=0)
             for name in ("length_km", "observed", "expected", "counts")
@@ -139,7 +182,12 @@ class Backtest(Outcome):
             five_year_coverage=of_totals,
             recent_mean_five_year_coverage=recent_totals,
             deciles=[
-                Decile(**dict(Count.of(expected[at], counts[at])), decile=at + 1, length_km=km, observed=observed[at])
+                Decile(
+                    **dict(Count.from_draws(expected[at], counts[at])),
+                    decile=at + 1,
+                    length_km=km,
+                    observed=observed[at],
+                )
                 for at, km in enumerate(length / len(trials))
             ],
             cuts=[
@@ -147,7 +195,7 @@ class Backtest(Outcome):
                     **dict(trial.total),
                     **trial.model_dump(include={"pipes", "length_km", "breaks_fitted"}),
                     converged=not trial.problems,
-                    models=_scores([trial]),
+                    models=_rankings([trial]),
                 )
                 for trial in trials
             ],
@@ -157,20 +205,27 @@ class Backtest(Outcome):
             seed=seed,
         )
 
+    of = from_cuts
+    """Another name for `from_cuts`."""
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """`years`, `models` (pooled, and at each of several cuts), `deciles` and `capture`."""
         scored = [("all", self.models), *((cut.start, cut.models) for cut in self.cuts if len(self.cuts) > 1)]
-        models = [{"cut": cut, **own.model_dump(exclude={"curve"})} for cut, scores in scored for own in scores]
-        curves = [{"model": own.model, "length_share": CURVE_AT, "break_share": own.curve} for own in self.models]
+        models = [
+            {"cut": cut, **ranking.model_dump(exclude={"curve"})} for cut, rankings in scored for ranking in rankings
+        ]
+        curves = [
+            {"model": ranking.model, "length_share": CURVE_AT, "break_share": ranking.curve} for ranking in self.models
+        ]
         return {
             "years": pd.json_normalize([year.model_dump() for year in self.years], sep="_"),
             "models": pd.json_normalize(models, sep="_"),
             "deciles": pd.DataFrame(map(dict, self.deciles))[["decile", "length_km", "observed", *Count.model_fields]],
-            "capture": pd.concat([pd.DataFrame(own) for own in curves]) if self.observed else pd.DataFrame(),
+            "capture": pd.concat([pd.DataFrame(curve) for curve in curves]) if self.observed else pd.DataFrame(),
         }
 
     def _repr_html_(self) -> str:
-        table = pd.DataFrame([own.model_dump(exclude={"curve", "gains"}) for own in self.models])
+        table = pd.DataFrame([ranking.model_dump(exclude={"curve", "gains"}) for ranking in self.models])
         return card("Back-test", [*self.findings, *self.cautions], table, converged=self.converged)
 
 
@@ -178,31 +233,37 @@ def _days(period: Period) -> int:
     return int((pd.Timestamp(period.end) - pd.Timestamp(period.start)).days)
 
 
-def _scores(trials: Sequence[Trial]) -> list[Score]:
+def _rankings(trials: Sequence[CutResult]) -> list[Ranking]:
     observed = np.sum([trial.observed for trial in trials], axis=0)
 
     def pooled(model: str) -> dict[str, np.ndarray]:
         sums = {key: np.sum([trial.sums[model][key] for trial in trials], axis=0) for key in trials[0].sums[model]}
         shares = {"area": observed, "captured": observed, "curve": observed[0]}
-        return {key: own / shares.get(key, 1) for key, own in sums.items() if observed[0] or key not in shares}
+        return {key: total / shares.get(key, 1) for key, total in sums.items() if observed[0] or key not in shares}
 
-    physics, scores = pooled(PHYSICS), []
+    physics, rankings = pooled(PHYSICS), []
     for model in trials[0].sums:
-        own = pooled(model)
-        gains = {key: physics[key] - own[key] for key in ("area", "captured", "log_score") if key in own}
-        scores.append(
-            Score(
+        measures = pooled(model)
+        gains = {key: physics[key] - measures[key] for key in ("area", "captured", "log_score") if key in measures}
+        rankings.append(
+            Ranking(
                 model=model,
-                **{key: own[key][0] if key in own else None for key in ("breaks", "area", "captured", "log_score")},
-                gains={key: Expected.of(gain[0], gain[1:]) for key, gain in gains.items() if model != PHYSICS},
-                curve=list(own.get("curve", [])),
+                **{
+                    key: measures[key][0] if key in measures else None
+                    for key in ("breaks", "area", "captured", "log_score")
+                },
+                gains={key: Expected.from_draws(gain[0], gain[1:]) for key, gain in gains.items() if model != PHYSICS},
+                curve=list(measures.get("curve", [])),
             )
         )
-    return scores
+    return rankings
 
 
-def _on_counts(trials: Sequence[Trial]) -> list[str]:
-    seen, predicted = sum(own.total.observed for own in trials), sum(own.total.predicted.breaks for own in trials)
+def _on_counts(trials: Sequence[CutResult]) -> list[str]:
+    seen, predicted = (
+        sum(trial.total.observed for trial in trials),
+        sum(trial.total.predicted.breaks for trial in trials),
+    )
     said = [f"{predicted:,.0f} breaks were forecast over {len(trials)} cuts, and {seen:,} followed."]
     if len(trials) == 1:
         count = trials[0].total.predicted
@@ -211,7 +272,7 @@ def _on_counts(trials: Sequence[Trial]) -> list[str]:
             f"{predicted:,.0f} breaks were forecast ({count.low:,} to {count.high:,}), and {seen:,} "
             f"followed: {where} that 90% interval."
         ]
-    errors = [own.total.observed - own.total.predicted.breaks for own in trials]
+    errors = [trial.total.observed - trial.total.predicted.breaks for trial in trials]
     if len(trials) >= FEWEST_FOR_BIAS and stats.ttest_1samp(errors, 0).pvalue < BIAS_CHANCE:
         side = "low" if seen > predicted else "high"
         said.append(
@@ -250,14 +311,14 @@ def _on_totals(totals: Sequence[Period], coverage: Coverage, recent: Coverage) -
     ]
 
 
-def _on_rivals(models: Sequence[Score]) -> list[str]:
+def _on_rivals(models: Sequence[Ranking]) -> list[str]:
     """A win or a loss needs an interval that leaves out 0."""
     said = []
     for key, does in MEASURES.items():
         rivals: dict[str, list[str]] = {"better": [], "no better": [], "worse": []}
-        for own in (own for own in models if key in own.gains):
-            gain = own.gains[key]
-            rivals["better" if gain.low > 0 else "worse" if gain.high < 0 else "no better"].append(f'"{own.model}"')
+        for rival in (model for model in models if key in model.gains):
+            gain = rival.gains[key]
+            rivals["better" if gain.low > 0 else "worse" if gain.high < 0 else "no better"].append(f'"{rival.model}"')
         said += [
             f"The physics {does} {verdict} than {' or '.join(names)}{', within chance' * (verdict == 'no better')}."
             for verdict, names in rivals.items()

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from bayespipe.calibration.reduction.exposure import season_of
+from bayespipe.calibration.reduction.dated_breaks import season_of
 from bayespipe.lifetime.forecast import Count, Forecast, riskiest
-from bayespipe.records.clean import decimal_years, iso
 from bayespipe.records.join import among, loose_ids
 from bayespipe.records.kinds.inventory import former_ids
 from bayespipe.results.fit import Fit
 from bayespipe.results.summary import Changes, ForecastCheck
+from bayespipe.support.dates import decimal_years, iso
 from bayespipe.support.outcome import Estimate
 
 RANKS_KEPT = 20
@@ -78,7 +78,7 @@ def _check_forecast(before: Fit, now: Fit) -> ForecastCheck | None:
     shares = np.diff(season(edges[:, None] - years).sum(axis=1)).clip(0, 1)
     drawn = before.posterior["predictions"]["breaks"].to_numpy()
     counts = np.random.default_rng(before.summary.settings.seed).binomial(drawn, shares).sum(axis=-1)
-    predicted = Count.of(float(shares @ [year.breaks for year in forecast.by_year]), counts)
+    predicted = Count.from_draws(float(shares @ [year.breaks for year in forecast.by_year]), counts)
     if iso(end) == forecast.end and np.allclose(shares, 1):
         predicted = Count(breaks=forecast.breaks, low=forecast.low, high=forecast.high)
     return ForecastCheck(

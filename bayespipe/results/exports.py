@@ -32,17 +32,17 @@ INTERVALS = "Columns that end in low and high are the ends of a 90% interval."
 
 def forecast_table(summary: Summary) -> pd.DataFrame:
     """A row for each year ahead, for the network and for each cohort."""
-    forecasts = [(NETWORK, summary.forecast), *((own.cohort, own.forecast) for own in summary.cohorts)]
+    forecasts = [(NETWORK, summary.forecast), *((cohort.cohort, cohort.forecast) for cohort in summary.cohorts)]
     rows = [
         {
             "cohort": name,
             "years_ahead": ahead + 1,
-            "start": own.start and str((pd.Timestamp(own.start) + pd.DateOffset(years=ahead)).date()),
+            "start": forecast.start and str((pd.Timestamp(forecast.start) + pd.DateOffset(years=ahead)).date()),
             **dict(count),
         }
-        for name, own in forecasts
-        if isinstance(own, Forecast)
-        for ahead, count in enumerate(own.by_year)
+        for name, forecast in forecasts
+        if isinstance(forecast, Forecast)
+        for ahead, count in enumerate(forecast.by_year)
     ]
     return pd.DataFrame(rows, columns=["cohort", "years_ahead", "start", "breaks", "low", "high"])
 
@@ -57,7 +57,9 @@ def geometry_of(records: Records) -> pd.Series | None:
 def export_fit(fit: Fit, directory: Path) -> None:
     summary, forecast = fit.summary, forecast_table(fit.summary)
     shown = {"label", "unit", "median", "low", "high", "contraction"}
-    parameters = [{"parameter": name, **own.model_dump(include=shown)} for name, own in summary.parameters.items()]
+    parameters = [
+        {"parameter": name, **result.model_dump(include=shown)} for name, result in summary.parameters.items()
+    ]
     notes = [*[NOT_CONVERGED] * (not fit.converged), *summary.cautions, *summary.records["warnings"], INTERVALS]
     sheets = {"forecast": forecast, "pipes": fit.pipes, "parameters": pd.DataFrame(parameters), "curves": fit.curves}
     write_csv(forecast, directory / "forecast.csv", DIGITS)
@@ -106,8 +108,8 @@ def _write_geojson(pipes: pd.DataFrame, geometry: pd.Series | None, path: Path) 
             shapes = shapely.to_geojson(shapes_of(geometry.reindex(rows["pipe_id"])))
             properties = rows.to_json(orient="records", lines=True).splitlines()
             features = (
-                f'{{"type": "Feature", "geometry": {shape}, "properties": {own}}}'
-                for shape, own in zip(np.where(pd.isna(shapes), "null", shapes), properties, strict=True)
+                f'{{"type": "Feature", "geometry": {shape}, "properties": {row}}}'
+                for shape, row in zip(np.where(pd.isna(shapes), "null", shapes), properties, strict=True)
             )
             stream.write(",\n" * bool(start) + ",\n".join(features))
         stream.write("\n]}\n")

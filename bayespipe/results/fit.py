@@ -18,22 +18,43 @@ from bayespipe.support.notebook import card
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Everything in a fit folder but the report."""
+    """A finished fit: everything in a fit folder but the report.
+
+    Attributes
+    ----------
+    summary
+        What summary.json holds: the forecast, each class's lives, the parameters, the diagnostics and the cautions.
+    study
+        With all its defaults filled in.
+    records
+        As they were cleaned.
+    posterior
+        The draws, in the groups that ArviZ takes.
+    curves
+        For each class and age, one unit length's failure probability, hazard for a year, and remaining life in years.
+    pipes
+        For each pipe in service, its expected breaks over the horizon and its rank.
+    folder
+        Where it is stored, if it is.
+    backtest
+        There once the folder has been back-tested.
+    plan
+        There once the folder has been planned from.
+    """
 
     summary: Summary = field(repr=False)
     study: Study = field(repr=False)
     records: Records = field(repr=False)
     posterior: xr.DataTree = field(repr=False)
-    """As ArviZ takes it."""
     curves: pd.DataFrame = field(repr=False)
     pipes: pd.DataFrame = field(repr=False)
     folder: Path | None = None
     backtest: Backtest | None = field(default=None, repr=False)
     plan: Plan | None = field(default=None, repr=False)
-    """These two are there once the folder has been back-tested, or planned from."""
 
     @property
     def converged(self) -> bool:
+        """Whether the draws passed every test of convergence. If not, do not use the numbers."""
         return self.summary.converged
 
     def _repr_html_(self) -> str:

@@ -32,7 +32,20 @@ _KEPT_AS = {
 
 
 def load_fit(folder: str | PathLike[str], number: int | None = None) -> Fit:
-    """Open the latest fit in a folder, or an earlier one by its number, which starts at 1."""
+    """Open a stored fit, of this release or any earlier one.
+
+    Parameters
+    ----------
+    folder
+        A folder that `fit` wrote.
+    number
+        Which of its fits, counted from 1. By default the latest.
+
+    Returns
+    -------
+    Fit
+        With its back-test and plan, if it has them.
+    """
     path = Path(folder)
     numbers = existing_fits(path)
     if number is not None and number not in numbers:

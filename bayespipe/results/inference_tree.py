@@ -9,8 +9,8 @@ from bayespipe.calibration.diagnostics.power_scaling import log_prior
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.sampling.posterior import Posterior, as_dataset
 from bayespipe.lifetime.forecast import Prediction
-from bayespipe.lifetime_law.cohort import Floats, Indices
 from bayespipe.results.summary import Summary
+from bayespipe.support.arrays import Floats, Indices
 from bayespipe.validation.pointwise import LogLikelihood
 
 
@@ -57,9 +57,9 @@ def _log_likelihood(by_record: LogLikelihood) -> xr.Dataset:
     """One variable, so that ArviZ needs no name for it."""
     (chains, draws, _), rows = by_record.values.shape, by_record.rows
     coords = {"chain": np.arange(chains), "draw": np.arange(draws), "record": by_record.labels}
-    attributes: dict[str, int | str] = {"failure_records": rows.total, "failure_records_held": len(rows.at)}
-    if len(rows.at) < rows.total:
-        attributes["note"] = f"A simple random sample of {len(rows.at):,} of the {rows.total:,} failure records."
+    attributes: dict[str, int | str] = {"failure_records": rows.total, "failure_records_held": len(rows.positions)}
+    if len(rows.positions) < rows.total:
+        attributes["note"] = f"A simple random sample of {len(rows.positions):,} of the {rows.total:,} failure records."
     return xr.Dataset({"records": (list(coords), by_record.values)}, coords, attributes)
 
 
@@ -67,7 +67,7 @@ def _constant_data(exposure: Exposure, period: dict[str, np.ndarray]) -> xr.Data
     """The classes of pipe, and the unit lengths and years watched in each: for a log alone, the groups and years."""
     classes = exposure.cohort.classes
     watched = np.zeros((len(classes), exposure.watched.shape[1]))
-    np.add.at(watched, exposure.group_class, exposure.watched * exposure.units[:, None])
+    np.add.at(watched, exposure.group_class, exposure.watched * exposure.unit_lengths[:, None])
     sizes = {name: ("pipe_class", classes[name].to_numpy(float)) for name in ("diameter_mm", "wall_mm", "pressure_mpa")}
     return xr.Dataset(
         sizes | {"era": ("pipe_class", classes["era"].to_numpy(str)), "exposure": (["pipe_class", *period], watched)},

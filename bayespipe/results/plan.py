@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayespipe.renewal.benefits import Terms
+from bayespipe.renewal.benefits import PlanTerms
 from bayespipe.renewal.policies import Policy
 from bayespipe.support.notebook import card
 from bayespipe.support.outcome import INTERVAL, Expected, Outcome
@@ -35,32 +35,45 @@ class PlanSummary(Outcome):
     """No schedule's expected net benefit exceeds the plan's by more than this share."""
     lower_pressure: LowerPressure | None
     cautions: list[str]
-    terms: Terms
+    terms: PlanTerms
     seed: int
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A renewal plan.
+
+    Attributes
+    ----------
+    summary
+        What plan.json holds: the terms, the findings, and the breaks and money of each policy.
+    pipes
+        Every pipe in service. Those to renew come first, with their `renewal_year`.
+    folder
+        Where it is stored, if it is.
+    """
+
     summary: PlanSummary = field(repr=False)
     pipes: pd.DataFrame = field(repr=False)
-    """Every pipe in service. Those to renew come first, with their `renewal_year`."""
     folder: Path | None = None
 
     @property
     def converged(self) -> bool:
+        """Whether the fits that it was made from did."""
         return self.summary.converged
 
     @property
     def renewals(self) -> pd.DataFrame:
+        """The rows of `pipes` that are to be renewed."""
         return self.pipes[self.pipes["renewal_year"].notna()].astype({"renewal_year": int})
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """`renewals`, `policies`, `years` and `pipes`."""
         policies = self.summary.policies
-        years = [{"policy": own.name, **year.model_dump()} for own in policies for year in own.by_year]
+        years = [{"policy": policy.name, **year.model_dump()} for policy in policies for year in policy.by_year]
         return {
             "renewals": self.renewals,
-            "policies": pd.json_normalize([own.model_dump(exclude={"by_year"}) for own in policies], sep="_"),
+            "policies": pd.json_normalize([policy.model_dump(exclude={"by_year"}) for policy in policies], sep="_"),
             "years": pd.json_normalize(years, sep="_"),
             "pipes": self.pipes,
         }

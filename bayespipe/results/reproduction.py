@@ -20,6 +20,14 @@ class Figure(Outcome):
     study: str
     method: str
     converged: bool
+    agrees: bool | None = None
+    """Whether ours meets the `criterion`. None where nothing was published, or an input was fitted to it."""
+    criterion: str = ""
+
+    @property
+    def verdict(self) -> str:
+        """`agrees` in a word."""
+        return {True: "agrees", False: "differs", None: "no test"}[self.agrees]
 
 
 class CaseResult(Outcome):
@@ -29,13 +37,26 @@ class CaseResult(Outcome):
     warnings: list[str]
 
     def _repr_html_(self) -> str:
-        rows = [(own.label, shown(own.published, 6), shown(own.ours), own.reason) for own in self.figures]
-        table = pd.DataFrame(rows, columns=["Figure", "Published", "Ours", "Reason for any gap"])
-        converged = all(own.converged for own in self.figures)
+        rows = [
+            (figure.label, shown(figure.published, 6), shown(figure.ours), figure.verdict, figure.reason)
+            for figure in self.figures
+        ]
+        table = pd.DataFrame(rows, columns=["Figure", "Published", "Ours", "Verdict", "Remark"])
+        converged = all(figure.converged for figure in self.figures)
         return card(self.title, self.warnings, table, converged=converged, most_rows=len(table))
 
 
 class Reproduction(Outcome):
+    """The published cases, run again.
+
+    Attributes
+    ----------
+    converged
+        Whether every run did.
+    cases
+        Each has a `title`, `warnings`, and `figures` with their `published` value, `ours`, and whether that `agrees`.
+    """
+
     converged: bool
     cases: list[CaseResult]
 

@@ -13,8 +13,8 @@ from bayespipe.lifetime.lives import ClassLife
 from bayespipe.lifetime.statistical import Statistical
 from bayespipe.study.assumptions import Assumption
 from bayespipe.support.outcome import INTERVAL, Estimate, Outcome
-from bayespipe.validation.break_checks import Comparison
-from bayespipe.validation.loo import ModelScore
+from bayespipe.validation.break_checks import BinComparison
+from bayespipe.validation.loo import ModelElpd
 from bayespipe.validation.predictive import Predictive
 
 FORMAT_VERSION = 1
@@ -86,7 +86,7 @@ class Summary(Outcome):
     records: dict[str, Any]
     """As `Records.summary`."""
     assumptions: list[Assumption]
-    checks: dict[str, list[Comparison]]
+    checks: dict[str, list[BinComparison]]
     prior_failure_probability: list[Estimate]
     """At each whole age, for the largest class."""
     free_terms: FreeEffects | None = None
@@ -95,7 +95,7 @@ class Summary(Outcome):
     prior_predictive: list[Predictive] = Field(default_factory=list)
     posterior_predictive: list[Predictive] = Field(default_factory=list)
     """Of the inspections and measurements. That of the breaks is in `checks`."""
-    comparison: list[ModelScore] = Field(default_factory=list)
+    comparison: list[ModelElpd] = Field(default_factory=list)
     statistical: Statistical = Statistical()
     truth: Truth | None = None
     changes: Changes | None = None

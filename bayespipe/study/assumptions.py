@@ -77,7 +77,7 @@ def _on_concentration(study: Study) -> str | None:
     if f"{model.concentration} concentration" not in model.formulas:
         return None
     if model.coefficients:
-        return f"The coefficients are the study's own: {', '.join(f'{own:g}' for own in model.coefficients)}."
+        return f"The coefficients are the study's own: {', '.join(f'{value:g}' for value in model.coefficients)}."
     if model.concentration == "bulging":
         return "The bulging factor stands in for the unpublished stress concentration of that model."
     return "The patch is a smooth ellipsoid in an elastic wall, and its stress is taken to scale with the hoop stress."

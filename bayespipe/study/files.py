@@ -12,7 +12,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from bayespipe.errors import InputError, choices
-from bayespipe.physics.corrosion import corrosion_law
+from bayespipe.physics.corrosion import CORROSION_LAWS, corrosion_law
 from bayespipe.physics.fitted_concentration import FITTING_ERRORS
 from bayespipe.physics.formula import variables_of
 from bayespipe.physics.own_formulas import is_reference
@@ -38,7 +38,29 @@ FROM_USER = "Given in the study file"
 
 
 def load_study(study: str | PathLike[str]) -> Study:
-    """Read a study from a TOML file, or a bundled one by its name, such as "cast-iron"."""
+    """Read a study, and fill in its defaults.
+
+    Parameters
+    ----------
+    study
+        A TOML file, or the name of a template, such as "cast-iron".
+
+    Returns
+    -------
+    Study
+        The study, checked.
+
+    Raises
+    ------
+    InputError
+        If the file is not a valid study. The message names the key.
+
+    Examples
+    --------
+    >>> import bayespipe
+    >>> bayespipe.load_study("cast-iron").variables["pressure"].mean
+    0.8
+    """
     return load_variant(study, {})
 
 
@@ -67,7 +89,9 @@ def study_text(study: Study) -> str:
 
 def study_from_text(text: str) -> Study:
     """The inverse of `study_text`."""
-    return validated(_as_stored({key: own for key, own in tomllib.loads(text).items() if key != "resolved"}), "study")
+    return validated(
+        _as_stored({key: value for key, value in tomllib.loads(text).items() if key != "resolved"}), "study"
+    )
 
 
 def _as_stored(table: Table) -> Table:
@@ -77,10 +101,10 @@ def _as_stored(table: Table) -> Table:
 
 
 def _resolve(path: Path, changes: Table) -> Table:
-    own = _read(path)
-    if own.pop("resolved", False) is True:
-        return _overlay(_as_stored(own), changes)
-    layers = [own, changes]
+    given = _read(path)
+    if given.pop("resolved", False) is True:
+        return _overlay(_as_stored(given), changes)
+    layers = [given, changes]
     while (parent := layers[0].pop("extends", None)) is not None:
         if not isinstance(parent, str) or parent not in templates():
             raise InputError(f'{path.name}: extends: "{parent}" is not known. {choices(str(parent), templates())}')
@@ -123,9 +147,10 @@ def _corrosion_presets(corrosion: Table, path: Path) -> list[Table]:
     """The default variables of the corrosion law, then those of the soil class."""
     presets = _read(MODELS / "presets" / "corrosion.toml")
     law, soil = str(corrosion.get("law", "two-phase")), str(corrosion.get("soil", "unknown"))
-    defaults = {name: presets["variables"][name] for name in presets["laws"].get(law, [])}
+    names = variables_of(CORROSION_LAWS[law]) if law in CORROSION_LAWS else ()
+    defaults = {name: presets["variables"][name] for name in names if name in presets["variables"]}
     layers = [{"variables": defaults | presets["variables_by_law"].get(law, {})}]
-    if soil == "unknown" or law not in presets["laws"]:
+    if soil == "unknown" or law not in CORROSION_LAWS:
         return layers
     if soil not in presets["soils"]:
         known = ["unknown", *presets["soils"]]
@@ -155,22 +180,22 @@ def _limit_state_presets(study: Table) -> Table:
 
 def with_changes(study: Study, changes: Table, origin: str) -> Study:
     """With the tables in `changes` laid over it, and the default variables of any formula that they bring in."""
-    own, presets = study.model_dump(exclude_none=True), []
+    current, presets = study.model_dump(exclude_none=True), []
     law = changes.get("corrosion", {}).get("law", study.corrosion.law)
     if law != study.corrosion.law:
         # Laws of one family share several variables. The linear law's one rate means something else in the others.
         old, new = (set(variables_of(corrosion_law(name))) for name in (study.corrosion.law, law))
         dropped = old - new if len(old & new) > 1 or is_reference(law) else old
-        own["variables"] = {name: table for name, table in own["variables"].items() if name not in dropped}
+        current["variables"] = {name: table for name, table in current["variables"].items() if name not in dropped}
         presets = _corrosion_presets({"law": law}, Path(origin))
-    table = _overlay(own, changes)
+    table = _overlay(current, changes)
     presets.append(_limit_state_presets(table))
     table["variables"] = _merged(presets)["variables"] | table["variables"]
     if study.eras and "limit_state" in changes:  # a cohort keeps no variable that its formulas cannot use
         model = LimitState.model_validate(table["limit_state"]).model(law, cohort=True, process=study.corrosion.process)
         used = list(map(study_name, model.variables))
         table["variables"] = {
-            name: own for name, own in table["variables"].items() if name in (*used, *RECORD_VARIABLES)
+            name: variable for name, variable in table["variables"].items() if name in (*used, *RECORD_VARIABLES)
         }
     return validated(table, origin)
 
@@ -218,14 +243,21 @@ def _overlay_variable(base: Table, given: Any) -> Any:
 def _regrounded(base: Table, given: Table, merged: Table) -> Table:
     """A default's source stays with its numbers: it is never credited with numbers that a user changed."""
     numbers = {key: value for key, value in merged.items() if key not in GROUNDS}
-    own = {key: given[key] for key in GROUNDS if key in given and given[key] != base.get(key)}
+    grounds = {key: given[key] for key in GROUNDS if key in given and _as_cited_now(given[key]) != base.get(key)}
     changed = [key for key in numbers if not _within(numbers[key], base.get(key))]
     if not changed:
-        return numbers | {key: base[key] for key in GROUNDS if key in base} | own
-    if own:
+        return numbers | {key: base[key] for key in GROUNDS if key in base} | grounds
+    if grounds:
         return numbers | {key: given[key] for key in GROUNDS if key in given}
     rest = " The rest is the default." if base and len(changed) < len(numbers) else ""
     return numbers | {"source": f"{FROM_USER}: {', '.join(changed)}.{rest}"}
+
+
+def _as_cited_now(text: Any) -> Any:
+    """A study that was copied from a template may name Mahmoodian (2013) only as "the thesis"."""
+    if not isinstance(text, str):
+        return text
+    return re.sub(r"\b[Tt]he thesis\b", "Mahmoodian (2013)", re.sub(r"\b[Tt]he thesis's", "Mahmoodian's", text))
 
 
 def _within(value: Any, default: Any) -> bool:

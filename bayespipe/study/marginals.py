@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize, special, stats
 
-Floats = NDArray[np.float64]
+from bayespipe.support.arrays import Floats
+
 Family = Literal[
     "constant", "normal", "lognormal", "gumbel", "weibull", "gamma", "exponential", "uniform", "triangular"
 ]
@@ -29,11 +29,11 @@ class Marginal:
     low: float = -math.inf
     high: float = math.inf
 
-    def at(self, scores: Floats) -> Floats:
-        """The values at the same quantiles as the `scores`."""
+    def at(self, z_scores: Floats) -> Floats:
+        """The values at the same quantiles as the `z_scores`."""
         if self.family == "constant":
-            return np.full_like(scores, self.mean)
-        inner = self._truncated(scores)
+            return np.full_like(z_scores, self.mean)
+        inner = self._truncated(z_scores)
         if self.family == "normal":
             values = self.mean + self.sd * inner
         elif self.family == "lognormal":
@@ -42,14 +42,14 @@ class Marginal:
         elif self.family == "gumbel":
             values = self.mean - self._gumbel_scale * (np.log(-special.log_ndtr(inner.clip(max=37))) + np.euler_gamma)
         else:
-            values, tail, lower = np.empty_like(scores), special.ndtr(-np.abs(inner)).clip(1e-300), inner < 0
+            values, tail, lower = np.empty_like(z_scores), special.ndtr(-np.abs(inner)).clip(1e-300), inner < 0
             values[lower], values[~lower] = self.law.ppf(tail[lower]), self.law.isf(tail[~lower])
         return values.clip(self.low, self.high) if any(self.cut_off) else values
 
-    def roughly_at(self, scores: Floats) -> Floats:
+    def roughly_at(self, z_scores: Floats) -> Floats:
         """As `at`, by straight lines through a table: several times faster, and good to about 1e-5 of a deviation."""
         values, rises = self._table
-        place = (scores.clip(-TABLE_EDGE, TABLE_EDGE) + TABLE_EDGE) * TABLE_STEPS
+        place = (z_scores.clip(-TABLE_EDGE, TABLE_EDGE) + TABLE_EDGE) * TABLE_STEPS
         row = place.astype(np.intp)
         return values.take(row) + (place - row) * rises.take(row)
 
@@ -58,13 +58,13 @@ class Marginal:
         values = self.at(np.arange(2 * TABLE_EDGE * TABLE_STEPS + 2) / TABLE_STEPS - TABLE_EDGE)
         return values, np.diff(values)
 
-    def slope(self, scores: Floats, values: Floats) -> Floats:
+    def slope(self, z_scores: Floats, values: Floats) -> Floats:
         """The derivative of `at`, given what it returned."""
         kept = 1 - sum(self.cut_off)
         if self.family in ("normal", "lognormal"):
             slope = np.full_like(values, self.sd) if self.family == "normal" else log_sd(self.sd / self.mean) * values
-            return slope if kept == 1 else slope * kept * np.exp((self._truncated(scores) ** 2 - scores**2) / 2)
-        ratio = kept / math.sqrt(2 * math.pi) * np.exp(-(scores**2) / 2 - self.law.logpdf(values))
+            return slope if kept == 1 else slope * kept * np.exp((self._truncated(z_scores) ** 2 - z_scores**2) / 2)
+        ratio = kept / math.sqrt(2 * math.pi) * np.exp(-(z_scores**2) / 2 - self.law.logpdf(values))
         return np.where(np.isfinite(ratio), ratio, 0.0)
 
     @property
@@ -77,8 +77,8 @@ class Marginal:
         """The mean and standard deviation after truncation."""
         if sum(self.cut_off) < NEGLIGIBLE:
             return self.nominal_moments
-        scores = np.linspace(-8, 8, 1601)
-        values, weights = self.at(scores), np.exp(-(scores**2) / 2)
+        z_scores = np.linspace(-8, 8, 1601)
+        values, weights = self.at(z_scores), np.exp(-(z_scores**2) / 2)
         mean = np.average(values, weights=weights)
         return float(mean), math.sqrt(np.average((values - mean) ** 2, weights=weights))
 
@@ -94,13 +94,13 @@ class Marginal:
         with np.errstate(over="ignore"):
             return float(self.law.cdf(self.low)), float(self.law.sf(self.high))
 
-    def _truncated(self, scores: Floats) -> Floats:
+    def _truncated(self, z_scores: Floats) -> Floats:
         """The scores of the same values in the whole distribution."""
         below, above = self.cut_off
         if not below and not above:
-            return scores
-        moved = np.abs(scores) >= -special.ndtri(min(max(below, above) / NEGLIGIBLE, 0.5))
-        given, inner = scores[moved], scores.copy()
+            return z_scores
+        moved = np.abs(z_scores) >= -special.ndtri(min(max(below, above) / NEGLIGIBLE, 0.5))
+        given, inner = z_scores[moved], z_scores.copy()
         tail = np.where(given < 0, below, above) + special.ndtr(-np.abs(given)) * (1 - below - above)
         inner[moved] = np.where(given < 0, 1, -1) * special.ndtri(tail.clip(1e-300))
         return inner

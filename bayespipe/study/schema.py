@@ -92,10 +92,53 @@ class Simulation(Section):
 
 
 class Study(Section):
-    """A study with all its defaults filled in. `load_study` makes one.
+    """A study with all its defaults filled in. `load_study` makes one. Units are mm, N, MPa and years.
 
-    With `eras` it describes a cohort, whose pipes each bring a diameter and a wall. Without, it describes one pipe,
-    or any other limit state, and every input is among its variables.
+    With `eras` it describes a cohort, whose pipes each bring a diameter and a wall. Without, it describes one pipe, or
+    any other limit state, and every input is among its variables.
+
+    Attributes
+    ----------
+    format_version
+        Of the study file.
+    name
+        For the report.
+    material
+        The material that it selects from the records.
+    unit_length_m
+        The length that fails as one, in m.
+    acceptable_probability
+        The failure probability that ends service life.
+    limit_state
+        A built-in one, an expression, or a system of them.
+    corrosion
+        The corrosion law, the soil class, and how pits scatter.
+    eras
+        The periods of manufacture, each with its walls by diameter.
+    variables
+        Each variable's mean, scatter and prior, by name.
+    correlations
+        Between the scatters of pairs of variables.
+    likelihood
+        "survival", or the papers' "limit-state-residual".
+    residual_sd
+        The standard deviation of g in the papers' likelihood.
+    free_terms
+        What may be added to the log of the physical hazard, wherever the records can carry it.
+    by
+        The column whose values are cohorts, fitted together.
+    covariates
+        Further columns that scale corrosion, a variable or the hazard.
+    reliability
+        The defaults of `assess_reliability`.
+    gamma
+        The settings of its gamma method.
+    first_passage
+        The settings of its first-passage method.
+    typical_pipe
+        Stands in where the records have no diameter or no year laid.
+    simulation
+        The network that `simulate` makes up.
     """
 
     format_version: int = FORMAT_VERSION
@@ -111,9 +154,7 @@ class Study(Section):
     likelihood: Literal["survival", "limit-state-residual"] = "survival"
     residual_sd: Positive = 0.2
     free_terms: list[Annotated[str, one_of(FREE_TERMS)]] = Field(default=list(FREE_TERMS))
-    """What may be added to the log of the physical hazard, wherever the records can carry it."""
     by: Annotated[str, Field(min_length=1)] | None = None
-    """The column whose values are cohorts, fitted together."""
     covariates: list[Covariate] | None = None
     reliability: Reliability | None = None
     gamma: GammaProcess | None = None
@@ -127,10 +168,13 @@ class Study(Section):
         model = self.limit_state.model(law, cohort=bool(self.eras), process=self.corrosion.process)
         trends = [
             Trend(
-                name, Expression(own.mean), Expression(own.sd) if own.sd else None, variable.distribution == "lognormal"
+                name,
+                Expression(factors.mean),
+                Expression(factors.sd) if factors.sd else None,
+                variable.distribution == "lognormal",
             )
             for name in model.variables
-            if (variable := self.variables.get(self.name_of(name))) and (own := variable.trend)
+            if (variable := self.variables.get(self.name_of(name))) and (factors := variable.trend)
         ]
         return replace(model, trends=tuple(trends)) if trends else model
 
@@ -157,9 +201,11 @@ class Study(Section):
         listed = self.covariates or []
         if self.by is None:
             return listed
-        cohorts = next((own for own in listed if own.column == self.by and own.acts_on != HAZARD), None)
+        cohorts = next(
+            (covariate for covariate in listed if covariate.column == self.by and covariate.acts_on != HAZARD), None
+        )
         first = (cohorts or Covariate(column=self.by)).model_copy(update={"kind": "category"})
-        return [first, *(own for own in listed if own is not cohorts)]
+        return [first, *(covariate for covariate in listed if covariate is not cohorts)]
 
     @property
     def correlation_pairs(self) -> dict[frozenset[str], float]:
@@ -259,7 +305,7 @@ class Study(Section):
                 raise ValueError(
                     f'covariates: "{covariate.acts_on}" is not known. {choices(covariate.acts_on, targets)}'
                 )
-        pairs = [(own.column, own.acts_on) for own in self.covariates or []]
+        pairs = [(covariate.column, covariate.acts_on) for covariate in self.covariates or []]
         if len(set(pairs)) < len(pairs):
             raise ValueError("covariates: a column acts on the same thing twice")
         return self

@@ -14,7 +14,7 @@ def swept(study: Study, target: str, value: float, era: str) -> Study:
     name, _, key = target.rpartition(".")
     if key not in KEYS:
         raise InputError(f'--sweep: "{target}" should be VARIABLE.mean or VARIABLE.cov, such as pressure.cov=0.1,0.2.')
-    known = [own for own in study.physical_variables if own in study.variables]
+    known = [candidate for candidate in study.physical_variables if candidate in study.variables]
     if name not in known:
         raise InputError(f'--sweep: "{name}" is not a variable of this limit state. {choices(name, known)}')
     table, variable = study.model_dump(exclude_none=True), study.variables[name]
@@ -26,7 +26,7 @@ def swept(study: Study, target: str, value: float, era: str) -> Study:
         if bounded:
             changed |= {end: changed[end] + value - mean for end in ("min", "max")}
     elif value == 0:
-        table["variables"][name] = {own: changed[own] for own in ("mean", "prior") if own in changed}
+        table["variables"][name] = {kept: changed[kept] for kept in ("mean", "prior") if kept in changed}
         if variable.trend:
             table["variables"][name]["trend"] = {"mean": variable.trend.mean}
         table["correlations"] = [entry for entry in table.get("correlations", []) if name not in entry["between"]]

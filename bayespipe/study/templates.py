@@ -1,6 +1,5 @@
 """The bundled studies: defaults by material and the published cases. Each can start a user's own."""
 
-from os import PathLike
 from pathlib import Path
 
 from bayespipe.errors import InputError, choices
@@ -33,23 +32,3 @@ def default_template(material: str) -> Path:
             f"{_HINTS.get(material, '')}"
         )
     return template_path(DEFAULT_BY_MATERIAL[material])
-
-
-def init_study(path: str | PathLike[str], template: str = "cast-iron") -> Path:
-    """Write a study file to edit, from a template. It never replaces a file."""
-    text, target = template_path(template).read_text(encoding="utf-8"), Path(path)
-    if "\nextends = " not in text:
-        text = text.replace(
-            "\nname = ",
-            f'\nextends = "{template}"          # whatever you delete falls back to this\nname = ',
-            1,
-        )
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with target.open("x", encoding="utf-8") as stream:
-            stream.write(text)
-    except OSError as error:
-        if target.exists():
-            raise InputError(f"{target} already exists. Give another name.") from None
-        raise InputError(f"{target}: cannot be written: {error.strerror}.") from None
-    return target

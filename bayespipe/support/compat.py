@@ -37,7 +37,7 @@ def performer(node: Any) -> Callable[[Sequence[Any]], list[Any]]:
     def perform(inputs: Sequence[Any]) -> list[Any]:
         outputs: list[list[Any]] = [[None] for _ in node.outputs]
         node.op.perform(node, inputs, outputs)
-        return [own[0] for own in outputs]
+        return [output[0] for output in outputs]
 
     return perform
 

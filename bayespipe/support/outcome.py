@@ -22,7 +22,7 @@ class Estimate(Outcome):
     high: float
 
     @classmethod
-    def of(cls, draws: ArrayLike) -> Self:
+    def from_draws(cls, draws: ArrayLike) -> Self:
         low, median, high = np.quantile(np.asarray(draws, dtype=float), QUANTILES)
         return cls(median=median, low=low, high=high)
 
@@ -35,6 +35,6 @@ class Expected(Outcome):
     high: float
 
     @classmethod
-    def of(cls, value: float, draws: ArrayLike) -> Self:
+    def from_draws(cls, value: float, draws: ArrayLike) -> Self:
         low, _, high = np.quantile(np.asarray(draws, dtype=float), QUANTILES)
         return cls(value=value, low=low, high=high)

@@ -33,6 +33,11 @@ def columns(table: Mapping[str, Sequence[str]], *, names: bool = False) -> str:
     return "\n".join("   ".join(row).rstrip() for row in zip(*filled, strict=True))
 
 
-def speaker(progress: bool) -> Callable[[str], None]:
+def progress_printer(progress: bool) -> Callable[[str], None]:
     """Tells the user what is going on, on standard error."""
     return (lambda message: print(message, file=sys.stderr, flush=True)) if progress else (lambda message: None)
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun: "1 pipe", "2,000 pipes"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

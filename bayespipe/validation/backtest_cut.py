@@ -1,4 +1,4 @@
-"""One trial of a back-test: what a fit, and its rivals, expected of the time after its records end."""
+"""One cut of a back-test: what a fit, and its rivals, expected of the time after its records end."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,13 +8,15 @@ import pandas as pd
 from pydantic import Field
 from scipy import special, stats
 
-from bayespipe.calibration.reduction.exposure import Exposure, season_of
+from bayespipe.calibration.reduction.dated_breaks import season_of
+from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count
-from bayespipe.lifetime.pipes_in_service import Outlook, poisson
-from bayespipe.lifetime.year_multipliers import Weather
-from bayespipe.lifetime_law.cohort import Floats, Indices
-from bayespipe.records.clean import Records, Window, decimal_years, iso
+from bayespipe.lifetime.pipes_in_service import PipesInService, poisson
+from bayespipe.lifetime.year_multipliers import YearMultipliers
+from bayespipe.records.clean import Records, Window
+from bayespipe.support.arrays import Floats, Indices
+from bayespipe.support.dates import decimal_years, iso
 from bayespipe.support.outcome import Outcome
 from bayespipe.validation.capture import Bootstrap, capture, steps_by_risk
 from bayespipe.validation.count_rivals import PastRate, count_of, crps_of_draws, crps_of_law
@@ -39,8 +41,8 @@ class Period(Outcome):
     """Of each of those three forecasts, in breaks."""
 
 
-class Trial(Outcome):
-    """Raw sums, which add up across cuts. A list of them starts with the sum itself, and goes on with resamples."""
+class CutResult(Outcome):
+    """The raw sums of one cut, which add up across cuts. Each list holds a sum, and then its bootstrap resamples."""
 
     total: Period
     years: list[Period]
@@ -63,7 +65,7 @@ class Trial(Outcome):
 
 
 @dataclass(frozen=True)
-class Future:
+class LaterBreaks:
     """What happened after the cut, to the pipes that were then in service."""
 
     edges: list[pd.Timestamp]
@@ -71,14 +73,15 @@ class Future:
     ahead: Floats
     lengths: Floats
     shares: Floats
-    """By year: the share of a year's breaks that falls in the time scored."""
+    """For each year, the share of its breaks that falls in the time scored."""
     watched: Floats
-    """Pipe by year: that share, until the pipe was retired."""
+    """That share until the pipe was retired, with shape (pipe, year)."""
     breaks: Floats
-    """Pipe by year."""
+    """Counts, with shape (pipe, year)."""
 
     @classmethod
-    def of(cls, past: Records, pipes: pd.DataFrame, later: pd.DataFrame, window: Window) -> Self:
+    def from_records(cls, past: Records, pipes: pd.DataFrame, later: pd.DataFrame, window: Window) -> Self:
+        """Count the `later` breaks of these `pipes` within `window`. The seasons are those of the `past`."""
         assert past.window is not None
         first, cut, end = decimal_years([past.window.start, window.start, window.end])
         years = np.arange(int(cut), int(np.ceil(end)))
@@ -90,35 +93,38 @@ class Future:
         last = np.fmin(decimal_years(pipes["retired"]), end)
         np.maximum.at(last, pipe, np.minimum(when + 1 / 366, end))  # a coarse date can put a break after retirement
         recorded = ~np.isin(years, window.unrecorded_years)
-        shares, watched = ((season(own - years) - season(cut - years)) * recorded for own in (end, last[:, None]))
+        shares, watched = ((season(until - years) - season(cut - years)) * recorded for until in (end, last[:, None]))
         edges = [window.start, *(pd.Timestamp(year, 1, 1) for year in years[1:]), window.end]
         return cls(edges, years, (years - cut).clip(0), pipes["length_m"].to_numpy(), shares, watched, breaks)
 
 
 @dataclass(frozen=True)
-class Expectation:
+class PipeForecast:
+    """One model's forecast for each pipe, and the log probability that it gave to the pipe's real count."""
+
     risk: Floats
-    """By pipe: breaks per metre, had none been retired. A retirement is news from after the cut."""
+    """Each pipe's breaks per metre, had none been retired. A retirement is news from after the cut."""
     means: Floats
-    """Pipe by year."""
+    """Expected breaks, with shape (pipe, year)."""
     log_scores: Floats
 
     @classmethod
-    def of(cls, outlook: Outlook, weather: Weather, future: Future) -> Self:
+    def from_draws(cls, in_service: PipesInService, multipliers: YearMultipliers, future: LaterBreaks) -> Self:
+        """Forecast the years of `future`."""
         means, log_scores = np.zeros(future.breaks.shape), np.zeros(len(future.lengths))
-        for block in outlook.blocks():
-            hazard, seen = block.hazard(outlook.draws.laws, future.ahead), future.breaks[block.rows].sum(axis=1)
-            means[block.rows] = block.mean(hazard * weather.expected)
-            odds = (block.scale * ((hazard * weather.drawn[0]) @ future.watched[block.rows].T)).clip(1e-300)
-            logs, broke = -block.shape * np.log1p(odds), seen > 0
+        for batch in in_service.batches():
+            hazard, seen = batch.hazard(in_service.draws.curves, future.ahead), future.breaks[batch.rows].sum(axis=1)
+            means[batch.rows] = batch.mean(hazard * multipliers.expected)
+            odds = (batch.scale * ((hazard * multipliers.drawn[0]) @ future.watched[batch.rows].T)).clip(1e-300)
+            logs, broke = -batch.shape * np.log1p(odds), seen > 0
             logs[:, broke] = stats.nbinom.logpmf(
-                seen[broke], block.shape[:, broke], 1 / (1 + odds[:, broke].clip(1e-15))
+                seen[broke], batch.shape[:, broke], 1 / (1 + odds[:, broke].clip(1e-15))
             )
-            log_scores[block.rows] = special.logsumexp(logs, axis=0) - np.log(len(logs))
+            log_scores[batch.rows] = special.logsumexp(logs, axis=0) - np.log(len(logs))
         return cls(means @ future.shares / future.lengths, means * future.watched, log_scores)
 
 
-def run_trial(
+def score_cut(
     models: dict[str, Draws],
     past: Records,
     later: pd.DataFrame,
@@ -128,39 +134,46 @@ def run_trial(
     problems: list[str],
     notes: list[str],
     five_years: Window | None = None,
-) -> Trial:
+) -> CutResult:
     """`later` holds the breaks of the `window` that is scored, and of the `five_years` whose total is."""
     rng, exposure = np.random.default_rng(seed), models[PHYSICS].exposure
-    outlooks = {name: Outlook.of(draws) for name, draws in models.items()}
-    listed = outlooks[PHYSICS].pipes
+    in_service_by_model = {name: PipesInService.from_draws(draws) for name, draws in models.items()}
+    listed = in_service_by_model[PHYSICS].pipes
     pipes = past.pipes.loc[listed.index]
-    future, bootstrap = Future.of(past, pipes, later, window), Bootstrap.of(pipes["pipe_id"], seed)
-    weathers = {name: Weather.coming(own.draws, future.years, rng) for name, own in outlooks.items()}
-    expected = {name: Expectation.of(outlooks[name], weathers[name], future) for name in models}
+    future, bootstrap = LaterBreaks.from_records(past, pipes, later, window), Bootstrap.from_ids(pipes["pipe_id"], seed)
+    multipliers_by_model = {
+        name: YearMultipliers.coming(in_service.draws, future.years, rng)
+        for name, in_service in in_service_by_model.items()
+    }
+    expected = {
+        name: PipeForecast.from_draws(in_service_by_model[name], multipliers_by_model[name], future) for name in models
+    }
 
     years_watched, seen = exposure.watched.sum(axis=1), future.breaks.sum(axis=1)
     past_rate = listed["breaks"].to_numpy() / years_watched[listed["group"]].clip(1e-9)
-    risks = {name: own.risk for name, own in expected.items()}
+    risks = {name: forecast.risk for name, forecast in expected.items()}
     risks |= {PAST: past_rate / future.lengths, OLDEST: listed["age_now"].to_numpy()}
     sums: dict[str, dict[str, Floats]] = {}
     for name, risk in risks.items():
-        curve, found = capture(risk, future.lengths, seen, bootstrap)
-        sums[name] = {"curve": curve, **found}
-    for name, own in expected.items():
-        sums[name] |= {"log_score": bootstrap.totals(own.log_scores)[:, 0], "breaks": own.means.sum()[None]}
+        curve, measures = capture(risk, future.lengths, seen, bootstrap)
+        sums[name] = {"curve": curve, **measures}
+    for name, forecast in expected.items():
+        sums[name] |= {"log_score": bootstrap.totals(forecast.log_scores)[:, 0], "breaks": forecast.means.sum()[None]}
     sums[PAST]["breaks"] = (past_rate @ future.watched).sum()[None]
 
     decile, means = steps_by_risk(risks[PHYSICS], future.lengths, DECILES), expected[PHYSICS].means
-    counts = _counts(outlooks[PHYSICS], weathers[PHYSICS], future, decile, rng)
-    return Trial(
+    counts = _counts(in_service_by_model[PHYSICS], multipliers_by_model[PHYSICS], future, decile, rng)
+    return CutResult(
         total=_period(exposure, future, means, counts),
-        years=[_period(exposure, future, means, counts, at) for at in np.flatnonzero(future.shares > 0).tolist()],
-        five_years=_total(outlooks[PHYSICS], Future.of(past, pipes, later, five_years), seed) if five_years else None,
+        years=[_period(exposure, future, means, counts, index) for index in np.flatnonzero(future.shares > 0).tolist()],
+        five_years=_total(in_service_by_model[PHYSICS], LaterBreaks.from_records(past, pipes, later, five_years), seed)
+        if five_years
+        else None,
         pipes=len(pipes),
         length_km=future.lengths.sum() / 1000,
         breaks_fitted=len(past.breaks),
         observed=bootstrap.totals(seen)[:, 0].tolist(),
-        sums={name: {key: values.tolist() for key, values in own.items()} for name, own in sums.items()},
+        sums={name: {key: values.tolist() for key, values in measures.items()} for name, measures in sums.items()},
         decile_length_km=(np.bincount(decile, future.lengths, DECILES) / 1000).tolist(),
         decile_observed=np.bincount(decile, seen, DECILES).tolist(),
         decile_expected=np.bincount(decile, means.sum(axis=1), DECILES).tolist(),
@@ -170,7 +183,7 @@ def run_trial(
     )
 
 
-def _period(exposure: Exposure, future: Future, means: Floats, counts: Floats, year: int | None = None) -> Period:
+def _period(exposure: Exposure, future: LaterBreaks, means: Floats, counts: Floats, year: int | None = None) -> Period:
     """One `year` of the future by its position, or all of it. `counts` is from `_counts`."""
     first, last = (0, len(future.years)) if year is None else (year, year + 1)
     observed, drawn = int(future.breaks[:, first:last].sum()), counts[..., first:last].sum(axis=(0, 2))
@@ -180,7 +193,7 @@ def _period(exposure: Exposure, future: Future, means: Floats, counts: Floats, y
         start=iso(future.edges[first]),
         end=iso(future.edges[last]),
         observed=observed,
-        predicted=Count.of(means[:, first:last].sum(), drawn),
+        predicted=Count.from_draws(means[:, first:last].sum(), drawn),
         poisson=count_of(constant),
         recent_mean=count_of(recent),
         crps={
@@ -191,19 +204,27 @@ def _period(exposure: Exposure, future: Future, means: Floats, counts: Floats, y
     )
 
 
-def _total(outlook: Outlook, future: Future, seed: int) -> Period:
+def _total(in_service: PipesInService, future: LaterBreaks, seed: int) -> Period:
     rng = np.random.default_rng([seed, 1])
-    weather = Weather.coming(outlook.draws, future.years, rng)
-    counts = _counts(outlook, weather, future, np.zeros(len(future.lengths), np.intp), rng)
-    return _period(outlook.draws.exposure, future, Expectation.of(outlook, weather, future).means, counts)
+    multipliers = YearMultipliers.coming(in_service.draws, future.years, rng)
+    counts = _counts(in_service, multipliers, future, np.zeros(len(future.lengths), np.intp), rng)
+    return _period(
+        in_service.draws.exposure, future, PipeForecast.from_draws(in_service, multipliers, future).means, counts
+    )
 
 
-def _counts(outlook: Outlook, weather: Weather, future: Future, decile: Indices, rng: np.random.Generator) -> Floats:
-    """Decile by draw by year."""
-    rates = np.zeros((DECILES, *weather.expected.shape))
-    for block in outlook.blocks():
-        hazard, sizes = block.hazard(outlook.draws.laws, future.ahead), block.sizes(rng)
-        for own in np.unique(decile[block.rows]):
-            mine = decile[block.rows] == own
-            rates[own] += hazard * (sizes[:, mine] @ future.watched[block.rows[mine]])
-    return poisson(rates[:, None] * weather.drawn, rng).reshape(DECILES, -1, len(future.years))
+def _counts(
+    in_service: PipesInService,
+    multipliers: YearMultipliers,
+    future: LaterBreaks,
+    decile: Indices,
+    rng: np.random.Generator,
+) -> Floats:
+    """Return simulated breaks, with shape (decile, draw, year)."""
+    rates = np.zeros((DECILES, *multipliers.expected.shape))
+    for batch in in_service.batches():
+        hazard, sizes = batch.hazard(in_service.draws.curves, future.ahead), batch.sizes(rng)
+        for tenth in np.unique(decile[batch.rows]):
+            in_tenth = decile[batch.rows] == tenth
+            rates[tenth] += hazard * (sizes[:, in_tenth] @ future.watched[batch.rows[in_tenth]])
+    return poisson(rates[:, None] * multipliers.drawn, rng).reshape(DECILES, -1, len(future.years))

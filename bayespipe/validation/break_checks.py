@@ -10,13 +10,13 @@ from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count
 from bayespipe.lifetime.pipes_in_service import poisson
 from bayespipe.lifetime.year_multipliers import replayed_years
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 
 AGE_BAND = 5
 MOST_DIAMETERS = 14
 
 
-class Comparison(Count):
+class BinComparison(Count):
     """The breaks seen in one bin, beside those that the fit predicts there."""
 
     at: float
@@ -27,18 +27,23 @@ class Comparison(Count):
 
 
 @dataclass(frozen=True)
-class Checks:
-    comparisons: dict[str, list[Comparison]]
+class BreakChecks:
+    """The comparisons of each kind, such as "year" or "diameter", and the simulated counts behind them."""
+
+    comparisons: dict[str, list[BinComparison]]
     replicated: np.ndarray
-    """Draw by period: breaks drawn afresh for the pipes and years of the records."""
+    """Breaks drawn afresh for the pipes and years of the records, with shape (draw, period)."""
 
 
-def compare(draws: Draws, rng: np.random.Generator) -> Checks:
-    """By year, the weather is drawn afresh, or the check could not fail. Elsewhere it is as fitted."""
+def compare_breaks(draws: Draws, rng: np.random.Generator) -> BreakChecks:
+    """Compare the recorded breaks with those that the fit predicts.
+
+    By year, the weather is drawn afresh, or the check could not fail. In the other comparisons it is as fitted.
+    """
     exposure, sizes = draws.exposure, _group_sizes(draws, rng)
     periods = exposure.age.shape[1]
     if not exposure.breaks.any():
-        return Checks({}, np.zeros((len(sizes), periods), dtype=int))
+        return BreakChecks({}, np.zeros((len(sizes), periods), dtype=int))
     keys = {"age": exposure.age // AGE_BAND * AGE_BAND}
     if exposure.shows_rate and exposure.cohort.study.eras:  # otherwise each group's total is taken as given
         diameters = exposure.cohort.classes["diameter_mm"].to_numpy()
@@ -69,30 +74,30 @@ def compare(draws: Draws, rng: np.random.Generator) -> Checks:
             "year": _compared(exposure.years, exposure.breaks.sum(axis=0), by_period, rng),
             **comparisons,
         }
-    return Checks(comparisons, poisson(by_period, rng))
+    return BreakChecks(comparisons, poisson(by_period, rng))
 
 
 def _group_sizes(draws: Draws, rng: np.random.Generator) -> Floats:
-    """Draw by group: its unit lengths, weighted by frailties drawn afresh (a gamma law with their moments)."""
+    """Draw each group's unit lengths times their frailties, as one gamma variable, with shape (draw, group)."""
     exposure = draws.exposure
     if exposure.kind == "lifetimes":
         return np.ones((len(draws.thetas), len(exposure.group_class)))
     if exposure.kind == "break-log":
         return exposure.breaks.sum(axis=1) / draws.expected_so_far
     pipes: pd.DataFrame = exposure.pipes
-    scale = draws.frailty_variance * np.bincount(pipes["group"], pipes["units"] ** 2) / exposure.units
-    return rng.gamma(exposure.units / scale, scale)
+    scale = draws.frailty_variance * np.bincount(pipes["group"], pipes["unit_lengths"] ** 2) / exposure.unit_lengths
+    return rng.gamma(exposure.unit_lengths / scale, scale)
 
 
-def _compared(values: np.ndarray, observed: np.ndarray, means: Floats, rng: np.random.Generator) -> list[Comparison]:
+def _compared(values: np.ndarray, observed: np.ndarray, means: Floats, rng: np.random.Generator) -> list[BinComparison]:
     counts = poisson(np.tile(means, (4, 1)), rng)
     return [
-        Comparison(
-            **dict(Count.of(means[:, at].mean(), counts[:, at])),
-            at=values[at],
+        BinComparison(
+            **dict(Count.from_draws(means[:, index].mean(), counts[:, index])),
+            at=values[index],
             observed=int(seen),
-            tail=min((counts[:, at] <= seen).mean(), (counts[:, at] >= seen).mean()),
+            tail=min((counts[:, index] <= seen).mean(), (counts[:, index] >= seen).mean()),
         )
-        for at, seen in enumerate(observed)
-        if seen or means[:, at].any()
+        for index, seen in enumerate(observed)
+        if seen or means[:, index].any()
     ]

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayespipe.lifetime.forecast import TOP_SHARE
-from bayespipe.lifetime_law.cohort import Floats, Indices
+from bayespipe.support.arrays import Floats, Indices
 
 RESAMPLES = 1000
 BUNDLES = 4096
@@ -26,16 +26,17 @@ class Bootstrap:
 
     bundle: Indices
     weights: Floats
-    """Row by bundle."""
+    """With shape (resample, bundle)."""
 
     @classmethod
-    def of(cls, ids: pd.Series, seed: int) -> Self:
+    def from_ids(cls, ids: pd.Series, seed: int) -> Self:
+        """Draw the weights of a Bayesian bootstrap."""
         bundle = (pd.util.hash_array(ids.to_numpy(dtype=object)) % BUNDLES).astype(np.intp)
         weights = np.random.default_rng(seed).exponential(size=(RESAMPLES, BUNDLES))
         return cls(bundle, np.vstack([np.ones(BUNDLES), weights]))
 
     def totals(self, values: Floats, step: Indices | None = None) -> Floats:
-        """Row by step."""
+        """Return the weighted sums of the pipes' `values`, with shape (resample, step)."""
         step = np.zeros(len(values), np.intp) if step is None else step
         return self.weights @ sparse.csr_array((values, (self.bundle, step)), (BUNDLES, step.max() + 1), dtype=float)
 
@@ -55,7 +56,9 @@ def capture(risk: Floats, lengths: Floats, breaks: Floats, bootstrap: Bootstrap)
     _, step = np.unique(-risk, return_inverse=True)
     if step.max() >= MOST_STEPS:
         step = steps_by_risk(risk, lengths, MOST_STEPS)
-    along, caught = (np.pad(bootstrap.totals(own, step).cumsum(axis=1), ((0, 0), (1, 0))) for own in (lengths, breaks))
+    along, caught = (
+        np.pad(bootstrap.totals(values, step).cumsum(axis=1), ((0, 0), (1, 0))) for values in (lengths, breaks)
+    )
     along /= along[:, -1:]
     captured = np.array([np.interp(TOP_SHARE, *row) for row in zip(along, caught, strict=True)])
     return np.interp(CURVE_AT, along[0], caught[0]), {"area": np.trapezoid(caught, along), "captured": captured}

@@ -12,10 +12,10 @@ from bayespipe.calibration.diagnostics.learning import ParameterResult
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.lifetime.free_effects import FreeEffects
 from bayespipe.lifetime.lives import ClassLife
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.study.quantities import FREE_TERMS
-from bayespipe.validation.break_checks import AGE_BAND, Comparison
-from bayespipe.validation.loo import ModelScore
+from bayespipe.support.arrays import Floats
+from bayespipe.validation.break_checks import AGE_BAND, BinComparison
+from bayespipe.validation.loo import ModelElpd
 from bayespipe.validation.predictive import Predictive
 
 CONFLICT_SHIFT = 2.5
@@ -37,11 +37,15 @@ _PLACES = {
 
 def find_cautions(
     parameters: Mapping[str, ParameterResult],
-    comparisons: Mapping[str, Sequence[Comparison]],
+    comparisons: Mapping[str, Sequence[BinComparison]],
     main: ClassLife,
     breaks: int,
     free_terms: Sequence[str] = (),
 ) -> list[str]:
+    """Return the cautions on conflict with the priors, few breaks, misfit and extrapolation.
+
+    `main` is the largest class, and `breaks` the number fitted.
+    """
     cautions = [
         f"The records conflict with the study: {result.label.lower()} came out at {result.median:.3g}, where the "
         f"prior was {result.prior.low:.3g} to {result.prior.high:.3g}. Check that prior, and the records' units."
@@ -82,15 +86,16 @@ def free_term_cautions(exposure: Exposure, effects: FreeEffects | None) -> list[
 
 
 def check_cautions(
-    prior: Sequence[Predictive], posterior: Sequence[Predictive], scores: Sequence[ModelScore]
+    prior: Sequence[Predictive], posterior: Sequence[Predictive], comparison: Sequence[ModelElpd]
 ) -> list[str]:
     """From the predictive checks and the comparison of models."""
 
     def apart(checks: Sequence[Predictive]) -> str:
         return "; ".join(
-            f"{one.label[0].lower()}{one.label[1:]}: {one.observed:,.4g}, against {one.low:,.3g} to {one.high:,.3g}"
-            for one in checks
-            if one.tail < CONFLICT_CHANCE
+            f"{check.label[0].lower()}{check.label[1:]}: "
+            f"{check.observed:,.4g}, against {check.low:,.3g} to {check.high:,.3g}"
+            for check in checks
+            if check.tail < CONFLICT_CHANCE
         )
 
     cautions = []
@@ -101,9 +106,11 @@ def check_cautions(
             f"The fit does not reproduce the measurements ({text}). They may conflict with the failure records, or "
             "have another scatter than the study's: a scatter_prior lets them set it."
         )
-    better = [one for one in scores if one.converged and one.difference > max(CLEAR_GAIN, 2 * one.difference_se)]
+    better = [
+        model for model in comparison if model.converged and model.difference > max(CLEAR_GAIN, 2 * model.difference_se)
+    ]
     if better:
-        names = " and ".join(one.model for one in sorted(better, key=lambda one: -one.difference))
+        names = " and ".join(model.model for model in sorted(better, key=lambda model: -model.difference))
         cautions.append(f"Another model predicts left-out records clearly better than this one: {names}.")
     return cautions
 
@@ -113,13 +120,13 @@ def range_cautions(exposure: Exposure, theta: Floats) -> list[str]:
     law, means = exposure.cohort.law, exposure.cohort.means(theta)
     if "wall_thickness" not in law.inputs or exposure.pipes.empty:
         return []
-    values = {name: pt.constant(own) for name, own in zip(law.inputs, means.T, strict=True)}
+    values = {name: pt.constant(column) for name, column in zip(law.inputs, means.T, strict=True)}
     classes, cautions = exposure.group_class[exposure.pipes["group"]], []
     for formula, allowed in law.model.ranges(values["wall_thickness"] / 2, values):
-        found = np.broadcast_to(pt.as_tensor(allowed.value).eval(mode=Mode("py", None)), len(means))[classes]
+        by_pipe = np.broadcast_to(pt.as_tensor(allowed.value).eval(mode=Mode("py", None)), len(means))[classes]
         for side, bound, outside in (
-            ("under", allowed.low, found < allowed.low),
-            ("over", allowed.high, found > allowed.high),
+            ("under", allowed.low, by_pipe < allowed.low),
+            ("over", allowed.high, by_pipe > allowed.high),
         ):
             if outside.mean() > MOST_OUTSIDE:
                 cautions.append(
@@ -129,27 +136,27 @@ def range_cautions(exposure: Exposure, theta: Floats) -> list[str]:
     return cautions
 
 
-def _misfits(comparisons: Mapping[str, Sequence[Comparison]]) -> list[str]:
-    found = [
-        f"{one.observed:,} {_PLACES[name].format(at=one.at, until=one.at + AGE_BAND - 1)}, against "
-        f"{one.breaks:,.0f} predicted"
+def _misfits(comparisons: Mapping[str, Sequence[BinComparison]]) -> list[str]:
+    misses = [
+        f"{comparison.observed:,} {_PLACES[name].format(at=comparison.at, until=comparison.at + AGE_BAND - 1)}, "
+        f"against {comparison.breaks:,.0f} predicted"
         for name, bins in comparisons.items()
-        for one in bins
-        if one.tail < MISFIT_CHANCE / (2 * len(bins))
+        for comparison in bins
+        if comparison.tail < MISFIT_CHANCE / (2 * len(bins))
     ]
-    if not found:
+    if not misses:
         return []
-    more = f"; and {len(found) - 4} more" if len(found) > 4 else ""
-    return [f"The model misses some of the breaks seen: {'; '.join(found[:4])}{more}. Trust it less there."]
+    more = f"; and {len(misses) - 4} more" if len(misses) > 4 else ""
+    return [f"The model misses some of the breaks seen: {'; '.join(misses[:4])}{more}. Trust it less there."]
 
 
-def _trend(years: Sequence[Comparison]) -> list[str]:
+def _trend(years: Sequence[BinComparison]) -> list[str]:
     """The forecast takes each coming year as an average one, which a drift in the residuals belies."""
-    years = [one for one in years if one.breaks >= 5]
+    years = [year for year in years if year.breaks >= 5]
     if len(years) < 8:
         return []
-    ratios = np.array([one.observed / one.breaks for one in years])
-    line = stats.linregress([one.at for one in years], ratios)
+    ratios = np.array([year.observed / year.breaks for year in years])
+    line = stats.linregress([year.at for year in years], ratios)
     if not line.pvalue < TREND_CHANCE:
         return []
     way, side = ("rising", "low") if line.slope > 0 else ("falling", "high")

@@ -8,7 +8,7 @@ from scipy import stats
 
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.lifetime.forecast import Count
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import QUANTILES
 
 RECENT_YEARS = 10
@@ -51,6 +51,7 @@ class PastRate:
 
 
 def count_of(law: Any) -> Count:
+    """Return the mean and 90% interval of a SciPy distribution of counts."""
     low, _, high = law.ppf(QUANTILES)
     return Count(breaks=law.mean(), low=int(low), high=int(high))
 
@@ -69,4 +70,4 @@ def crps_of_law(law: Any, observed: int) -> float:
 
 def _metre_years(exposure: Exposure) -> Floats:
     """By year."""
-    return exposure.units @ exposure.watched * exposure.cohort.study.unit_length_m
+    return exposure.unit_lengths @ exposure.watched * exposure.cohort.study.unit_length_m

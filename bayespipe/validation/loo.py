@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from bayespipe.calibration.sampling.convergence import MOST_PARETO_K
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import Outcome
 
 
-class ModelScore(Outcome):
+class ModelElpd(Outcome):
     """The expected log predictive density by pipe, or by break for a log alone. Higher is better."""
 
     model: str
@@ -29,47 +29,47 @@ class ModelScore(Outcome):
 
 
 @dataclass(frozen=True)
-class LeftOut:
-    """By row."""
+class PointwiseElpd:
+    """One model's expected log predictive density of each record that is left out in turn."""
 
     elpd: Floats
     pareto_k: Floats
     converged: bool
 
     @classmethod
-    def of(cls, log_likelihood: Floats, converged: bool) -> Self:
+    def from_log_likelihood(cls, log_likelihood: Floats, converged: bool) -> Self:
         """By ArviZ's `loo`, from the log likelihood by chain, draw and row. It is NaN where that cannot be had."""
         values = xr.Dataset({"rows": (("chain", "draw", "row"), log_likelihood.astype(float))})
         tree = xr.DataTree.from_dict({"posterior": values.isel(row=[0]), "log_likelihood": values})
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")  # of high Pareto k, which is reported by row
-                found = arviz_stats.loo(tree, pointwise=True, reff=1.0)
+                result = arviz_stats.loo(tree, pointwise=True, reff=1.0)
         except ValueError:  # as when the chains never moved
             unknown = np.full(log_likelihood.shape[-1], np.nan)
             return cls(unknown, unknown, converged)
-        return cls(found.elpd_i.to_numpy(), found.pareto_k.to_numpy(), converged)
+        return cls(result.elpd_i.to_numpy(), result.pareto_k.to_numpy(), converged)
 
 
-def scores_of(models: Mapping[str, LeftOut], rows: int) -> list[ModelScore]:
-    """The first model is the fitted one. Each was scored on the same random sample of so many `rows`, or on all."""
+def compare_elpd(models: Mapping[str, PointwiseElpd], rows: int) -> list[ModelElpd]:
+    """Total each model's ELPD, against the first. All were scored on the same sample of `rows` records, or on all."""
 
     def total(values: Floats) -> tuple[float, float]:
         """With its standard error, which holds that of sampling the rows."""
         return rows * values.mean(), rows * values.std() / np.sqrt(len(values))
 
-    fitted, found = next(iter(models.values())), []
-    for name, own in models.items():
-        (elpd, se), (difference, difference_se) = total(own.elpd), total(own.elpd - fitted.elpd)
-        found.append(
-            ModelScore(
+    fitted, results = next(iter(models.values())), []
+    for name, model in models.items():
+        (elpd, se), (difference, difference_se) = total(model.elpd), total(model.elpd - fitted.elpd)
+        results.append(
+            ModelElpd(
                 model=name,
                 elpd=elpd,
                 se=se,
                 difference=difference,
                 difference_se=difference_se,
-                unreliable=int((own.pareto_k > MOST_PARETO_K).sum()),
-                converged=own.converged,
+                unreliable=int((model.pareto_k > MOST_PARETO_K).sum()),
+                converged=model.converged,
             )
         )
-    return found
+    return results

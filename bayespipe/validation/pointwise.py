@@ -15,11 +15,10 @@ from bayespipe.calibration.model.reduced_model import model_data, sample_logps
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.sampling.posterior import Posterior
 from bayespipe.kernels.tape import Tape
-from bayespipe.lifetime.curves import LifetimeLaws
+from bayespipe.lifetime.curves import HazardCurves
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime_law.cohort import Floats, Indices
 from bayespipe.physics.tensor import Tensor
-from bayespipe.records.clean import Records
+from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.threads import in_threads
 
 MOST_ROWS = 4000
@@ -28,15 +27,16 @@ DRAWS_AT_A_TIME = 100
 
 
 @dataclass(frozen=True)
-class Rows:
+class RecordSample:
     """The pipes or lifetimes that were watched, or the breaks of a log alone. Of very many, a fixed random sample."""
 
-    at: Indices
+    positions: Indices
     total: int
     """How many they stand for."""
 
     @classmethod
     def from_exposure(cls, exposure: Exposure, draws: int) -> Self:
+        """Choose as many records as fit in memory beside so many `draws`."""
         pipes = exposure.pipes
         if not exposure.uses_hazard or exposure.kind == "break-log":
             rows = np.arange(len(exposure.events) * exposure.uses_hazard)
@@ -51,74 +51,83 @@ class Rows:
 
 @dataclass(frozen=True)
 class LogLikelihood:
-    rows: Rows
+    """The log likelihood of each record at each draw."""
+
+    rows: RecordSample
     values: np.ndarray
-    """Chain by draw by record: the failure `rows`, then any measured pits, then any direct measurements."""
+    """With shape (chain, draw, record): the failure `rows`, then any measured pits, then any measurements."""
     labels: list[str]
 
     @classmethod
-    def from_posterior(cls, posterior: Posterior, records: Records) -> Self:
+    def from_posterior(cls, posterior: Posterior) -> Self:
+        """Compute it on the hazard that was sampled."""
         exposure, rows = (
             posterior.exposure,
-            Rows.from_exposure(posterior.exposure, posterior.values.log_likelihood.size),
+            RecordSample.from_exposure(posterior.exposure, posterior.values.log_likelihood.size),
         )
         if exposure.kind == "break-log":
-            labels = [f"break {at + 1}" for at in rows.at]
+            labels = [f"break {index + 1}" for index in rows.positions]
         else:
-            labels = np.array(row_labels(records), dtype=object)[rows.at].tolist()
-        parts = [failure_log_likelihood(posterior, rows.at)]
+            labels = np.array(row_labels(exposure), dtype=object)[rows.positions].tolist()
+        parts = [failure_log_likelihood(posterior, rows.positions)]
         if exposure.depths or exposure.measured:
             parts.append(_of_samples(posterior))
-            labels += [f"pit {at + 1}" for at in range(len(exposure.depths.ages) if exposure.depths else 0)]
-            labels += [f"{own.name} {at + 1}" for own in exposure.measured for at in range(len(own.values))]
+            labels += [f"pit {index + 1}" for index in range(len(exposure.depths.ages) if exposure.depths else 0)]
+            labels += [
+                f"{measured.name} {index + 1}"
+                for measured in exposure.measured
+                for index in range(len(measured.values))
+            ]
         return cls(rows, np.concatenate(parts, axis=-1, dtype=np.float32), _distinct(labels))
 
     @property
     def of_failures(self) -> np.ndarray:
-        return self.values[..., : len(self.rows.at)]
+        """The part of `values` that is of the failure records."""
+        return self.values[..., : len(self.rows.positions)]
 
 
-def row_labels(records: Records) -> list[str]:
+def row_labels(exposure: Exposure) -> list[str]:
     """The id of each pipe or lifetime."""
-    listed = records.pipes if records.kind == "inventory" else records.lifetimes
-    return _distinct(listed["pipe_id"].astype(str).tolist()) if "pipe_id" in listed else []
+    return _distinct(exposure.pipes["pipe_id"].astype(str).tolist()) if "pipe_id" in exposure.pipes else []
 
 
 def _distinct(labels: list[str]) -> list[str]:
     """ArviZ needs that of coordinates. If any label repeats, each gets its position."""
-    return labels if pd.Index(labels).is_unique else [f"{at + 1}: {label}" for at, label in enumerate(labels)]
+    return labels if pd.Index(labels).is_unique else [f"{index + 1}: {label}" for index, label in enumerate(labels)]
 
 
 def failure_log_likelihood(posterior: Posterior, rows: Indices) -> np.ndarray:
-    """Chain by draw by row, on the hazard that was sampled."""
+    """Return the log likelihood of these failure records, with shape (chain, draw, row)."""
     exposure, grid, shape = posterior.exposure, posterior.grid, posterior.thetas.shape[:2]
     if grid is None:
         return np.zeros((*shape, 0), np.float32)
     cohort, (_, _, thetas, years, laid) = exposure.cohort, map(np.concatenate, posterior.values)
-    slots, data, arrays = _inputs(posterior)
-    log_hazard = interpolated(log_hazard_at_knots(cohort.law, class_means(slots, data), data), data)
-    tape = Tape(slots, thetas.shape[1] + 1, [log_hazard], arrays)
-    span, ages = grid.spread.shape[1], np.arange(exposure.age.max() + grid.spread.shape[1] + 2.0)
+    padded_theta, data, arrays = _inputs(posterior)
+    log_hazard = interpolated(log_hazard_at_knots(cohort.law, class_means(padded_theta, data), data), data)
+    tape = Tape(padded_theta, thetas.shape[1] + 1, [log_hazard], arrays)
+    span, ages = grid.interpolation.shape[1], np.arange(exposure.age.max() + grid.interpolation.shape[1] + 2.0)
 
-    def at(some: Indices) -> np.ndarray:
-        hazard = np.zeros((len(some), len(cohort.classes), len(ages)))
+    def of_chunk(chunk: Indices) -> np.ndarray:
+        hazard = np.zeros((len(chunk), len(cohort.classes), len(ages)))
         year_ends = np.arange(len(cohort.classes))[:, None], grid.first_age[:, None] + 1 + np.arange(span)
-        hazard[:, *year_ends] = np.exp([tape(np.append(theta, 1.0))[0] for theta in thetas[some]])
-        laws = LifetimeLaws(cohort, ages, len(ages) - 1, hazard.cumsum(axis=-1))
-        multiplier = np.exp(years[some]) if exposure.fitted_years else np.ones((len(some), exposure.age.shape[1]))
-        return pointwise(Draws(exposure, some, thetas[some], multiplier, laws, laid[some]), rows).astype(np.float32)
+        hazard[:, *year_ends] = np.exp([tape(np.append(theta, 1.0))[0] for theta in thetas[chunk]])
+        curves = HazardCurves(cohort, ages, len(ages) - 1, hazard.cumsum(axis=-1))
+        multiplier = exposure.year_multipliers(years[chunk])
+        return pointwise(Draws(exposure, chunk, thetas[chunk], multiplier, curves, laid[chunk]), rows).astype(
+            np.float32
+        )
 
     chunks = np.array_split(np.arange(len(thetas)), len(thetas) // DRAWS_AT_A_TIME + 1)
-    return np.concatenate(in_threads(at, chunks)).reshape(*shape, -1)
+    return np.concatenate(in_threads(of_chunk, chunks)).reshape(*shape, -1)
 
 
 def pointwise(draws: Draws, rows: Indices) -> Floats:
-    """Draw by row: the log density of the row's observed variables in `observed`."""
-    exposure, laws, events = draws.exposure, draws.laws, draws.exposure.events
+    """Return the log density of each row's observed variables (see `model.observed`), with shape (draw, row)."""
+    exposure, curves, events = draws.exposure, draws.curves, draws.exposure.events
     events = events.iloc[rows] if exposure.kind == "break-log" else events[events["pipe"].isin(rows)]
     group, period = exposure.pipes["group"].to_numpy()[events["pipe"]], events["period"].to_numpy()
     classes, age = exposure.group_class[group], exposure.age[group, period]
-    hazard = (laws.cumulative_hazard[:, classes, age + 1] - laws.cumulative_hazard[:, classes, age]).clip(1e-300)
+    hazard = (curves.cumulative_hazard[:, classes, age + 1] - curves.cumulative_hazard[:, classes, age]).clip(1e-300)
     hazard = hazard * draws.year_multiplier[:, period] * draws.factors[:, group]
     at_events = np.log(-np.expm1(-hazard) if exposure.failures_by_year else hazard)
     if exposure.kind != "lifetimes":
@@ -126,29 +135,38 @@ def pointwise(draws: Draws, rows: Indices) -> Floats:
     if exposure.kind == "break-log":
         return at_events - np.log(draws.expected_so_far[:, group])
     pipes, places = exposure.pipes.iloc[rows], np.searchsorted(rows, events["pipe"])
-    found = at_events @ sparse.csr_array(
+    logp = at_events @ sparse.csr_array(
         (np.ones(len(places)), (np.arange(len(places)), places)), (len(places), len(rows))
     )
     group, seen = pipes["group"].to_numpy(), pipes["breaks"].to_numpy()
     if exposure.kind == "inventory":
-        variance, units = draws.frailty_variance, pipes["units"].to_numpy()
+        variance, unit_lengths = draws.frailty_variance, pipes["unit_lengths"].to_numpy()
         repeats = np.log1p(np.arange(-1, seen.max()).clip(0) * variance).cumsum(axis=1)[:, seen]
-        quiet = (1 / variance + seen) * np.log1p(variance * units * draws.expected_so_far[:, group])
-        return found + seen * np.log(units) + repeats - quiet - special.gammaln(seen + 1)
+        frailty_marginal = (1 / variance + seen) * np.log1p(variance * unit_lengths * draws.expected_so_far[:, group])
+        return logp + seen * np.log(unit_lengths) + repeats - frailty_marginal - special.gammaln(seen + 1)
     classes = exposure.group_class[group]
-    found -= draws.factors[:, group] * (
-        laws.at(classes, pipes["until"].to_numpy()) - laws.at(classes, pipes["entry"].to_numpy())
+    logp -= draws.factors[:, group] * (
+        curves.at(classes, pipes["until"].to_numpy()) - curves.at(classes, pipes["entry"].to_numpy())
     )
-    return found if exposure.window is None else found - np.log(draws.chance_in_window[:, group])
+    return logp if exposure.recording_window is None else logp - np.log(draws.chance_in_window[:, group])
 
 
 def _of_samples(posterior: Posterior) -> Floats:
-    (slots, data, arrays), thetas = _inputs(posterior), posterior.thetas
-    tape = Tape(slots, thetas.shape[-1] + 1, [pt.concatenate(sample_logps(posterior.exposure, slots, data))], arrays)
+    (padded_theta, data, arrays), thetas = _inputs(posterior), posterior.thetas
+    tape = Tape(
+        padded_theta,
+        thetas.shape[-1] + 1,
+        [pt.concatenate(sample_logps(posterior.exposure, padded_theta, data))],
+        arrays,
+    )
     return np.array([[tape(np.append(theta, 1.0))[0] for theta in chain] for chain in thetas])
 
 
 def _inputs(posterior: Posterior) -> tuple[Tensor, Data, Arrays]:
     """A vector for the parameters and then 1, the model's data as PyTensor variables, and their values."""
     arrays = model_data(posterior.exposure, posterior.grid)
-    return pt.dvector("slots"), {name: pytensor.shared(own, name=name) for name, own in arrays.items()}, arrays
+    return (
+        pt.dvector("padded_theta"),
+        {name: pytensor.shared(array, name=name) for name, array in arrays.items()},
+        arrays,
+    )

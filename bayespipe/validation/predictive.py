@@ -9,13 +9,14 @@ from pytensor.compile.mode import Mode
 from scipy import special
 
 from bayespipe.calibration.model.hazard import HazardGrid
-from bayespipe.calibration.model.reduced_model import class_means, depth_data
+from bayespipe.calibration.model.inputs import class_means
+from bayespipe.calibration.model.reduced_model import depth_data
 from bayespipe.calibration.model.sample_likelihood import expected_depths
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.samples import Measured
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.study.marginals import Marginal
 from bayespipe.study.quantities import quantity
+from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import Estimate
 
 DRAWS = 400
@@ -37,14 +38,17 @@ def predictive_checks(
     thetas = thetas[np.linspace(0, len(thetas) - 1, DRAWS).astype(int)]
     summaries = [*(_of_failures(exposure, thetas, grid, rng) if grid else ())]
     samples = [("depth of corrosion, mm", *_depths(exposure, thetas, rng))] if exposure.depths else []
-    samples += [(quantity(own.name).label.lower(), own.values, _values(own, thetas, rng)) for own in exposure.measured]
+    samples += [
+        (quantity(measured.name).label.lower(), measured.values, _values(measured, thetas, rng))
+        for measured in exposure.measured
+    ]
     for noun, observed, drawn in samples:
         summaries.append((f"Mean {noun}", observed.mean(), drawn.mean(axis=1)))
         if len(observed) > 2:
             summaries.append((f"Deviation of {noun}", observed.std(), drawn.std(axis=1)))
     return [
         Predictive(
-            **dict(Estimate.of(drawn)),
+            **dict(Estimate.from_draws(drawn)),
             label=label,
             observed=seen,
             tail=min((drawn <= seen).mean(), (drawn >= seen).mean()),
@@ -59,13 +63,14 @@ def _of_failures(
     """For the time that was watched, in average years and without frailty."""
     ages, total = np.arange(exposure.age.max() + 1), exposure.breaks.sum()
     table, by_age = np.exp(grid.table(thetas, len(ages)).clip(-600, 50)), np.empty((len(thetas), len(ages)))
-    for row, (own, factors) in enumerate(zip(table, exposure.factors(thetas), strict=True)):
-        hazard = own[exposure.group_class[:, None], exposure.age] * factors[:, None]
-        if exposure.window is None:
-            expected = hazard * exposure.watched * exposure.units[:, None]
+    for row, (hazard_table, factors) in enumerate(zip(table, exposure.factors(thetas), strict=True)):
+        hazard = hazard_table[exposure.group_class[:, None], exposure.age] * factors[:, None]
+        if exposure.recording_window is None:
+            expected = hazard * exposure.watched * exposure.unit_lengths[:, None]
         else:
             expected = (
-                -np.diff(np.exp(-(hazard * exposure.window).cumsum(axis=1)), prepend=1) + 1e-300 * exposure.window
+                -np.diff(np.exp(-(hazard * exposure.recording_window).cumsum(axis=1)), prepend=1)
+                + 1e-300 * exposure.recording_window
             )
         if not exposure.shows_rate:
             expected = expected * (exposure.breaks.sum(axis=1) / expected.sum(axis=1).clip(1e-300))[:, None]
@@ -78,10 +83,12 @@ def _of_failures(
 
 def _depths(exposure: Exposure, thetas: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Each pit's last reading, and draws of it."""
-    depths, slots = exposure.depths, pt.dvector()
+    depths, padded_theta = exposure.depths, pt.dvector()
     assert depths is not None
-    law, data = depths.cohort.law, {name: pt.constant(own) for name, own in depth_data(exposure).items()}
-    expected = pytensor.function([slots], expected_depths(law, class_means(slots, data), data), mode=Mode("py", None))
+    law, data = depths.cohort.law, {name: pt.constant(array) for name, array in depth_data(exposure).items()}
+    expected = pytensor.function(
+        [padded_theta], expected_depths(law, class_means(padded_theta, data), data), mode=Mode("py", None)
+    )
     drawn, pits = np.empty((len(thetas), len(depths.ages))), np.arange(len(depths.ages))
     for row, theta in enumerate(thetas):
         by_node, spread = expected(np.append(theta, 1.0))
@@ -95,10 +102,10 @@ def _depths(exposure: Exposure, thetas: Floats, rng: np.random.Generator) -> tup
 
 
 def _values(measured: Measured, thetas: Floats, rng: np.random.Generator) -> Floats:
-    (base, slot), drawn = measured.covs, np.empty((len(thetas), len(measured.values)))
+    (constant, theta_index), drawn = measured.covs, np.empty((len(thetas), len(measured.values)))
     for row, theta in enumerate(thetas):
         mean = measured.cohort.means(theta)[measured.row_class, measured.column] / measured.nominal
-        covs, scores = base * np.append(theta, 1.0)[slot], rng.standard_normal(len(mean))
+        covs, z_scores = constant * np.append(theta, 1.0)[theta_index], rng.standard_normal(len(mean))
         for cov in np.unique(covs):
-            drawn[row, covs == cov] = (mean * Marginal(measured.family, 1.0, cov).at(scores))[covs == cov]
+            drawn[row, covs == cov] = (mean * Marginal(measured.family, 1.0, cov).at(z_scores))[covs == cov]
     return drawn

@@ -7,21 +7,20 @@ from hashlib import sha256
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import sample_posterior
 from bayespipe.errors import InputError, within
 from bayespipe.lifetime.draws import Draws
 from bayespipe.physics.own_formulas import REGISTERED, with_registered
-from bayespipe.records.clean import Records, Window, counted, decimal_years, iso
+from bayespipe.records.clean import Records, Window
 from bayespipe.records.merge import merge_records
-from bayespipe.records.options import Date, ReadOptions, Source
-from bayespipe.records.read import check
+from bayespipe.records.options import Date, ReadOptions, Source, Sources
+from bayespipe.records.read import read_records
 from bayespipe.records.values.dates import parse_bound
 from bayespipe.report.decisions.files import check_out, write_backtest
 from bayespipe.report.page import render_report
@@ -32,9 +31,10 @@ from bayespipe.results.summary import Settings
 from bayespipe.study.files import study_from_text, study_text
 from bayespipe.study.schema import Study
 from bayespipe.support.batch import Batch, Job
-from bayespipe.support.terminal import speaker
-from bayespipe.validation.backtest_cut import PHYSICS, WEIBULL, Trial, run_trial
-from bayespipe.validation.weibull_process import weibull_baseline
+from bayespipe.support.dates import decimal_years, iso
+from bayespipe.support.terminal import counted, progress_printer
+from bayespipe.validation.backtest_cut import PHYSICS, WEIBULL, CutResult, score_cut
+from bayespipe.validation.weibull_process import fit_weibull_process
 from bayespipe.workflows.fit.request import Request
 
 FEW_BREAKS = 100
@@ -62,28 +62,85 @@ def backtest(
     out: str | PathLike[str] | None = None,
     progress: bool = False,
 ) -> Backtest:
-    """Fit before each `cut`, and score the time up to the next cut or the end of the records.
+    """Fit the records before a date, and score the forecast and the ranks against what followed.
 
-    With `every`, the cuts roll on by that many years. Give records as to `fit`, or a fit `folder`: then its study and
-    records are used, and its report gains the result. With `out`, the result goes to that folder instead. With either,
-    an interrupted run resumes. The fits run in `workers` local processes, or on the Dask cluster at `scheduler`.
+    Each cut is scored up to the next, or to the end of the records. With `folder` or `out`, an interrupted run resumes.
+
+    Parameters
+    ----------
+    folder
+        A folder that `fit` wrote, in place of records and a study. Its report gains the result.
+    cut
+        A day, or a year for its 1 January, or several.
+    every
+        Roll the cut on by this many years.
+    pipes
+        The inventory, with a row for each pipe: a path or a DataFrame.
+    breaks
+        The break log.
+    inspections
+        Measured pit depths. Only those dated before a cut count in it.
+    yearly
+        Covariates of the calendar years, such as a freezing index.
+    options
+        What the files leave open, such as the material or a column's unit.
+    study
+        A study file, a template's name or a `Study`. By default, the template of the material.
+    by
+        A column whose values are fitted as cohorts, pooled. It replaces the study's own.
+    drift
+        True puts in the random walk over calendar years, and False leaves it out. By default the study decides.
+    physics_only
+        Leave out the study's free terms.
+    seed
+        By default the folder's, or 0.
+    draws
+        The draws in each of the four chains, with one attempt. By default 800, and more attempts if needed.
+    scheduler
+        The address of a Dask cluster to run the fits on.
+    workers
+        Or how many local processes to run them in. By default, one for each core.
+    out
+        A folder to write to, in place of the fit's.
+    progress
+        Say on standard error what is going on.
+
+    Returns
+    -------
+    Backtest
+        The scores of the fit and of its rivals.
+
+    Raises
+    ------
+    InputError
+        If a file, the study or an argument cannot be used. The message names the cause and the way out.
+
+    Examples
+    --------
+    >>> import bayespipe
+    >>> town = bayespipe.simulate("cast-iron")
+    >>> result = bayespipe.backtest(pipes=town.pipes, breaks=town.breaks, cut=2020, draws=50)
+    >>> [year.start for year in result.years]
+    ['2020-01-01', '2021-01-01', '2022-01-01', '2023-01-01']
     """
-    options, say = options or ReadOptions(), speaker(progress)
+    options, say = options or ReadOptions(), progress_printer(progress)
     home = None if folder is None else Path(folder)
     target = check_out(out, home, BACKTEST_FILES)
     batch = Batch(scheduler, workers, target or home, say)
     if home is None:
-        request = Request.of(study, options, by=by, drift=drift, physics_only=physics_only, seed=seed or 0, draws=draws)
-        sources: dict[str, Any] = {"pipes": pipes, "breaks": breaks, "inspections": inspections, "yearly": yearly}
+        sources = Sources(pipes, breaks, inspections=inspections, yearly=yearly)
+        request = Request.from_arguments(
+            sources, options, study, by=by, drift=drift, physics_only=physics_only, seed=seed or 0, draws=draws
+        )
         if pipes is None or breaks is None:
             raise InputError("A back-test needs --pipes with --breaks, or a folder that fit wrote.")
 
         def read(day: pd.Timestamp) -> Records:
-            return check(**sources, options=replace(request.options, until=iso(day)))
+            return read_records(sources, replace(request.options, until=iso(day)))
 
-        result = _run(request.study, request.settings, request.read(sources), read, cut, every, batch)
+        result = _run(request.study, request.settings, request.read(), read, cut, every, batch)
     else:
-        if drift or physics_only or any(own is not None for own in (pipes, breaks, inspections, yearly, study, by)):
+        if drift or physics_only or any(given is not None for given in (pipes, breaks, inspections, yearly, study, by)):
             raise InputError(f"{home} brings its own records and study. Give the folder or the records, not both.")
         result = _of_folder(home, options, {"seed": seed, "draws": draws}, cut, every, batch, store=target is None)
     if target:
@@ -113,7 +170,7 @@ def _of_folder(
         given = saved.model_dump(include={"seed", "draws", "sampler"}) | {
             k: v for k, v in changes.items() if v is not None
         }
-        settings = Request.of(fit.study, ReadOptions(), **given).settings
+        settings = Request.from_arguments(Sources(), ReadOptions(), fit.study, **given).settings
 
         def read(day: Date) -> Records:
             records = merge_records(fit.records, ReadOptions(**saved.options), ReadOptions(until=str(day)), None, None)
@@ -152,16 +209,16 @@ def _run(
         jobs[f"the cut at {iso(window.start)}"] = Job((text, settings, past, later, window, five), digest)
     batch.say(f"Fitting at {counted(len(jobs), 'cut')}")
     trials = [
-        Trial.model_validate_json(own)
-        for own in batch.run(partial(with_registered, REGISTERED, try_cut), jobs).values()
+        CutResult.model_validate_json(text)
+        for text in batch.run(partial(with_registered, REGISTERED, fit_and_score_cut), jobs).values()
     ]
-    return Backtest.of(trials, _cautions(records, windows, trials), study.name, records.material, settings.seed)
+    return Backtest.from_cuts(trials, _cautions(records, windows, trials), study.name, records.material, settings.seed)
 
 
-def try_cut(
+def fit_and_score_cut(
     study: str, settings: Settings, past: Records, later: pd.DataFrame, window: Window, five_years: Window | None
 ) -> str:
-    """The `Trial`, as JSON."""
+    """Fit the `past`, score the `later` breaks, and return the `CutResult` as JSON. It runs in a worker."""
     notes, horizon = list[str](), max(window.end.year - window.start.year, TOTAL_YEARS) + 2
     with threadpool_limits(1):
         exposure = reduce_records(study_from_text(study), past, notes.append)
@@ -172,16 +229,16 @@ def try_cut(
             seed=settings.seed,
             draws=settings.draws,
             sampler=settings.sampler,
-            say=speaker(False),
+            say=progress_printer(False),
             progress_bar=False,
         )
-        baseline = weibull_baseline(exposure, np.random.default_rng(settings.seed), horizon)
-        if not baseline.converged:
+        weibull_process = fit_weibull_process(exposure, np.random.default_rng(settings.seed), horizon)
+        if not weibull_process.converged:
             notes.append(
                 f"The Weibull process at {iso(window.start)} is only roughly fitted, which may favour the physics."
             )
-        models = {PHYSICS: Draws.of(posterior, horizon), WEIBULL: baseline.draws}
-        trial = run_trial(
+        models = {PHYSICS: Draws.from_posterior(posterior, horizon), WEIBULL: weibull_process.draws}
+        trial = score_cut(
             models,
             past,
             later,
@@ -196,7 +253,7 @@ def try_cut(
 
 def _windows(cut: Date | Sequence[Date], every: int | None, whole: Window) -> list[Window]:
     """The time that is scored after each cut."""
-    cuts = sorted({parse_bound(own, "--cut") for own in ([cut] if isinstance(cut, Date | np.integer) else cut)})
+    cuts = sorted({parse_bound(day, "--cut") for day in ([cut] if isinstance(cut, Date | np.integer) else cut)})
     if not cuts:
         raise InputError("Give a --cut.")
     for day in (cuts[0], cuts[-1]):
@@ -239,7 +296,7 @@ def _known_at(records: Records, cut: pd.Timestamp) -> Records:
     )
 
 
-def _cautions(records: Records, windows: Sequence[Window], trials: Sequence[Trial]) -> list[str]:
+def _cautions(records: Records, windows: Sequence[Window], trials: Sequence[CutResult]) -> list[str]:
     observed, said = sum(trial.total.observed for trial in trials), list[str]()
     if observed < FEW_BREAKS:
         said.append(f"Only {counted(observed, 'break')} followed, which is too few to tell most models apart.")

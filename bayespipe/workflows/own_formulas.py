@@ -89,7 +89,7 @@ def _check_deepens(study: Study, law: Function) -> None:
     """At the study's means. The lifetime law takes a pit that has passed its critical depth to stay past it."""
     inputs, depth = traced(law)
     at = pytensor.function(inputs, depth, mode=Mode("py", None), on_unused_input="ignore")
-    means = [study.variables[study.name_of(own.name)].means[0] for own in inputs[1:]]
+    means = [study.variables[study.name_of(argument.name)].means[0] for argument in inputs[1:]]
     with np.errstate(all="ignore"):
         depths = np.array([at(age, *means) for age in CHECKED_AGES], dtype=float)
     if (wrong := ~(np.diff(depths, prepend=0) >= -1e-12)).any():

@@ -8,12 +8,12 @@ import pandas as pd
 import pymc as pm
 
 from bayespipe.calibration.model.hazard import grid_around
-from bayespipe.calibration.model.named_model import build_open_model
-from bayespipe.calibration.reduction.exposure import reduce_records
-from bayespipe.calibration.sampling.posterior import Start
+from bayespipe.calibration.model.named_model import build_named_model
+from bayespipe.calibration.reduction.reduce import reduce_records
+from bayespipe.calibration.sampling.posterior import Initialisation
 from bayespipe.errors import InputError
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.free_effects import fitted_laws
+from bayespipe.lifetime.free_effects import fitted_curves
 from bayespipe.records.clean import Records
 from bayespipe.records.values.materials import material_of
 from bayespipe.results.fit import Fit, own_draws
@@ -42,6 +42,7 @@ def build_model(records: Records, study: str | PathLike[str] | Study | None = No
     Returns
     -------
     pymc.Model
+        With its data in it, ready for ``pm.sample``.
     """
     study = study if isinstance(study, Study) else load_study(study or default_template(records.material))
     if material_of(study.material) != material_of(records.material):
@@ -50,9 +51,9 @@ def build_model(records: Records, study: str | PathLike[str] | Study | None = No
             f'ReadOptions(material="{study.material}"), or give a study for {records.material}.'
         )
     exposure = reduce_records(study, records)
-    start = Start.of(exposure)
-    grid = grid_around(exposure, start.near(WIDENING), 1.0) if exposure.uses_hazard else None
-    return build_open_model(exposure, grid, row_labels(records))
+    start = Initialisation.from_exposure(exposure)
+    grid = grid_around(exposure, start.tuning_z_scores(WIDENING), 1.0) if exposure.uses_hazard else None
+    return build_named_model(exposure, grid, row_labels(exposure))
 
 
 def lifetime_curves(fit: Fit, trace: Any) -> pd.DataFrame:
@@ -73,4 +74,4 @@ def lifetime_curves(fit: Fit, trace: Any) -> pd.DataFrame:
     """
     exposure = reduce_records(fit.study, fit.records)
     draws = Draws.from_dataset(exposure, own_draws(fit, trace), 1)
-    return fitted_laws(draws, np.random.default_rng(fit.summary.settings.seed)).table()
+    return fitted_curves(draws, np.random.default_rng(fit.summary.settings.seed)).table()

@@ -22,23 +22,43 @@ from bayespipe.study.forward import Reliability
 from bayespipe.study.schema import Study
 from bayespipe.study.sweeps import swept
 from bayespipe.study.templates import template_path
-from bayespipe.support.terminal import speaker
+from bayespipe.support.terminal import progress_printer
+from bayespipe.validation.agreement import agreement
 from bayespipe.workflows.reliability.run import UNTIL, assess_reliability
 
 
 def reproduce(
     case: str | None = None, *, seed: int = 0, out: str | PathLike[str] | None = None, progress: bool = False
 ) -> Reproduction:
-    """Each published figure of one case, or of all, beside ours. With `out`, each case's plots and tables go there."""
+    """Run the published cases, and judge each of our figures against the published one.
+
+    Parameters
+    ----------
+    case
+        The name of one case, such as "ji-2023", or how it starts. By default, all of them.
+    seed
+        The same seed gives the same result.
+    out
+        A folder to write to. Without it, nothing is written.
+    progress
+        Say on standard error what is going on.
+
+    Returns
+    -------
+    Reproduction
+        Each case, with its figures and their verdicts.
+    """
     cases = []
     for name, definition in load_cases(case).items():
-        speaker(progress)(f"Running {name}")
+        progress_printer(progress)(f"Running {name}")
         fitted = {label: _fitted(definition, label, seed) for label in definition.unknowns}
         runs = {label: _assessed(definition, run, fitted, seed) for label, run in definition.runs.items()}
         cases.append(_compared(name, definition, runs, fitted))
         if out is not None:
             write_reproduction(cases[-1], runs, Path(out) / name)
-    result = Reproduction(converged=all(figure.converged for own in cases for figure in own.figures), cases=cases)
+    result = Reproduction(
+        converged=all(figure.converged for case_result in cases for figure in case_result.figures), cases=cases
+    )
     if out is not None:
         write_comparison(result, Path(out))
     return result
@@ -63,28 +83,31 @@ def _fitted(case: Case, label: str, seed: int) -> float:
         study = _study(case, run, {label: mean})
         ages = np.arange(1.0 + ((study.reliability or Reliability()).until or UNTIL))
         with np.errstate(all="ignore"):
-            life = with_service_life(Problem.of(study), ages, run.method or "monte-carlo", Effort(seed)).service_life
+            life = with_service_life(
+                Problem.from_study(study), ages, run.method or "monte-carlo", Effort(seed)
+            ).service_life
         return min(life, ages[-1]) - unknown.service_life
 
     return float(optimize.brentq(excess, *unknown.between, rtol=2e-4))
 
 
 def _compared(name: str, case: Case, runs: Mapping[str, Assessment], fitted: Mapping[str, float]) -> CaseResult:
-    figures: list[Figure] = []
+    ours = {figure.label: _our_figure(figure, runs, fitted) for figure in case.figures}
+    figures, remark = list[Figure](), ""
     for figure in case.figures:
-        result = runs[figure.run]
-        ours = fitted[figure.run] if figure.read == "unknown" else _read(figure, result)
-        if figure.over:
-            ours = number(along(ours)[0] / along(_read(figure, runs[figure.over]))[0])  # type: ignore[arg-type]
+        result, (agrees, criterion) = runs[figure.run], agreement(figure, ours)
+        remark = remark if figure.reason is None else figure.reason
         figures.append(
             Figure(
                 label=figure.label,
                 published=figure.published,
-                ours=ours,
-                reason=figure.reason or figures[-1].reason,
+                ours=ours[figure.label],
+                reason=remark or ("They agree." if agrees else "They differ."),
                 study=case.runs[figure.run].study,
                 method=result.method,
                 converged=result.converged and runs[figure.over or figure.run].converged,
+                agrees=agrees,
+                criterion=criterion,
             )
         )
     # Runs of one case differ only in their figures, so each kind of warning stands once.
@@ -93,6 +116,13 @@ def _compared(name: str, case: Case, runs: Mapping[str, Assessment], fitted: Map
         for note in (note for note in [*run.problems, *run.warnings] if not note.startswith(UNUSED)):
             notes.setdefault(re.split("[:.] ", note)[0], f"{label}: {note}")
     return CaseResult(case=name, title=case.title, figures=figures, warnings=list(notes.values()))
+
+
+def _our_figure(figure: Published, runs: Mapping[str, Assessment], fitted: Mapping[str, float]) -> float | str | None:
+    ours = fitted[figure.run] if figure.read == "unknown" else _read(figure, runs[figure.run])
+    if figure.over:
+        return number(along(ours)[0] / along(_read(figure, runs[figure.over]))[0])  # type: ignore[arg-type]
+    return ours
 
 
 def _read(figure: Published, result: Assessment) -> float | str | None:

@@ -20,6 +20,18 @@ _NOTE = "These records are simulated, by bayespipe from truth.toml with seed {se
 
 @dataclass(frozen=True, eq=False)
 class SimulatedRecords:
+    """Made-up records, which describe no real network.
+
+    Attributes
+    ----------
+    pipes
+        The inventory: pipe_id, installed, material, diameter_mm and length_m.
+    breaks
+        The log: pipe_id and date.
+    truth
+        The study whose means are the true values.
+    """
+
     pipes: pd.DataFrame
     breaks: pd.DataFrame
     truth: Study
@@ -30,7 +42,26 @@ def simulate(
 ) -> SimulatedRecords:
     """Make up an inventory and its break log, taking each mean in the study as true.
 
-    With `out`, a new or empty folder, they are written there beside the study.
+    Parameters
+    ----------
+    study
+        A study file, a template's name or a `Study`. Its table `simulation` describes the network.
+    out
+        A new or empty folder, which gets the two tables and the study.
+    seed
+        The same seed gives the same result.
+
+    Returns
+    -------
+    SimulatedRecords
+        The two tables, and the study.
+
+    Examples
+    --------
+    >>> import bayespipe
+    >>> town = bayespipe.simulate("cast-iron")
+    >>> len(town.pipes), list(town.breaks)
+    (3000, ['pipe_id', 'date'])
     """
     truth = study if isinstance(study, Study) else load_study(study)
     folder = None if out is None else Path(out)

@@ -15,9 +15,9 @@ from bayespipe.report.page import render_report
 from bayespipe.results.changes import changes_between
 from bayespipe.results.fit import Fit
 from bayespipe.results.folder import add_fit, existing_fits, is_published, load_fit, locked, republish
-from bayespipe.support.terminal import speaker
+from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.rivals import covariates_of
-from bayespipe.workflows.fit.steps import analyse
+from bayespipe.workflows.fit.steps import fit_records
 
 
 def update(
@@ -31,13 +31,38 @@ def update(
     options: ReadOptions | None = None,
     progress: bool = False,
 ) -> Fit:
-    """Refit on all the records so far, from the original prior, and keep the earlier fits.
+    """Refit a folder on all the records so far, from the original prior. The earlier fits are kept.
 
-    `breaks` is a full new export or only the new rows, and `pipes` a whole new inventory. `inspections`,
-    `measurements` and `yearly` add to the earlier ones. If they add nothing, the folder is left as it is and its
-    latest fit is returned.
+    Parameters
+    ----------
+    folder
+        A folder that `fit` wrote.
+    breaks
+        A full new export of the break log, or only the new rows.
+    pipes
+        A whole new inventory.
+    inspections
+        Further pit depths, which add to the earlier ones.
+    measurements
+        Further measurements, likewise.
+    yearly
+        Further yearly covariates, likewise.
+    options
+        How to read the new files. What was given before carries over.
+    progress
+        Say on standard error what is going on.
+
+    Returns
+    -------
+    Fit
+        The new fit, or the latest one if the files add nothing.
+
+    Raises
+    ------
+    InputError
+        Also if the new breaks might be counted twice, or the inventory is only a part.
     """
-    path, options, say = Path(folder), options or ReadOptions(), speaker(progress)
+    path, options, say = Path(folder), options or ReadOptions(), progress_printer(progress)
     if all(given is None for given in (breaks, pipes, inspections, measurements, yearly, options.until, options.since)):
         raise InputError("There is nothing to update with. Give --breaks, --pipes, --inspections or --until.")
     existing_fits(path)
@@ -56,11 +81,11 @@ def update(
             if not is_published(path):
                 republish(path)
             return before
-        speaker(progress)(describe_records(records) + "\n")
+        progress_printer(progress)(describe_records(records) + "\n")
         given = {name: value for name, value in settings.options.items() if name != "until"}
         for name, value in options.given().items():
             given[name] = given.get(name, {}) | value if isinstance(value, dict) else value
-        result = analyse(before.study, records, settings.model_copy(update={"options": given}), progress=progress)
+        result = fit_records(before.study, records, settings.model_copy(update={"options": given}), progress=progress)
         changes = changes_between(before, number, result)
         result = replace(result, summary=result.summary.model_copy(update={"changes": changes}))
         say("Writing the report")

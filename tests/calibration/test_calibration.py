@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import special, stats
 
 import bayespipe
-from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.nuts import run_nuts
 from bayespipe.calibration.sampling.posterior import as_dataset, sample_posterior
 from bayespipe.calibration.sampling.samplers import SAMPLERS
@@ -90,7 +90,7 @@ def test_loo_is_what_refitting_without_each_row_gives(tmp_path):
 
 def test_a_retry_that_fails_keeps_the_draws_before_it(tmp_path, monkeypatch):
     def run(target, effort):
-        if effort.attempt:
+        if effort.retry_level:
             raise ValueError("no room")
         points, statistics = run_nuts(target, effort)
         statistics["diverging"][0, 0] = True

@@ -11,8 +11,9 @@ from typer.testing import CliRunner
 import bayespipe
 from bayespipe import ReadOptions
 from bayespipe.calibration.diagnostics.learning import ParameterResult
-from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.cli.app import app
+from bayespipe.records.options import Sources
 from bayespipe.report.fit.lessons import grade
 from bayespipe.study.files import load_variant, study_from_text, study_text
 from bayespipe.support.outcome import Estimate
@@ -36,7 +37,9 @@ ALL = ("level", "diameter", "year_laid", "drift")
     ],
 )
 def test_the_options_choose_the_terms_and_the_stored_study_keeps_them(town, arguments, terms):
-    exposure = reduce_records(Request.of(None, ReadOptions(), **arguments).study, networks.read(*town))
+    exposure = reduce_records(
+        Request.from_arguments(Sources(), ReadOptions(), None, **arguments).study, networks.read(*town)
+    )
     assert exposure.free_terms == terms
     assert len(exposure.cohort.parameters) == 11 + len(terms)
     stored = study_from_text(study_text(exposure.cohort.study))

@@ -8,15 +8,15 @@ from scipy import stats
 import bayespipe
 from bayespipe.calibration.model.density import density_of
 from bayespipe.calibration.model.hazard import grid_around
-from bayespipe.calibration.model.priors import spread_scores
+from bayespipe.calibration.model.priors import stratified_z_scores
 from bayespipe.calibration.model.reduced_model import build_model, failure_data, model_data
-from bayespipe.calibration.reduction.exposure import reduce_records
-from bayespipe.calibration.sampling.posterior import Start
+from bayespipe.calibration.reduction.reduce import reduce_records
+from bayespipe.calibration.sampling.posterior import Initialisation
 from bayespipe.lifetime_law.quadrature import dense_rule
 from bayespipe.study.files import load_variant
 from tests import networks, referee
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.both_stacks]
 TRUTH = referee.DEFAULTS | {"rate": 0.04, "early": 3.0}
 WINDOW = {"since": 2010, "until": 2022}
 
@@ -33,10 +33,10 @@ def network():
 
 def prepared(records, study="cast-iron"):
     exposure = reduce_records(bayespipe.load_study(study) if isinstance(study, str) else study, records)
-    start = Start.of(exposure)
-    points = start.peaks[0] + 0.5 * np.random.default_rng(3).standard_normal((4, start.density.size))
-    around = np.resize(start.density.values(points).scores, (16, len(exposure.cohort.parameters)))
-    data = model_data(exposure, grid_around(exposure, around + 0.1 * spread_scores(*around.shape), slack=0.05))
+    start = Initialisation.from_exposure(exposure)
+    points = start.posterior_modes[0] + 0.5 * np.random.default_rng(3).standard_normal((4, start.density.size))
+    around = np.resize(start.density.values(points).z_scores, (16, len(exposure.cohort.parameters)))
+    data = model_data(exposure, grid_around(exposure, around + 0.1 * stratified_z_scores(*around.shape), 0.05))
     return exposure, density_of(*build_model(exposure, data))(data), points
 
 
@@ -88,7 +88,7 @@ def test_inventory_is_a_negative_binomial_count_spread_over_the_years(network, f
             total += np.log(rates[seen] / rates.sum()).sum()
         return total
 
-    assert len(failure_data(exposure, exposure.age, 100)["merged_units"]) < len(pipes) / 2
+    assert len(failure_data(exposure, exposure.age, 100)["merged_unit_lengths"]) < len(pipes) / 2
     assert_same_up_to_a_constant(density, plain, points)
     assert_gradient(density, points[0])
 
@@ -148,7 +148,7 @@ def test_the_shifted_coordinates_keep_the_priors(network):
     def stated(point):
         """The last step of year laid follows from the others, which average 0."""
         values = density.values(point)
-        return np.concatenate([values.scores, values.year_effect, values.laid_effect[:-1]])
+        return np.concatenate([values.z_scores, values.year_effect, values.laid_effect[:-1]])
 
     def plain(point):
         values = density.values(point)
@@ -161,7 +161,7 @@ def test_the_shifted_coordinates_keep_the_priors(network):
         # One direction of the free vector moves nothing, and is standard normal.
         directions, sizes, _ = np.linalg.svd(jacobian)
         return (
-            stats.norm.logpdf(values.scores).sum()
+            stats.norm.logpdf(values.z_scores).sum()
             + stats.multivariate_normal.logpdf(values.year_effect + sd**2 / 2, cov=years)
             + stats.multivariate_normal.logpdf(values.laid_effect[:-1], cov=laid[:-1, :-1])
             + np.log(sizes).sum()

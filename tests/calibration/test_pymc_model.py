@@ -19,10 +19,10 @@ import bayespipe
 from bayespipe import InputError, ReadOptions
 from bayespipe.calibration.model.density import density_of, free_sizes
 from bayespipe.calibration.model.hazard import grid_around
-from bayespipe.calibration.model.named_model import build_open_model
+from bayespipe.calibration.model.named_model import build_named_model
 from bayespipe.calibration.model.reduced_model import build_model, model_data
-from bayespipe.calibration.reduction.exposure import reduce_records
-from bayespipe.calibration.sampling.posterior import Start, sample_posterior
+from bayespipe.calibration.reduction.reduce import reduce_records
+from bayespipe.calibration.sampling.posterior import Initialisation, sample_posterior
 from bayespipe.study.files import load_variant
 from bayespipe.support.compat import as_datatree
 from bayespipe.validation import pointwise
@@ -81,19 +81,20 @@ def as_point(model, vector):
     "name",
     ["inventory", "physics only", "break log", "lifetimes", "whole years", "ages alone", "gamma pits", "papers"],
 )
+@pytest.mark.both_stacks
 def test_the_records_one_by_one_have_the_density_that_fit_samples(cases, name):
     records, study = read(*cases[name])
     exposure = reduce_records(study, records)
-    start = Start.of(exposure)
-    grid = grid_around(exposure, start.near(), 1.0) if exposure.uses_hazard else None
+    start = Initialisation.from_exposure(exposure)
+    grid = grid_around(exposure, start.tuning_z_scores(), 1.0) if exposure.uses_hazard else None
     data = model_data(exposure, grid)
     reduced, model = (
         density_of(*build_model(exposure, data))(data),
-        build_open_model(exposure, grid, pointwise.row_labels(records)),
+        build_named_model(exposure, grid, pointwise.row_labels(exposure)),
     )
     assert not model.potentials
     logp, gradient = model.compile_logp(mode=Mode("py", "merge")), model.compile_dlogp(mode=Mode("py", "merge"))
-    points = start.peaks[0] + 0.5 * np.random.default_rng(0).standard_normal((4, reduced.size))
+    points = start.posterior_modes[0] + 0.5 * np.random.default_rng(0).standard_normal((4, reduced.size))
     wanted = np.array([reduced(point)[0] for point in points])
     assert np.ptp(wanted) > 0.1
     assert np.ptp([logp(as_point(model, point)) for point in points] - wanted) < 1e-4
@@ -103,6 +104,7 @@ def test_the_records_one_by_one_have_the_density_that_fit_samples(cases, name):
 
 
 @pytest.mark.parametrize("name", ["lifetimes", "whole years", "ages alone"])
+@pytest.mark.both_stacks
 def test_drawn_ages_follow_the_hazard(cases, name):
     records, study = read(*cases[name])
     model = bayespipe.build_model(records, study)
@@ -132,6 +134,7 @@ def pooled(cases):
     return records, model, posterior, draws
 
 
+@pytest.mark.both_stacks
 def test_the_variables_have_names_and_dims(pooled):
     _, model, posterior, _ = pooled
     dims = {name: tuple(own) for name, own in model.named_vars_to_dims.items()}
@@ -142,6 +145,7 @@ def test_the_variables_have_names_and_dims(pooled):
     assert "breaks" in pm.model_to_graphviz(model).source
 
 
+@pytest.mark.both_stacks
 def test_prior_draws_are_those_of_the_study(pooled):
     names = ["long_term_rate", "early_depth", "hazard_level", "year_laid_sd", "year_laid_effect"]
     prior = pm.sample_prior_predictive(1000, model=pooled[1], var_names=names, random_seed=0, **uncompiled())["prior"]
@@ -151,6 +155,7 @@ def test_prior_draws_are_those_of_the_study(pooled):
     assert stats.kstest(steps.ravel(), stats.norm(0, np.sqrt(5)).cdf).pvalue > 0.001
 
 
+@pytest.mark.both_stacks
 def test_posterior_predictive_draws_and_interventions(pooled):
     records, model, _, draws = pooled
 
@@ -172,6 +177,7 @@ def test_posterior_predictive_draws_and_interventions(pooled):
 
 
 @pytest.mark.parametrize("process", ["lognormal", "gamma"])
+@pytest.mark.both_stacks
 def test_drawn_depths_follow_the_law(process):
     model = bayespipe.build_model(*read({"inspections": PITS[:3]}, {"corrosion": {"process": process}}))
     given = {"long_term_rate": 0.1, "early_depth": 2.0, "transition_age": 0.01, "depth_error": 0.05}
@@ -186,6 +192,7 @@ def test_drawn_depths_follow_the_law(process):
     assert np.cov(drawn.T) == pytest.approx(covariance, rel=0.12)
 
 
+@pytest.mark.both_stacks
 def test_pymcs_log_likelihood_is_the_one_that_is_stored(pooled):
     records, model, posterior, draws = pooled
     trace = as_trace(model, draws)
@@ -193,7 +200,7 @@ def test_pymcs_log_likelihood_is_the_one_that_is_stored(pooled):
     by_pipe = found["breaks"].to_numpy()
     np.add.at(by_pipe, (..., posterior.exposure.events["pipe"].to_numpy()), found["break_year"].to_numpy())
     wanted = np.concatenate([by_pipe, found["measured_depth"], found["measured_tensile_strength"]], axis=-1)
-    stored = pointwise.LogLikelihood.from_posterior(posterior, records)
+    stored = pointwise.LogLikelihood.from_posterior(posterior)
     assert stored.labels[:200] == records.pipes["pipe_id"].tolist()
     assert np.abs(stored.values - wanted).mean() < 0.01  # each has its own integral over the scatter
 
@@ -207,6 +214,7 @@ def as_trace(model, draws):
 
 
 @pytest.mark.parametrize("step", [pm.NUTS, bayespipe.CascadedMetropolis])
+@pytest.mark.both_stacks
 def test_added_evidence_is_weighed_against_the_records(step):
     """Against the exact posterior on a grid. The gauge alone would give 0.15, and the records alone 0.10."""
     table = worn(300, np.random.default_rng(0))
@@ -227,11 +235,13 @@ def test_added_evidence_is_weighed_against_the_records(step):
     assert float(trace["posterior"]["k"].mean()) == pytest.approx(wanted, abs=0.002)
 
 
+@pytest.mark.both_stacks
 def test_a_study_of_another_material_is_refused(network):
     with pytest.raises(InputError, match="study is for DI, but the records were read as CI"):
         bayespipe.build_model(bayespipe.check(**network), "ductile-iron")
 
 
+@pytest.mark.both_stacks
 def test_arviz_takes_the_stored_fit_as_it_is(network, tmp_path, monkeypatch):
     monkeypatch.setattr(pointwise, "MOST_ROWS", 150)
     stored, summaries = {}, {}
@@ -266,6 +276,7 @@ def test_a_plain_nutpie_run_converges_on_kitchener(kitchener):
 
 
 @pytest.mark.long
+@pytest.mark.both_stacks
 def test_the_notebook_runs(tmp_path, monkeypatch):
     notebook = json.loads((Path(__file__).parents[2] / "docs/calibration.ipynb").read_text(encoding="utf-8"))
     monkeypatch.chdir(tmp_path)

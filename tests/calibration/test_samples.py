@@ -7,13 +7,14 @@ import pytest
 from scipy import special, stats
 
 import bayespipe
-from bayespipe.calibration.model.coordinates.free_variables import Scores
+from bayespipe.calibration.model.coordinates.free_variables import ZScores
+from bayespipe.calibration.model.effects import effects_at
 from bayespipe.calibration.model.hazard import grid_around, interpolated, log_hazard_at_knots
 from bayespipe.calibration.model.inputs import class_means
-from bayespipe.calibration.model.priors import spread_scores, values_at
-from bayespipe.calibration.model.reduced_model import effects_at, failures_logp, model_data, sample_logps
+from bayespipe.calibration.model.priors import parameters_at, stratified_z_scores
+from bayespipe.calibration.model.reduced_model import failures_logp, model_data, sample_logps
 from bayespipe.calibration.model.residual import residual_logp
-from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.kernels.tape import Tape
 from bayespipe.lifetime_law.quadrature import dense_rule
 from bayespipe.study.files import load_variant
@@ -33,19 +34,19 @@ def likelihood(study, **files):
     columns = tuple(covariate.column for covariate in study.all_covariates)
     exposure = reduce_records(study, bayespipe.check(**files, options=bayespipe.ReadOptions(covariates=columns)))
     parameters = exposure.cohort.parameters
-    grid = grid_around(exposure, 0.4 * spread_scores(16, len(parameters)), 0.1) if exposure.uses_hazard else None
+    grid = grid_around(exposure, 0.4 * stratified_z_scores(16, len(parameters)), 0.1) if exposure.uses_hazard else None
     data = {name: pt.constant(own) for name, own in model_data(exposure, grid).items()}
     slots = pt.dvector()
     parts, means = [own.sum() for own in sample_logps(exposure, slots, data)], class_means(slots, data)
     if grid:
         hazard = interpolated(log_hazard_at_knots(exposure.cohort.law, means, data), data).ravel()
-        parts.append(failures_logp(exposure, hazard, effects_at(slots, Scores(*[None] * 4), data), slots, data))
+        parts.append(failures_logp(exposure, hazard, effects_at(slots, ZScores(*[None] * 4), data), slots, data))
     elif exposure.breaks.any():
         parts.append(residual_logp(exposure.cohort.law, means, data))
     logp = Tape(slots, len(parameters) + 1, [sum(parts)], {})
 
     def at(scores):
-        theta = values_at(parameters, scores)
+        theta = parameters_at(parameters, scores)
         named = dict(zip((parameter.name for parameter in parameters), theta, strict=True))
         return float(logp(np.append(theta, 1))[0]), named
 

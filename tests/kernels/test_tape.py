@@ -10,6 +10,7 @@ from bayespipe.kernels.tape import Tape
 from bayespipe.kernels.tape_loop import OPERATIONS
 from bayespipe.support.threads import in_threads
 
+pytestmark = pytest.mark.both_stacks
 MATRIX = np.array([[1.0, 0.0, 2.0, -1.5], [0.0, 0.0, 0.0, 0.0], [0.5, 1.0, 0.0, 3.0]])
 TWICE = np.array([3, 0, 3, 1, 1])
 GRAPHS = {

@@ -8,22 +8,22 @@ import pytest
 from scipy import stats
 
 import bayespipe
-from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.lifetime import pipes_in_service as outlook
-from bayespipe.lifetime.curves import LifetimeLaws
+from bayespipe.lifetime.curves import HazardCurves
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count, predict
-from bayespipe.lifetime.year_multipliers import Weather
+from bayespipe.lifetime.year_multipliers import YearMultipliers
 from bayespipe.records.clean import Window
-from bayespipe.renewal.benefits import Prospects, Terms
-from bayespipe.renewal.policies import NOTHING, OLDEST, PLAN, Ledger
+from bayespipe.renewal.benefits import CostedPipes, PlanTerms
+from bayespipe.renewal.policies import NOTHING, OLDEST, PLAN, PolicyOutcomes
 from bayespipe.renewal.scheduling import NEVER
 from bayespipe.results.backtest import Backtest, Coverage
 from bayespipe.study.files import load_variant
-from bayespipe.validation.backtest_cut import PAST, PHYSICS, run_trial
+from bayespipe.validation.backtest_cut import PAST, PHYSICS, score_cut
 from bayespipe.validation.capture import Bootstrap, capture
 from bayespipe.validation.count_rivals import crps_of_draws
-from bayespipe.validation.weibull_process import weibull_baseline
+from bayespipe.validation.weibull_process import fit_weibull_process
 
 DRAWS, RATE, FRAILTY = 4000, 0.004, 0.8
 START, CUT, END = (pd.Timestamp(year, 1, 1) for year in (2000, 2012, 2016))
@@ -46,7 +46,7 @@ def made_up(records, cumulative=lambda age: RATE * age, effects=0.0, by=None, **
     changes["free_terms"] = ["drift"] * ("year_drift_sd" in levels)
     exposure, ages = reduce_records(load_variant("spun-iron", changes | {"by": by}), records), np.arange(250.0)
     cohort = exposure.cohort
-    laws = LifetimeLaws(cohort, ages, 249, np.tile(cumulative(ages), (DRAWS, len(cohort.classes), 1)))
+    laws = HazardCurves(cohort, ages, 249, np.tile(cumulative(ages), (DRAWS, len(cohort.classes), 1)))
     years = np.exp(effects) * np.ones((DRAWS, len(exposure.years)))
     return Draws(exposure, np.arange(DRAWS), np.tile(cohort.centre, (DRAWS, 1)), years, laws)
 
@@ -69,7 +69,7 @@ def town():
 def test_each_cohorts_forecast_holds_frailty_years_and_counts(town, monkeypatch, most_cells):
     monkeypatch.setattr(outlook, "MOST_DRAWS_BY_PIPES", most_cells)
     (records, _, shape, scale), rng = town, np.random.default_rng(1)
-    found = predict(made_up(records, by="diameter", year_effect_sd=0.3), records, 3, rng)
+    found = predict(made_up(records, by="diameter", year_effect_sd=0.3), 3, rng)
     weather = rng.lognormal(-0.045, 0.3, (20_000, 3))
     for name, forecast in found.by_cohort.items():
         mine = (records.pipes["diameter_mm"] == float(name)).to_numpy()
@@ -84,8 +84,8 @@ def test_each_cohorts_forecast_holds_frailty_years_and_counts(town, monkeypatch,
 
 def test_a_trial_matches_the_negative_binomial(town):
     records, later, shape, scale = town
-    trial = run_trial({PHYSICS: made_up(records)}, records, later, Window(CUT, END), 0, problems=[], notes=[])
-    result = Backtest.of([trial], [], "", "CI", 0)
+    trial = score_cut({PHYSICS: made_up(records)}, records, later, Window(CUT, END), 0, problems=[], notes=[])
+    result = Backtest.from_cuts([trial], [], "", "CI", 0)
     seen = later["pipe_id"].value_counts().reindex(records.pipes["pipe_id"], fill_value=0).to_numpy()
     scores = {own.model: own for own in result.models}
     assert scores[PHYSICS].log_score == pytest.approx(
@@ -104,17 +104,17 @@ def test_a_trial_matches_the_negative_binomial(town):
 @pytest.mark.parametrize(("surprises", "said"), [((30, 20, 45, 25, 30), True), ((30, -20, 45, -25, -10), False)])
 def test_forecasts_that_keep_running_low_are_said_to(town, surprises, said):
     records, later = town[:2]
-    trial = run_trial({PHYSICS: made_up(records)}, records, later, Window(CUT, END), 0, problems=[], notes=[])
+    trial = score_cut({PHYSICS: made_up(records)}, records, later, Window(CUT, END), 0, problems=[], notes=[])
     totals = [trial.total.model_copy(update={"observed": round(trial.total.predicted.breaks) + n}) for n in surprises]
-    result = Backtest.of([trial.model_copy(update={"total": total}) for total in totals], [], "", "CI", 0)
+    result = Backtest.from_cuts([trial.model_copy(update={"total": total}) for total in totals], [], "", "CI", 0)
     assert any("too low, which is more than chance" in line for line in result.findings) == said
 
 
 def test_a_model_that_loses_is_said_to(town):
     records, later = town[:2]
     models = {PHYSICS: made_up(records, lambda age: 1e-12 * age**5.5, frailty_cov=0.01), "Rival": made_up(records)}
-    trial = run_trial(models, records, later, Window(CUT, END), 0, problems=["it diverged"], notes=[])
-    result = Backtest.of([trial], [], "", "CI", 0)
+    trial = score_cut(models, records, later, Window(CUT, END), 0, problems=["it diverged"], notes=[])
+    result = Backtest.from_cuts([trial], [], "", "CI", 0)
     assert 'The physics predicts each pipe\'s breaks worse than "Rival".' in result.findings
     assert not result.converged
 
@@ -125,7 +125,7 @@ def test_a_retirement_after_the_cut_ends_the_score_but_not_the_rank():
     for retired in (None, np.where(np.arange(len(pipes)) % 2, "2014-01-01", "")):
         records = read(pipes.assign(retired=retired), breaks)
         later = breaks[breaks["date"] >= CUT]
-        found.append(run_trial({PHYSICS: made_up(records)}, records, later, Window(CUT, END), 0, problems=[], notes=[]))
+        found.append(score_cut({PHYSICS: made_up(records)}, records, later, Window(CUT, END), 0, problems=[], notes=[]))
     assert found[0].sums[PHYSICS]["area"] == found[1].sums[PHYSICS]["area"]
     assert found[1].years[1].predicted.breaks == pytest.approx(found[0].years[1].predicted.breaks)
     assert found[1].years[2].predicted.breaks == pytest.approx(found[0].years[2].predicted.breaks / 2, rel=0.15)
@@ -143,7 +143,7 @@ def test_the_capture_area_is_the_chance_that_a_break_outranks_a_metre(count):
         ends = sum(below[np.searchsorted(risk[rows][order], risk[rows], side)] for side in ("left", "right"))
         return breaks[rows] @ ends / 2 / below[-1] / breaks[rows].sum()
 
-    bootstrap = Bootstrap.of(pd.Series(np.arange(count).astype(str)), 0)
+    bootstrap = Bootstrap.from_ids(pd.Series(np.arange(count).astype(str)), 0)
     found = capture(risk, lengths, breaks, bootstrap)[1]["area"] / bootstrap.totals(breaks)[:, 0]
     assert found[0] == pytest.approx(area(np.arange(count)), abs=1e-4)
     assert found[1:].std() == pytest.approx(
@@ -152,7 +152,7 @@ def test_the_capture_area_is_the_chance_that_a_break_outranks_a_metre(count):
 
 
 def test_the_interval_score():
-    found = Coverage.of([Count(breaks=15, low=10, high=20)] * 3, [20, 23, 8])
+    found = Coverage.from_counts([Count(breaks=15, low=10, high=20)] * 3, [20, 23, 8])
     assert (found.inside, found.mean_width) == (1, 10)
     assert found.interval_score == pytest.approx(10 + 20 * (3 + 2) / 3)
 
@@ -162,7 +162,7 @@ def prospects(draws, records, **changes):
     terms |= dict.fromkeys(["repair_cost", "failure_cost", "renewal_cost", "job_cost", "costs_file"])
     pipes = records.pipes.assign(renewal_cost=500 * records.pipes["length_m"])
     pipes["break_cost"] = np.where(pipes["diameter_mm"] > 200, 60_000, 20_000)
-    return Prospects.of(draws, 2012.0, Terms(**terms), pipes, np.random.default_rng(0))
+    return CostedPipes.from_draws(draws, 2012.0, PlanTerms(**terms), pipes, np.random.default_rng(0))
 
 
 def test_the_economic_age_is_that_of_shamir_and_howard(town):
@@ -178,7 +178,7 @@ def test_the_policies_match_a_plain_simulation(town):
     (records, _, shape, scale), rng = town, np.random.default_rng(3)
     own = prospects(made_up(records, year_effect_sd=0.2), records, new_break_rate=0.05)
     schedules = {name: rng.choice([NEVER, 0, 1, 2], len(shape), p=[0.85, 0.05, 0.05, 0.05]) for name in (PLAN, OLDEST)}
-    ledger, ahead = Ledger.of([own], schedules, 2012 + np.arange(30), rng), np.arange(30)
+    ledger, ahead = PolicyOutcomes.from_schedules([own], schedules, 2012 + np.arange(30), rng), np.arange(30)
     cost, price, lengths = (own.pipes[name].to_numpy() for name in ("break_cost", "renewal_cost", "length_m"))
     found = {name: [] for name in schedules}
     for _ in range(3000):
@@ -218,7 +218,7 @@ def test_a_drift_is_carried_on_as_a_kalman_filter_would(town):
         gain = (variance + step**2) / (variance + step**2 + sd**2)
         level, variance = level + gain * (seen - level), gain * sd**2
     variance -= sd**2 / 12  # the filter has to find the years' mean, which here is 0 by definition
-    weather = Weather.coming(draws, np.array([2012, 2021]), np.random.default_rng(0))
+    weather = YearMultipliers.coming(draws, np.array([2012, 2021]), np.random.default_rng(0))
     assert np.log(weather.expected).mean() == pytest.approx(level, abs=0.004)
     assert np.log(weather.drawn).var(axis=(0, 1)) == pytest.approx(
         variance + sd**2 + step**2 * np.array([1, 10]), rel=0.05
@@ -229,8 +229,8 @@ def test_a_drift_is_carried_on_as_a_kalman_filter_would(town):
 def test_a_large_networks_forecast_lines_up_with_its_draws(town, monkeypatch):
     monkeypatch.setattr(outlook, "MOST_DRAWS_BY_PIPES", 300 * 200)
     draws, growth = made_up(town[0], frailty_cov=0.0), np.random.default_rng(0).uniform(1, 300, DRAWS)
-    laws = replace(draws.laws, cumulative_hazard=draws.laws.cumulative_hazard * growth[:, None, None])
-    found = predict(replace(draws, kept=3 * np.arange(DRAWS // 4), laws=laws), town[0], 2, np.random.default_rng(0))
+    laws = replace(draws.curves, cumulative_hazard=draws.curves.cumulative_hazard * growth[:, None, None])
+    found = predict(replace(draws, kept=3 * np.arange(DRAWS // 4), curves=laws), 2, np.random.default_rng(0))
     assert found.counts.shape == (200, 2)
     assert np.corrcoef(found.counts.sum(axis=1), growth.reshape(4, -1)[:, found.kept // 3].ravel())[0, 1] > 0.99
 
@@ -239,7 +239,7 @@ def test_the_rival_is_the_mean_and_scatter_of_the_last_ten_years():
     pipes, breaks = network(np.random.default_rng(0), 1000, multipliers=(3, 3, *[0.6, 1.4] * 7))
     records, later = read(pipes, breaks), breaks[breaks["date"] >= CUT]
     year = Window(CUT, pd.Timestamp(2013, 1, 1))
-    trial = run_trial(
+    trial = score_cut(
         {PHYSICS: made_up(records)}, records, later, year, 0, problems=[], notes=[], five_years=Window(CUT, END)
     )
     past = records.breaks["date"].dt.year.value_counts().loc[range(2002, 2012)]
@@ -252,7 +252,7 @@ def test_the_rival_is_the_mean_and_scatter_of_the_last_ten_years():
         wanted = np.abs(one - period.observed).mean() - np.abs(one - other).mean() / 2
         assert period.crps["recent_mean"] == pytest.approx(wanted, rel=0.02)
         assert crps_of_draws(one, period.observed) == pytest.approx(wanted, rel=0.02)
-    result = Backtest.of([trial], [], "", "CI", 0)
+    result = Backtest.from_cuts([trial], [], "", "CI", 0)
     count = trial.five_years.predicted
     assert count.breaks == pytest.approx(4 * trial.total.predicted.breaks)
     assert result.five_year_coverage.inside == (count.low <= trial.five_years.observed <= count.high)
@@ -263,10 +263,10 @@ def test_a_yearly_covariate_is_recovered_and_used_where_it_is_given():
     frost = pd.DataFrame({"year": np.arange(2000, 2017), "frost": [*rng.normal(600, 150, 16), 1000]})
     pipes, breaks = network(rng, 2000, np.exp(0.002 * (frost["frost"][:16] - 600)))
     exposure = reduce_records(load_variant("spun-iron", {"free_terms": []}), read(pipes, breaks, END, yearly=frost))
-    draws = weibull_baseline(exposure, rng).draws
+    draws = fit_weibull_process(exposure, rng).draws
     slopes = np.log(draws.thetas[:, -1]) / frost["frost"][:16].std()
     assert abs(slopes.mean() - 0.002) < 3 * slopes.std() < 0.001
-    weather = Weather.coming(draws, np.array([2016, 2017]), rng)
+    weather = YearMultipliers.coming(draws, np.array([2016, 2017]), rng)
     factors = np.exp(0.002 * frost["frost"].to_numpy())
     assert weather.expected.mean(axis=0) == pytest.approx([factors[16] / factors[:16].mean(), 1], rel=0.12)
     given, open_ = np.log(weather.drawn).std(axis=(0, 1))

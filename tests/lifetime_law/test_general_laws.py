@@ -12,7 +12,7 @@ import bayespipe
 from bayespipe.lifetime_law.choice import law_for
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.compiled import kernels
-from bayespipe.lifetime_law.gamma_tail import gamma_score
+from bayespipe.lifetime_law.gamma_tail import gamma_probit
 from bayespipe.lifetime_law.monte_carlo import failure_ages
 from bayespipe.lifetime_law.quadrature import dense_rule, packed
 from bayespipe.study.files import load_variant, with_changes
@@ -25,7 +25,7 @@ FREE_COV = {"scatter_prior": {"cov": 0.5}}
 
 def cohort_of(made):
     pipe = pd.DataFrame({"year_laid": [made.typical_pipe.installed], "diameter_mm": [made.typical_pipe.diameter_mm]})
-    return Cohort.of(made, pipe, law=law_for(made))[0]
+    return Cohort.from_pipes(made, pipe, law=law_for(made))[0]
 
 
 def failure(cohort, theta=None):
@@ -115,7 +115,7 @@ def test_a_gamma_process_against_its_own_paths():
 
 
 def test_the_gamma_score_is_scipys():
-    score = njit(lambda shape, x: gamma_score(math.log(shape), math.log(x), 1.0)[0])
+    score = njit(lambda shape, x: gamma_probit(math.log(shape), math.log(x), 1.0)[0])
     for shape in (0.01, 0.3, 1, 7, 300, 1e5):
         for tail in (1e-12, 1e-6, 1e-3, *([0.2, 0.9, 0.999] if shape > 0.1 else [])):
             assert special.ndtr(score(shape, special.gammainccinv(shape, tail))) == pytest.approx(tail, rel=2e-4)

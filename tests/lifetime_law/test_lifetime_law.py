@@ -4,9 +4,9 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from bayespipe.calibration.model.hazard import grid_around
-from bayespipe.calibration.model.priors import spread_scores
-from bayespipe.calibration.reduction.exposure import reduce_records
-from bayespipe.lifetime.curves import LifetimeLaws
+from bayespipe.calibration.model.priors import stratified_z_scores
+from bayespipe.calibration.reduction.reduce import reduce_records
+from bayespipe.lifetime.curves import HazardCurves
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.compiled import kernels
 from bayespipe.lifetime_law.monte_carlo import failure_ages
@@ -18,7 +18,7 @@ LINEAR_PERFORATION = '[limit_state]\nname = "perforation"\n[corrosion]\nlaw = "l
 
 
 def one_class(study, diameter=150.0):
-    return Cohort.of(study, pd.DataFrame({"year_laid": [1960], "diameter_mm": [diameter]}))[0]
+    return Cohort.from_pipes(study, pd.DataFrame({"year_laid": [1960], "diameter_mm": [diameter]}))[0]
 
 
 @pytest.mark.parametrize(("diameter", "pressure"), [(150, 0.8), (600, 0.8), (900, 1.3)])
@@ -29,7 +29,7 @@ def test_the_likelihoods_curve_is_within_2_percent_of_monte_carlo_on_g(study_fro
     exposure = reduce_records(study, networks.read(pipes, breaks))
     cohort = exposure.cohort
     # The sparse rule and the kernel that NUTS runs on.
-    rule = packed(grid_around(exposure, 0.3 * spread_scores(16, len(cohort.parameters)), slack=1).rules)
+    rule = packed(grid_around(exposure, 0.3 * stratified_z_scores(16, len(cohort.parameters)), tolerance_scale=1).rules)
     years = np.column_stack([AGES - 1, AGES]).reshape(1, -1)
     found = 1 - kernels(cohort.law).failure(cohort.means(cohort.centre), years, *rule.values())[0][0, 1::2]
     # Twenty million samples give a standard error of 0.7% at F = 0.001.
@@ -62,7 +62,7 @@ def test_other_laws_and_scatters_agree_with_sampled_failure_ages(study_from, tex
 def test_curves_match_the_lognormal_life_of_linear_perforation(study_from):
     cohort = one_class(study_from(LINEAR_PERFORATION))
     life = stats.lognorm(np.sqrt(0.25 + np.log(1.01)), scale=10.1 / np.sqrt(1.01) / 0.08)
-    laws = LifetimeLaws.of(cohort, np.tile(cohort.centre, (40, 1)))
+    laws = HazardCurves.from_draws(cohort, np.tile(cohort.centre, (40, 1)))
     table = laws.table().set_index("age")
     for age in (40, 80, 150):
         assert table["failure_probability"][age] == pytest.approx(life.cdf(age), rel=0.005)

@@ -7,7 +7,7 @@ import pytest
 
 import bayespipe
 from bayespipe import InputError
-from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.study.files import study_from_text, study_text, with_changes
 from bayespipe.validation.cautions import range_cautions
 from tests import referee

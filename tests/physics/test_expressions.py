@@ -13,7 +13,7 @@ RS = {"R": normal(4, 1), "S": normal(2, 1)}
 
 
 def value_at_medians(expression, variables, age=0.0):
-    problem = Problem.of(study(expression, variables))
+    problem = Problem.from_study(study(expression, variables))
     return problem.margin(age, np.zeros((len(problem.random), 1)))[0]
 
 
@@ -131,7 +131,7 @@ def test_a_forward_study_is_stored_whole(tmp_path):
     ],
 )
 def test_each_distribution_has_scipys_quantiles_density_and_moments(variable, law):
-    (marginal,) = Problem.of(study("x", {"x": variable})).marginals
+    (marginal,) = Problem.from_study(study("x", {"x": variable})).marginals
     scores = np.array([-6.0, -2.5, -0.1, 0.7, 3.0, 5.0])
     values = marginal.at(scores)
     expected = np.where(scores < 0, law.ppf(special.ndtr(scores)), law.isf(special.ndtr(-scores)))

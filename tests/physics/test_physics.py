@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -7,15 +9,18 @@ from scipy import integrate
 
 from bayespipe import physics
 from bayespipe.lifetime_law.compiled import kernels
-from bayespipe.lifetime_law.law import Law
+from bayespipe.lifetime_law.law import LifetimeLaw
 from bayespipe.physics.corrosion import CORROSION_LAWS
 from bayespipe.physics.formula import variables_of
 from bayespipe.physics.intensity import INTENSITIES
 from bayespipe.physics.limit_states import LIMIT_STATES
 from bayespipe.physics.stress import STRESSES
 from bayespipe.study.limit_state import LimitState
+from bayespipe.support.bundled import MODELS
 
-VALUES = {
+# A new law is tried at the means of its preset.
+PRESETS = tomllib.loads((MODELS / "presets/corrosion.toml").read_text(encoding="utf-8"))["variables"]
+VALUES = {name: float(preset["mean"]) for name, preset in PRESETS.items()} | {
     "long_term_rate": 0.03,
     "early_depth": 4.0,
     "transition_age": 12.0,
@@ -104,6 +109,13 @@ def test_closed_forms(formula, point, expected):
     assert value_of(formula, *point) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("formula", [*CORROSION_LAWS.values(), *MARGINS])
+def test_a_formula_takes_plain_numbers(formula):
+    point = (6.0, *(float(VALUES[name]) for name in variables_of(formula)))
+    found = pt.as_tensor(formula(*point)).eval(mode=Mode("py", None))
+    assert found == pytest.approx(value_of(formula, *point), rel=1e-4)
+
+
 def test_bulging_factor_gives_the_published_b31g_pressure():
     # B31G is the same factor on two thirds of the depth. pipenostics gives 1526.47 psi for this pipe.
     def factor(half_length, depth, wall, diameter):
@@ -150,7 +162,7 @@ def test_generated_kernels_give_what_pytensor_gives(law):
         2 + len(values),
     )
     ages, scores = np.array([0.0, 5.0, 80.0, 300.0]), np.array([1.0, -1.0, 0.5, 3.0])
-    found = kernels(Law(model)).margins(ages, scores, np.tile(values, (4, 1)))
+    found = kernels(LifetimeLaw(model)).margins(ages, scores, np.tile(values, (4, 1)))
     np.testing.assert_allclose(found, [graph(*pair, *values)[0] for pair in zip(ages, scores, strict=True)], rtol=1e-6)
 
 

@@ -11,7 +11,7 @@ import bayespipe
 from bayespipe import assess_reliability as assess
 from bayespipe.lifetime_law.choice import law_for
 from bayespipe.lifetime_law.cohort import Cohort
-from bayespipe.lifetime_law.equivalent_loads import peak_scores
+from bayespipe.lifetime_law.equivalent_loads import equivalent_z_scores
 from bayespipe.lifetime_law.quadrature import dense_rule
 from bayespipe.reliability.hermite import Hermite
 from bayespipe.reliability.spectral import Process
@@ -22,7 +22,9 @@ GROWING = {"mean": "1 + t/200", "sd": "1 + t/50"}
 
 
 def test_the_fourth_moment_index_at_its_check_values():
-    assert Hermite.of(np.array(-1.139), np.array(5.4)).beta(np.array(3.0))[0] == pytest.approx(2.245110, abs=1e-6)
+    assert Hermite.from_moments(np.array(-1.139), np.array(5.4)).beta(np.array(3.0))[0] == pytest.approx(
+        2.245110, abs=1e-6
+    )
     flat = Hermite(np.array((1 + 2 * 0.05**2 + 6 * 0.02**2) ** -0.5), np.array(0.05), np.array(-0.02))
     assert flat.beta(np.array(1.5))[0] == pytest.approx(1.559404, abs=1e-6)
     # Where the cubic turns before the margin is 0, the index is flagged, and keeps rising without a jump.
@@ -113,12 +115,12 @@ def test_a_peak_is_the_worst_of_so_many_draws(draws):
     values = np.random.default_rng(0).standard_normal((20_000, 30))
     worst = values.max(axis=1) if draws > 0 else values.min(axis=1)
     scores = np.array([-1.0, 0, 1.5])
-    assert peak_scores(scores, draws) == pytest.approx(np.quantile(worst, special.ndtr(scores)), abs=0.03)
+    assert equivalent_z_scores(scores, draws) == pytest.approx(np.quantile(worst, special.ndtr(scores)), abs=0.03)
 
 
 def test_a_lifetime_law_with_trends_is_that_of_the_limit_state():
     made = study("R - S", {"R": lognormal(20, 3), "S": normal(10, 1, trend=GROWING)})
-    cohort, _ = Cohort.of(made, pd.DataFrame({"year_laid": [1950]}), law=law_for(made))
+    cohort, _ = Cohort.from_pipes(made, pd.DataFrame({"year_laid": [1950]}), law=law_for(made))
     resistance = stats.lognorm(math.sqrt(math.log(1.0225)), scale=20 / math.sqrt(1.0225))
     exact = [resistance.expect(lambda r, t=t: stats.norm.sf(r, 10 + t / 20, 1 + t / 50)) for t in (50, 150)]
     assert 1 - dense_rule(cohort, 0).survival(cohort.centre[None], np.array([50.0, 150]))[0] == pytest.approx(

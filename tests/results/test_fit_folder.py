@@ -55,6 +55,7 @@ def folder(first_fit, tmp_path):
     return Path(shutil.copytree(first_fit.folder, tmp_path / "fit"))
 
 
+@pytest.mark.both_stacks
 def test_a_version_1_folder_opens_whole(stored):
     fit = bayespipe.load_fit(stored)
     written = json.loads((stored / "fits/1/summary.json").read_text())
@@ -76,6 +77,7 @@ def test_a_version_1_folder_opens_whole(stored):
 
 @pytest.mark.slow
 @pytest.mark.long
+@pytest.mark.both_stacks
 def test_a_version_1_folder_can_be_updated(stored):
     before = bayespipe.load_fit(stored)
     after = bayespipe.update(stored, breaks=pd.DataFrame({"pipe_id": ["SIM-07"], "date": ["2024-02-01"]}))

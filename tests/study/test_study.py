@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 
 import bayespipe
-from bayespipe.calibration.model.priors import values_at
+from bayespipe.calibration.model.priors import parameters_at
 from bayespipe.study.files import study_text
 from bayespipe.study.parameters import parameters_of
 from bayespipe.study.templates import templates
@@ -122,4 +122,10 @@ def test_bounded_scatter(study_from, text, law):
 def test_priors_have_scipys_quantiles(study_from, prior, law):
     parameters = parameters_of(study_from(f"[variables.pressure]\nprior = {{ {prior} }}"), ["pressure"], ["spun"])
     scores = np.array([[-2.0], [0.3], [2.5]])
-    np.testing.assert_allclose(values_at(parameters, scores), law.ppf(special.ndtr(scores)), rtol=1e-6)
+    np.testing.assert_allclose(parameters_at(parameters, scores), law.ppf(special.ndtr(scores)), rtol=1e-6)
+
+
+def test_a_source_that_was_copied_from_an_older_template_is_not_credited_with_an_edit(tmp_path):
+    path = tmp_path / "sewer.toml"
+    path.write_text('extends = "thesis-sewer"\n[variables.velocity]\nmean = 0.9\nsource = "The thesis, Table 5.1."\n')
+    assert bayespipe.load_study(path).variables["velocity"].source.startswith("Given in the study file: mean")

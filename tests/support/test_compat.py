@@ -13,6 +13,8 @@ from pytensor.graph.op import Op
 import bayespipe
 from bayespipe.support import compat
 
+pytestmark = pytest.mark.both_stacks
+
 
 def test_nutpie_samples_a_python_density_and_follows_its_correlation():
     covariance = np.array([[1, 0.999], [0.999, 1]])

@@ -1,7 +1,7 @@
 from bayespipe.calibration.diagnostics.learning import ParameterResult
 from bayespipe.lifetime.lives import ClassLife
 from bayespipe.support.outcome import Estimate
-from bayespipe.validation.break_checks import Comparison
+from bayespipe.validation.break_checks import BinComparison
 from bayespipe.validation.cautions import find_cautions
 
 
@@ -13,7 +13,9 @@ def cautions(shift=0.0, observed=lambda year: 50 + year % 3, tail=0.3, life=60, 
     rate = ParameterResult(
         **dict(about(1)), label="Rate", unit="", mean=1, sd=1, prior=about(1), contraction=0.5, shift=shift
     )
-    years = [Comparison(breaks=50, low=30, high=70, at=2000 + at, observed=observed(at), tail=tail) for at in range(20)]
+    years = [
+        BinComparison(breaks=50, low=30, high=70, at=2000 + at, observed=observed(at), tail=tail) for at in range(20)
+    ]
     main = ClassLife(
         index=0,
         era="spun",

@@ -20,6 +20,7 @@ from bayespipe.physics import own_formulas
 from bayespipe.study.files import study_from_text, study_text
 from tests import referee
 
+pytestmark = pytest.mark.both_stacks
 UNARY = "erf erfc tan arctan log10 log2 exp2 sinh cosh arcsin arccos arcsinh arctanh sigmoid softplus deg2rad rad2deg"
 FUNCTIONS = {name: getattr(pt, name) for name in UNARY.split()} | {
     "arccosh": lambda x: pt.arccosh(1 + x),

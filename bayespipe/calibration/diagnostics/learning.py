@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from bayespipe.calibration.diagnostics.power_scaling import power_sensitivities
-from bayespipe.calibration.model.priors import values_at
+from bayespipe.calibration.model.priors import parameters_at
 from bayespipe.calibration.sampling.posterior import Posterior
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import QUANTILES, Estimate, Outcome
 
 RIDGE_CORRELATION = 0.6
@@ -17,13 +17,15 @@ RATIOS = {("pressure", "tensile_strength"), ("pressure", "fracture_toughness")}
 
 
 class ParameterResult(Estimate):
+    """One parameter's posterior, in its `unit`, beside its prior."""
+
     label: str
     unit: str
     mean: float
     sd: float
     prior: Estimate
     contraction: float
-    """1 - posterior variance / prior variance, in the prior's normal scores: 0 learnt nothing, 1 everything."""
+    """1 - posterior variance / prior variance, in the prior's z-scores: 0 learnt nothing, and 1 everything."""
     shift: float
     """How far the posterior mean lies from the prior's centre, in prior standard deviations."""
     truth: float | None = None
@@ -45,43 +47,43 @@ class Ridge(Outcome):
 
 
 def describe_parameters(posterior: Posterior, prior: Floats, truth: Floats | None) -> dict[str, ParameterResult]:
-    """`prior` is draws by parameter."""
-    parameters, found = posterior.exposure.cohort.parameters, {}
-    exact = values_at(parameters, np.tile(special.ndtri(QUANTILES)[:, None], len(parameters)))
+    """Return each parameter's result by name. `prior` holds draws, with shape (draw, parameter)."""
+    parameters, results = posterior.exposure.cohort.parameters, {}
+    exact = parameters_at(parameters, np.tile(special.ndtri(QUANTILES)[:, None], len(parameters)))
     sensitivities = power_sensitivities(posterior)
-    for at, parameter in enumerate(parameters):
-        draws, scores, before = posterior.thetas[..., at], posterior.scores[..., at], exact[:, at]
+    for index, parameter in enumerate(parameters):
+        draws, z_scores, before = posterior.thetas[..., index], posterior.z_scores[..., index], exact[:, index]
         if parameter.pool:  # its prior hangs on the spread's
-            scores, before = np.log(draws) / np.log(prior[:, at]).std(), np.quantile(prior[:, at], QUANTILES)
-        found[parameter.name] = ParameterResult(
-            **dict(Estimate.of(draws)),
+            z_scores, before = np.log(draws) / np.log(prior[:, index]).std(), np.quantile(prior[:, index], QUANTILES)
+        results[parameter.name] = ParameterResult(
+            **dict(Estimate.from_draws(draws)),
             label=parameter.label,
             unit=parameter.unit,
             mean=draws.mean(),
             sd=draws.std(),
             prior=Estimate(low=before[0], median=before[1], high=before[2]),
-            contraction=1 - scores.var(),
-            shift=scores.mean(),
-            truth=None if truth is None else truth[at],
+            contraction=1 - z_scores.var(),
+            shift=z_scores.mean(),
+            truth=None if truth is None else truth[index],
             role=parameter.role,
             variable=parameter.variable,
             **sensitivities.get(parameter.name, {}),
         )
-    return found
+    return results
 
 
 def find_ridges(posterior: Posterior, prior: Floats) -> list[Ridge]:
-    """`prior` is draws by parameter. Ratios come first, then the strongest correlations."""
+    """Return the pairs that cannot be told apart: ratios first, then the strongest correlations."""
     parameters = posterior.exposure.cohort.parameters
-    scores, thetas = (draws.reshape(-1, len(parameters)) for draws in (posterior.scores, posterior.thetas))
+    z_scores, thetas = (draws.reshape(-1, len(parameters)) for draws in (posterior.z_scores, posterior.thetas))
     ridges = []
-    for (one, first), (other, second) in combinations(enumerate(parameters), 2):
+    for (position, first), (other, second) in combinations(enumerate(parameters), 2):
         if first.pool or second.pool:
             continue
-        correlation = float(np.nan_to_num(np.corrcoef(scores[:, one], scores[:, other])[0, 1]))
+        correlation = float(np.nan_to_num(np.corrcoef(z_scores[:, position], z_scores[:, other])[0, 1]))
         contraction = None
         if (first.variable, second.variable) in RATIOS and first.role == second.role == "mean":
-            after, before = (np.log(draws[:, one] / draws[:, other]).var() for draws in (thetas, prior))
+            after, before = (np.log(draws[:, position] / draws[:, other]).var() for draws in (thetas, prior))
             contraction = 1 - after / before
         if contraction is not None or abs(correlation) > RIDGE_CORRELATION:
             ridges.append(

@@ -14,9 +14,9 @@ NOTABLE = 0.05
 
 
 def log_prior(posterior: Posterior) -> xr.Dataset:
-    """The priors to scale: only the top level of them, and each as the density of its normal score."""
+    """Return the log priors to scale: those of the top level alone, each as the density of its z-score."""
     pooled = [parameter.name for parameter in posterior.exposure.cohort.parameters if parameter.pool]
-    return as_dataset(posterior.exposure, stats.norm.logpdf(posterior.scores)).drop_vars(pooled)
+    return as_dataset(posterior.exposure, stats.norm.logpdf(posterior.z_scores)).drop_vars(pooled)
 
 
 def power_sensitivities(posterior: Posterior) -> dict[str, dict[str, float]]:
@@ -31,13 +31,14 @@ def power_sensitivities(posterior: Posterior) -> dict[str, dict[str, float]]:
         "log_prior": log_prior(posterior),
         "log_likelihood": xr.Dataset({"records": (("chain", "draw"), likelihood)}, draws.coords),
     }
-    tree = xr.DataTree.from_dict({name: own.thin(draw=step) for name, own in groups.items()})
+    tree = xr.DataTree.from_dict({name: group.thin(draw=step) for name, group in groups.items()})
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        found = {name: arviz_stats.psense(tree, group=name) for name in ("prior", "likelihood")}
+        sensitivities = {name: arviz_stats.psense(tree, group=name) for name in ("prior", "likelihood")}
     return {
         parameter.name: {
-            f"{name}_sensitivity": float(np.nan_to_num(own[parameter.name])) for name, own in found.items()
+            f"{name}_sensitivity": float(np.nan_to_num(by_parameter[parameter.name]))
+            for name, by_parameter in sensitivities.items()
         }
         for parameter in parameters
     }

@@ -11,17 +11,17 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import clone_replace
 
 from bayespipe.kernels.tape import Tape
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.arrays import Floats
 from bayespipe.support.threads import in_threads
 
 
-class Values(NamedTuple):
+class PointValues(NamedTuple):
     """What follows from points of the model's free vector. The leading axes are those of the points."""
 
     log_likelihood: Floats
-    scores: Floats
-    """By parameter, in standard normal scores of the priors."""
+    z_scores: Floats
+    """Each parameter's z-score in its prior."""
     thetas: Floats
     year_effect: Floats
     laid_effect: Floats
@@ -29,7 +29,7 @@ class Values(NamedTuple):
 
 @dataclass(frozen=True)
 class Density:
-    """A model with its data. It lets go of the GIL for most of a call, so chains run side by side."""
+    """A model with its data. It releases the GIL for most of a call, so chains run side by side."""
 
     size: int
     tape: Tape
@@ -44,25 +44,28 @@ class Density:
         value, _, likelihood = self.tape(point, 3)
         return float(value), float(likelihood)
 
-    def values(self, points: Floats) -> Values:
+    def values(self, points: Floats) -> PointValues:
+        """Return the likelihood, parameters and effects at `points`, whose last axis is the free vector."""
+
         def each(rows: Floats) -> list[Any]:
             return [self.tape(point)[2:] for point in rows]
 
         chunks, shape = in_threads(each, np.array_split(points.reshape(-1, self.size), 8)), points.shape[:-1]
         fields = zip(*(row for rows in chunks for row in rows), strict=True)
-        return Values(*(np.reshape(own, shape + np.shape(own[0])) for own in fields))
+        return PointValues(*(np.reshape(field, shape + np.shape(field[0])) for field in fields))
 
 
 def free_sizes(model: pm.Model) -> list[int]:
-    """Of each free variable. Every vector has dims."""
+    """Return the size of each free variable. Every one that is a vector has dims."""
     dims = (model.named_vars_to_dims.get(variable.name, ()) for variable in model.free_RVs)
-    return [math.prod(len(model.coords[dim]) for dim in own) for own in dims]
+    return [math.prod(len(model.coords[dim]) for dim in names) for names in dims]
 
 
 def density_of(model: pm.Model, reported: Sequence[Tensor]) -> Callable[[Mapping[str, np.ndarray]], Density]:
-    """Given the model's data by name, its density. `reported` is the graphs of the `Values` after the first.
+    """Return a function from the model's data, by name, to its `Density`.
 
-    The model's likelihood is its potentials, and its free variables are unbounded.
+    `reported` holds the graphs of the fields of `PointValues` after the first. The model's likelihood must be its
+    potentials, and its free variables unbounded.
     """
     point, edges = pt.dvector("point"), np.cumsum([0, *free_sizes(model)]).tolist()
     pieces = {

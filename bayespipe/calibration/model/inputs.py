@@ -1,4 +1,7 @@
-"""The numbers that go into the model's graph by name, so that one graph serves each grid that a fit tries."""
+"""The numbers that enter the model's graph by name, so that one graph serves every hazard grid of a fit.
+
+Throughout this package `padded_theta` is the parameters followed by 1, which fixed values point to.
+"""
 
 from collections.abc import Mapping
 
@@ -13,24 +16,25 @@ Data = Mapping[str, Tensor]
 
 
 def prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    """Return the arrays with "PREFIX." before each name."""
     return {f"{prefix}.{name}": values for name, values in arrays.items()}
 
 
 def under(prefix: str, data: Data) -> Data:
-    """Those that were `prefixed` so, under their own names."""
-    return {name.removeprefix(f"{prefix}."): own for name, own in data.items() if name.startswith(f"{prefix}.")}
+    """Return the inputs that were `prefixed` so, under their plain names."""
+    return {name.removeprefix(f"{prefix}."): values for name, values in data.items() if name.startswith(f"{prefix}.")}
 
 
 def means_data(cohort: Cohort) -> Arrays:
     """The inputs of `class_means`."""
-    base, slot = cohort.slots
-    powers = cohort.exponents.reshape(base.size, -1)
-    return {"base": base, "slot": slot} | ({"powers": powers} if cohort.physical_terms else {})
+    constant, theta_index = cohort.mean_factors
+    powers = cohort.exponents.reshape(constant.size, -1)
+    return {"constant": constant, "theta_index": theta_index} | ({"powers": powers} if cohort.physical_terms else {})
 
 
-def class_means(slots: Tensor, data: Data) -> Tensor:
-    """Class by input, as `Cohort.means`. `slots` is the parameters, then 1."""
-    means = data["base"] * slots[data["slot"]]
+def class_means(padded_theta: Tensor, data: Data) -> Tensor:
+    """Return `Cohort.means` as a graph, with shape (class, input)."""
+    means = data["constant"] * padded_theta[data["theta_index"]]
     if "powers" not in data:
         return means
-    return means * pt.exp((data["powers"] * pt.log(slots[:-1])).sum(axis=1)).reshape(means.shape)
+    return means * pt.exp((data["powers"] * pt.log(padded_theta[:-1])).sum(axis=1)).reshape(means.shape)

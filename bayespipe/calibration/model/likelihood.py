@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 from scipy.interpolate import BarycentricInterpolator
 
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.lifetime_law.cohort import Floats, Indices
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.arrays import Floats, Indices
 
 LEAST_FRAILTY_VARIANCE = 1e-10
 
@@ -26,7 +26,7 @@ def likelihood_data(exposure: Exposure, cells: Indices, cell_count: int) -> dict
     if exposure.kind == "lifetimes":
         in_year = exposure.breaks * exposure.failures_by_year
         data |= {"timed": exposure.breaks - in_year, "in_year": in_year}
-        return data if exposure.window is None else data | {"window": exposure.window}
+        return data if exposure.recording_window is None else data | {"window": exposure.recording_window}
     data |= {"cell_breaks": by_cell(exposure.breaks), "year_breaks": exposure.breaks.sum(axis=0)}
     if exposure.kind == "break-log":
         return data
@@ -64,10 +64,10 @@ def inventory_logp(
     if offset is not None:
         at_breaks, per_unit = at_breaks + (data["group_breaks"] * offset).sum(), per_unit * pt.exp(offset)
     variance = frailty_cov**2 + LEAST_FRAILTY_VARIANCE
-    expected = data["merged_units"] * per_unit[data["merged_group"]]
+    expected = data["merged_unit_lengths"] * per_unit[data["merged_group"]]
     repeats = (data["pipes_beyond"] * pt.log1p(data["breaks_before"] * variance)).sum()
-    quiet = ((data["merged_pipes"] / variance + data["merged_breaks"]) * pt.log1p(variance * expected)).sum()
-    return at_breaks + repeats - quiet
+    frailty_marginal = ((data["merged_pipes"] / variance + data["merged_breaks"]) * pt.log1p(variance * expected)).sum()
+    return at_breaks + repeats - frailty_marginal
 
 
 def break_log_logp(log_hazard: Tensor, year_effect: Tensor, data: Mapping[str, Tensor]) -> Tensor:
@@ -88,11 +88,13 @@ def _merged_lengths(pipes: pd.DataFrame) -> pd.DataFrame:
     Within a group ln(1 + v m) depends only on length, and smoothly on its logarithm. So a large group's
     pipes are shared out among a few Chebyshev lengths, which is exact to about one part in a million.
     """
-    rows = pipes.groupby(["group", "units"], as_index=False).agg(pipes=("breaks", "size"), breaks=("breaks", "sum"))
+    rows = pipes.groupby(["group", "unit_lengths"], as_index=False).agg(
+        pipes=("breaks", "size"), breaks=("breaks", "sum")
+    )
     rows = rows.astype({"pipes": float, "breaks": float})
-    logs = np.log(rows["units"].to_numpy())
+    logs = np.log(rows["unit_lengths"].to_numpy())
     count = 8 + int(2 * np.ptp(logs))
-    large = (rows.groupby("group")["units"].transform("size") > count).to_numpy()
+    large = (rows.groupby("group")["unit_lengths"].transform("size") > count).to_numpy()
     if not large.any():
         return rows
     nodes = logs.min() + np.ptp(logs) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
@@ -101,6 +103,6 @@ def _merged_lengths(pipes: pd.DataFrame) -> pd.DataFrame:
     for group, members in rows[large].groupby("group"):
         pipe_shares, break_shares = members[["pipes", "breaks"]].to_numpy().T @ basis(logs[members.index])
         merged.append(
-            pd.DataFrame({"group": group, "units": np.exp(nodes), "pipes": pipe_shares, "breaks": break_shares})
+            pd.DataFrame({"group": group, "unit_lengths": np.exp(nodes), "pipes": pipe_shares, "breaks": break_shares})
         )
     return pd.concat(merged, ignore_index=True)

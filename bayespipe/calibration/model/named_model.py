@@ -1,4 +1,4 @@
-"""The model of `model.build_model` for an analyst: every quantity has a name, and the records are observed."""
+"""The model that `bayespipe.build_model` returns: every quantity has a name, and each record is observed."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,40 +8,41 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayespipe.calibration.model import observed
-from bayespipe.calibration.model.coordinates.free_variables import Coordinates, Scores
+from bayespipe.calibration.model.coordinates.free_variables import Coordinates, ZScores
+from bayespipe.calibration.model.effects import effects_at
 from bayespipe.calibration.model.hazard import HazardGrid, interpolated, log_hazard_at_knots
 from bayespipe.calibration.model.inputs import Data, class_means, under
-from bayespipe.calibration.model.naming import Names
-from bayespipe.calibration.model.reduced_model import effects_at, model_data
+from bayespipe.calibration.model.naming import NamedParameters
+from bayespipe.calibration.model.reduced_model import model_data
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.physics.tensor import Tensor
 
 
-def build_open_model(exposure: Exposure, grid: HazardGrid | None, labels: Sequence[Any]) -> pm.Model:
-    """`labels` names the pipes or lifetimes.
+def build_named_model(exposure: Exposure, grid: HazardGrid | None, labels: Sequence[Any]) -> pm.Model:
+    """Return the model. `labels` names the pipes or lifetimes.
 
     The data are constants, since PyMC would draw afresh, from the prior, whatever depends on a shared variable.
     """
     cohort, coordinates = exposure.cohort, Coordinates.from_exposure(exposure)
     data = {name: pt.constant(values) for name, values in model_data(exposure, grid).items()}
-    names, name_for = Names(coordinates, data), coordinates.name_for
+    names, name_for = NamedParameters(coordinates, data), coordinates.name_for
 
-    def at_knots(slots: Tensor) -> Tensor:
-        return log_hazard_at_knots(cohort.law, class_means(slots, data), data)
+    def at_knots(padded_theta: Tensor) -> Tensor:
+        return log_hazard_at_knots(cohort.law, class_means(padded_theta, data), data)
 
     with pm.Model(coords={"parameter": [parameter.name for parameter in cohort.parameters]}) as model:
-        scores = coordinates.add_to_model(data, lambda physics: at_knots(names.unnamed_slots(physics)))
-        pm.Deterministic(name_for("scores"), scores.parameters, dims="parameter")
-        physics, slots = names.physics_slots(scores), names.slots(scores)
+        z_scores = coordinates.add_to_model(data, lambda physics: at_knots(names.unnamed_theta(physics)))
+        pm.Deterministic(name_for("scores"), z_scores.parameters, dims="parameter")
+        physics, padded_theta = names.physics_theta(z_scores), names.padded_theta(z_scores)
         if grid:
             hazard = _add_hazard(exposure, grid, interpolated(at_knots(physics), data), name_for("hazard"))
-            _observe_failures(coordinates, hazard, slots, scores, data, labels)
+            _observe_failures(coordinates, hazard, padded_theta, z_scores, data, labels)
         elif exposure.breaks.any():
-            observed.observe_margins(exposure, slots, data, name_for)
+            observed.observe_margins(exposure, padded_theta, data, name_for)
         if exposure.depths:
-            observed.observe_depths(exposure.depths, slots, under("depths", data), name_for)
+            observed.observe_depths(exposure.depths, padded_theta, under("depths", data), name_for)
         for index, measured in enumerate(exposure.measured):
-            observed.observe_measured(measured, slots, under(f"measured{index}", data), name_for)
+            observed.observe_measured(measured, padded_theta, under(f"measured{index}", data), name_for)
     return model
 
 
@@ -50,7 +51,7 @@ def _add_hazard(exposure: Exposure, grid: HazardGrid, log_hazard: Tensor, name: 
 
     It is NaN at the ages outside those watched in a class, where the integral over the scatter has not been tuned.
     """
-    (first, last), cohort = (own[:, None] for own in exposure.age_range()), exposure.cohort
+    (first, last), cohort = (ages[:, None] for ages in exposure.age_range()), exposure.cohort
     ages, rows = np.arange(last.max() + 1), np.arange(len(first))[:, None]
     table = pt.exp(log_hazard)[rows, np.clip(ages, first, last) - grid.first_age[:, None]]
     pm.modelcontext(None).add_coords({"pipe_class": np.arange(len(cohort.classes)), "age": ages})
@@ -62,16 +63,22 @@ def _add_hazard(exposure: Exposure, grid: HazardGrid, log_hazard: Tensor, name: 
 
 
 def _observe_failures(
-    coordinates: Coordinates, hazard: Tensor, slots: Tensor, scores: Scores, data: Data, labels: Sequence[Any]
+    coordinates: Coordinates, hazard: Tensor, padded_theta: Tensor, z_scores: ZScores, data: Data, labels: Sequence[Any]
 ) -> None:
     exposure, name_for = coordinates.exposure, coordinates.name_for
     effects = effects_at(
-        slots, scores, data, lambda dim, own: pm.Deterministic(name_for(f"{dim}_effect"), own, dims=dim)
+        padded_theta, z_scores, data, lambda dim, effect: pm.Deterministic(name_for(f"{dim}_effect"), effect, dims=dim)
     )
     hazard = hazard if effects.group is None else hazard * pt.exp(effects.group)[:, None]
     if exposure.kind == "lifetimes":
         return observed.observe_lifetimes(exposure, hazard, labels, name_for)
-    base, slot = exposure.cohort.level("frailty_cov") if exposure.kind == "inventory" else (0, 0)
+    constant, theta_index = (
+        exposure.cohort.constant_and_index("frailty_cov") if exposure.kind == "inventory" else (0, 0)
+    )
     observed.observe_breaks(
-        exposure, hazard * pt.exp(effects.year), base * slots[slot] if base else None, labels, name_for
+        exposure,
+        hazard * pt.exp(effects.year),
+        constant * padded_theta[theta_index] if constant else None,
+        labels,
+        name_for,
     )

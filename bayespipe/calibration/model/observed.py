@@ -14,8 +14,8 @@ from bayespipe.calibration.model import residual, sample_likelihood
 from bayespipe.calibration.model.inputs import Data, class_means
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.samples import Depths, Measured
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.arrays import Floats
 
 LEAST_EXPECTED = 1e-10  # a pipe that was never watched still needs a mean above 0
 NameFor = Callable[[str], str]
@@ -32,7 +32,7 @@ def observe_breaks(
     per_unit = rate.sum(axis=1)
     if exposure.kind == "inventory":
         model.add_coord("pipe", labels)
-        expected = per_unit[group] * exposure.pipes["units"].to_numpy() + LEAST_EXPECTED
+        expected = per_unit[group] * exposure.pipes["unit_lengths"].to_numpy() + LEAST_EXPECTED
         seen = {"observed": exposure.pipes["breaks"].to_numpy(), "dims": "pipe"}
         if frailty_cov is None:
             pm.Poisson(name_for("breaks"), expected, **seen)
@@ -50,7 +50,7 @@ def observe_lifetimes(exposure: Exposure, hazard: Tensor, labels: Sequence[Any],
     A survivor is censored at its own last age. The records do not say how long a row that failed would have been
     watched, so it is censored at the oldest age of its class. A failure known only to its year is in the middle of it.
     """
-    pipes, window = exposure.pipes, exposure.window
+    pipes, window = exposure.pipes, exposure.recording_window
     group, entry, until = (pipes[name].to_numpy() for name in ("group", "entry", "until"))
     failed, ends = pipes["breaks"].to_numpy() > 0, exposure.age_range()[1][exposure.group_class] + 1.0
     if window is not None:
@@ -66,11 +66,17 @@ def observe_lifetimes(exposure: Exposure, hazard: Tensor, labels: Sequence[Any],
         return (hazard.cumsum(axis=1) - hazard)[group, whole] + (age - whole) * hazard[group, whole]
 
     def logp(value: Tensor, hazard: Tensor) -> Tensor:
-        own = hazard[group, pt.floor(value).astype("int64")]
+        year_hazard = hazard[group, pt.floor(value).astype("int64")]
         reached = pt.where(value < limit, pt.floor(value), value) if exposure.failures_by_year else value
-        found = pt.where(value < limit, pt.log(-pt.expm1(-own) if exposure.failures_by_year else own), 0)
-        found = found - spent(hazard, reached) + spent(hazard, entry)
-        return found if window is None else found - pt.log(-pt.expm1(spent(hazard, entry) - spent(hazard, limit)))
+        log_density = pt.where(
+            value < limit, pt.log(-pt.expm1(-year_hazard) if exposure.failures_by_year else year_hazard), 0
+        )
+        log_density = log_density - spent(hazard, reached) + spent(hazard, entry)
+        return (
+            log_density
+            if window is None
+            else log_density - pt.log(-pt.expm1(spent(hazard, entry) - spent(hazard, limit)))
+        )
 
     def draw(hazard: Tensor, size: Tensor) -> Tensor:
         start, end = spent(hazard, entry), spent(hazard, limit)
@@ -84,16 +90,16 @@ def observe_lifetimes(exposure: Exposure, hazard: Tensor, labels: Sequence[Any],
     pm.CustomDist(name_for("exit_age"), hazard, dist=draw, logp=logp, signature="(g,a)->()", observed=ages, dims="pipe")
 
 
-def observe_margins(exposure: Exposure, slots: Tensor, data: Data, name_for: NameFor) -> None:
+def observe_margins(exposure: Exposure, padded_theta: Tensor, data: Data, name_for: NameFor) -> None:
     """The papers' likelihood: each failure is an observation that the margin at the means was 0."""
     counts, study = exposure.breaks[np.nonzero(exposure.breaks)].astype(int), exposure.cohort.study
-    margins = residual.residual_margins(exposure.cohort.law, class_means(slots, data), data)
+    margins = residual.residual_margins(exposure.cohort.law, class_means(padded_theta, data), data)
     pm.modelcontext(None).add_coord("break", np.arange(counts.sum()))
     each = margins[np.repeat(np.arange(len(counts)), counts)]
     pm.Normal(name_for("margin"), each, study.residual_sd, observed=np.zeros(counts.sum()), dims="break")
 
 
-def observe_depths(depths: Depths, slots: Tensor, data: Data, name_for: NameFor) -> None:
+def observe_depths(depths: Depths, padded_theta: Tensor, data: Data, name_for: NameFor) -> None:
     """In mm, by pit and reading. A pit with fewer readings repeats its last, and one too shallow to measure is 0."""
     law, model, (pits, readings) = depths.cohort.law, pm.modelcontext(None), depths.ages.shape
     last_read = np.minimum(np.arange(readings), depths.read.sum(axis=1, keepdims=True).astype(int) - 1)
@@ -103,7 +109,7 @@ def observe_depths(depths: Depths, slots: Tensor, data: Data, name_for: NameFor)
         return sample_likelihood.pit_logps(law, expected, spread, error, {**data, **given})
 
     def draw(expected: Tensor, spread: Tensor, error: Tensor, size: Tensor) -> Tensor:
-        mean = expected[np.arange(pits), pm.DiscreteUniform.dist(0, depths.units.shape[1] - 1, size=pits)]
+        mean = expected[np.arange(pits), pm.DiscreteUniform.dist(0, depths.multiples.shape[1] - 1, size=pits)]
         noise = error * pm.Normal.dist(size=(pits, readings))
         if law.model.process == "gamma":
             gains = pt.diff(pt.concatenate([0 * mean[:, :1], mean], axis=1), axis=1).clip(1e-9, np.inf)
@@ -115,8 +121,8 @@ def observe_depths(depths: Depths, slots: Tensor, data: Data, name_for: NameFor)
     model.add_coords({"pit": np.arange(pits), "reading": np.arange(readings)})
     pm.CustomDist(
         name_for("measured_depth"),
-        *sample_likelihood.expected_depths(law, class_means(slots, data), data),
-        sample_likelihood.reading_error(slots, data),
+        *sample_likelihood.expected_depths(law, class_means(padded_theta, data), data),
+        sample_likelihood.reading_error(padded_theta, data),
         dist=draw,
         logp=logp,
         signature="(p,n,r),(p,k),()->(r)",
@@ -125,7 +131,8 @@ def observe_depths(depths: Depths, slots: Tensor, data: Data, name_for: NameFor)
     )
 
 
-def observe_measured(measured: Measured, slots: Tensor, data: Data, name_for: NameFor) -> None:
-    family, arguments = sample_likelihood.measured_law(measured, class_means(slots, data), slots, data)
+def observe_measured(measured: Measured, padded_theta: Tensor, data: Data, name_for: NameFor) -> None:
+    """Add the direct measurements of one variable to the model."""
+    family, arguments = sample_likelihood.measured_law(measured, class_means(padded_theta, data), padded_theta, data)
     pm.modelcontext(None).add_coord(dim := f"{measured.name}_test", np.arange(len(measured.values)))
     family(name_for(f"measured_{measured.name}"), **arguments, observed=measured.values, dims=dim)

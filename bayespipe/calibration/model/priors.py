@@ -1,4 +1,4 @@
-"""Priors as maps from standard normal scores, on which the sampler works."""
+"""Priors as maps from standard normal z-scores, on which the sampler works."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,17 +8,17 @@ import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from scipy import special, stats
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.physics.tensor import Tensor
 from bayespipe.study.marginals import log_sd
 from bayespipe.study.parameters import Parameter
+from bayespipe.support.arrays import Floats
 
 _FAMILIES = {"lognormal": 0, "normal": 1, "uniform": 2}
 _EDGE = 1e-15
 
 
 def prior_table(parameters: Sequence[Parameter]) -> Floats:
-    """Rows: location, scale, the quantiles of the lower and upper bounds, and the family."""
+    """Return five rows, by parameter: location, scale, the quantiles of the lower and upper bounds, and the family."""
     columns = []
     for parameter in parameters:
         prior, centre = parameter.prior, parameter.centre
@@ -46,7 +46,7 @@ def _is_plain(table: Floats) -> np.ndarray:
 
 
 def prior_data(parameters: Sequence[Parameter]) -> dict[str, np.ndarray]:
-    """The inputs of `from_scores`. Plain priors have a cheaper map, and so do those with no pooled effects."""
+    """The inputs of `parameters_from_z`. Plain priors have a cheaper map, and so do those with no pooled effects."""
     table, names = prior_table(parameters), [parameter.name for parameter in parameters]
     data = {"prior": table[:2]} | ({} if _is_plain(table).all() else {"prior_bounds": table[2:]})
     if not any(parameter.pool for parameter in parameters):
@@ -57,15 +57,15 @@ def prior_data(parameters: Sequence[Parameter]) -> dict[str, np.ndarray]:
     return data | {"pool": pools, "contrasts": np.eye(len(names)) - averaging}
 
 
-def from_scores(scores: Tensor, data: Mapping[str, Tensor]) -> Tensor:
-    """A pooled effect is exp(spread x its score less the pool's mean score)."""
+def parameters_from_z(z_scores: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+    """Return theta. A pooled effect is exp(spread x (its z-score - the pool's mean z-score))."""
     if "pool" in data:
-        scores = (data["contrasts"] * scores[..., None, :]).sum(axis=-1)
+        z_scores = (data["contrasts"] * z_scores[..., None, :]).sum(axis=-1)
     location, scale = data["prior"][0], data["prior"][1]
-    values = pt.exp(location + scale * scores)
+    values = pt.exp(location + scale * z_scores)
     if "prior_bounds" in data:
         lower, upper, family = (data["prior_bounds"][row] for row in range(3))
-        share = pt.clip(lower + (upper - lower) * pt.erfc(-scores / np.sqrt(2)) / 2, _EDGE, 1 - _EDGE)
+        share = pt.clip(lower + (upper - lower) * pt.erfc(-z_scores / np.sqrt(2)) / 2, _EDGE, 1 - _EDGE)
         normal = -np.sqrt(2) * pt.erfcinv(2 * share)
         value = location + scale * pt.where(pt.eq(family, _FAMILIES["uniform"]), share, normal)
         logged = pt.eq(family, _FAMILIES["lognormal"])
@@ -75,13 +75,13 @@ def from_scores(scores: Tensor, data: Mapping[str, Tensor]) -> Tensor:
     return pt.exp(pt.log(values) * pt.concatenate([values, pt.ones_like(values[..., :1])], axis=-1)[..., data["pool"]])
 
 
-def values_at(parameters: Sequence[Parameter], scores: Floats) -> Floats:
-    """The parameters at `scores`, whose last axis runs over them."""
-    given = pt.tensor(dtype="float64", shape=(None,) * scores.ndim)
-    values = from_scores(given, {name: pt.constant(own) for name, own in prior_data(parameters).items()})
-    return pytensor.function([given], values, mode=Mode(linker="py", optimizer=None))(scores)
+def parameters_at(parameters: Sequence[Parameter], z_scores: Floats) -> Floats:
+    """Return `parameters_from_z` as numbers. The last axis of `z_scores` runs over the parameters."""
+    given = pt.tensor(dtype="float64", shape=(None,) * z_scores.ndim)
+    values = parameters_from_z(given, {name: pt.constant(array) for name, array in prior_data(parameters).items()})
+    return pytensor.function([given], values, mode=Mode(linker="py", optimizer=None))(z_scores)
 
 
-def spread_scores(count: int, dimensions: int) -> Floats:
-    """Standard normal scores that cover the prior evenly. They do not depend on a fit's seed."""
+def stratified_z_scores(count: int, dimensions: int) -> Floats:
+    """Return a Latin hypercube of z-scores, with shape (count, dimensions). It does not depend on a fit's seed."""
     return special.ndtri(stats.qmc.LatinHypercube(dimensions, scramble=False, rng=0).random(count))

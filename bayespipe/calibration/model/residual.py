@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.lifetime_law.law import SCORE, Law
+from bayespipe.lifetime_law.law import SCORE, LifetimeLaw
 from bayespipe.physics.tensor import Tensor
 
 WARNING = (
@@ -18,9 +18,12 @@ LOWEST_MARGIN = -10.0  # a stress has no bound once the wall is gone
 
 
 def residual_data(exposure: Exposure) -> dict[str, np.ndarray]:
+    """Return the inputs of `residual_logp`: the class, age and count of the failures."""
     cohort, (group, period) = exposure.cohort, np.nonzero(exposure.breaks)
     variables = {name: cohort.study.variables.get(cohort.study.name_of(name)) for name in cohort.law.inputs}
-    about_zero = [name.endswith(SCORE) or bool(own and 0 in own.means) for name, own in variables.items()]
+    about_zero = [
+        name.endswith(SCORE) or bool(variable and 0 in variable.means) for name, variable in variables.items()
+    ]
     return {
         "failed_class": exposure.group_class[group],
         "failed_age": exposure.age[group, period] + 0.5,
@@ -29,13 +32,14 @@ def residual_data(exposure: Exposure) -> dict[str, np.ndarray]:
     }
 
 
-def residual_margins(law: Law, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
-    """For each class and age that had a failure."""
+def residual_margins(law: LifetimeLaw, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+    """Return the margin at the cohort means, for each class and age that had a failure."""
     rows, age, model = (means * data["at_means"])[data["failed_class"]], data["failed_age"], law.model
     values = {name: rows[:, index] for index, name in enumerate(law.inputs)}
     margin = model.structural_margin(model.median_depth(age, values) if model.corrodes else None, values, age)
     return pt.maximum(margin, LOWEST_MARGIN) if model.formulas else margin
 
 
-def residual_logp(law: Law, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+def residual_logp(law: LifetimeLaw, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+    """Return the log likelihood, up to a constant."""
     return -(data["failed_count"] * residual_margins(law, means, data) ** 2).sum() / 2

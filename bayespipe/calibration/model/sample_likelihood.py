@@ -10,45 +10,48 @@ from pytensor.gradient import disconnected_grad
 
 from bayespipe.calibration.model.inputs import Data, class_means
 from bayespipe.calibration.reduction.samples import Depths, Measured
-from bayespipe.lifetime_law.law import Law
+from bayespipe.lifetime_law.law import LifetimeLaw
 from bayespipe.physics.tensor import Tensor
 
 
 def depth_data(depths: Depths) -> dict[str, np.ndarray]:
+    """Return the inputs of `depths_logps` that describe the pits."""
     return {
         "pit_class": depths.pit_class,
         "pit_ages": depths.ages,
         **readings_data(depths.cohort.law, depths.depths, depths.limit),
         "pit_read": depths.read,
-        "pit_units": depths.units,
+        "pit_multiples": depths.multiples,
     }
 
 
-def readings_data(law: Law, readings: Tensor, limit: float) -> dict[str, Tensor]:
-    """`readings` is by pit and reading, in mm. A lognormal pit that reads 0 was shallower than `limit`."""
+def readings_data(law: LifetimeLaw, readings: Tensor, limit: float) -> dict[str, Tensor]:
+    """`readings` has shape (pit, reading), in mm. A lognormal pit that reads 0 was shallower than `limit`."""
     unseen = (readings <= 0) * float(law.model.process != "gamma")
     return {"pit_depths": readings + limit * unseen, "pit_unseen": unseen[:, 0]}
 
 
-def reading_error(slots: Tensor, data: Data) -> Tensor:
+def reading_error(padded_theta: Tensor, data: Data) -> Tensor:
     """The relative error of a measured depth."""
-    return (data["error_base"] * slots[data["error_slot"]])[0]
+    return (data["error_constant"] * padded_theta[data["error_index"]])[0]
 
 
-def expected_depths(law: Law, means: Tensor, data: Data) -> tuple[Tensor, Tensor]:
-    """The law's depth by pit, node and reading, and the spread by pit. `means` is class by input."""
-    values = (means[:, None, :] * data["pit_units"])[data["pit_class"]]
+def expected_depths(law: LifetimeLaw, means: Tensor, data: Data) -> tuple[Tensor, Tensor]:
+    """Return the law's depth in mm, with shape (pit, node, reading), and each pit's scatter."""
+    values = (means[:, None, :] * data["pit_multiples"])[data["pit_class"]]
     inputs = {name: values[:, :, index, None] for index, name in enumerate(law.inputs[: law.spread_at])}
     return law.model.median_depth(data["pit_ages"][:, None, :], law.values(inputs)), values[:, 0, law.spread_at, None]
 
 
-def depths_logps(law: Law, slots: Tensor, data: Data) -> Tensor:
-    """By pit. `slots` is the parameters, then 1."""
-    return pit_logps(law, *expected_depths(law, class_means(slots, data), data), reading_error(slots, data), data)
+def depths_logps(law: LifetimeLaw, padded_theta: Tensor, data: Data) -> Tensor:
+    """Return the log density of each pit's readings."""
+    return pit_logps(
+        law, *expected_depths(law, class_means(padded_theta, data), data), reading_error(padded_theta, data), data
+    )
 
 
-def pit_logps(law: Law, expected: Tensor, spread: Tensor, error: Tensor, data: Data) -> Tensor:
-    """By pit, from `expected_depths`. The scatter of the corrosion variables is averaged over the nodes."""
+def pit_logps(law: LifetimeLaw, expected: Tensor, spread: Tensor, error: Tensor, data: Data) -> Tensor:
+    """Return each pit's log density from `expected_depths`, averaged over the nodes of the corrosion's scatter."""
     gamma = law.model.process == "gamma"
     by_node = (_gamma_pits if gamma else _lognormal_pits)(expected, spread, error, data)
     per_reading = math.log(2 * math.pi) / 2 + (0 if gamma else pt.log(data["pit_depths"]))
@@ -86,20 +89,21 @@ def _gamma_pits(expected: Tensor, scale: Tensor, error: Tensor, data: Data) -> T
     lead = gain - noise / scale
     root = pt.sqrt(lead**2 + 4 * mean * noise / scale)
     v = pt.where(lead > 0, 2 * mean / (root + pt.abs(lead)), (root + pt.abs(lead)) * scale / (2 * noise))
-    point, own = (1 - v) / scale, mean * scale / v**2
+    point, gamma_variance = (1 - v) / scale, mean * scale / v**2
     stirling = (shape - 0.5) * pt.log(shape) - shape + math.log(2 * math.pi) / 2 - pt.gammaln(shape)
-    logp = -shape * pt.log(v) + noise * point**2 / 2 - point * gain - pt.log(own + noise) / 2
-    return ((logp + stirling * (own / (own + noise)) ** 2) * read).sum(axis=-1)
+    logp = -shape * pt.log(v) + noise * point**2 / 2 - point * gain - pt.log(gamma_variance + noise) / 2
+    return ((logp + stirling * (gamma_variance / (gamma_variance + noise)) ** 2) * read).sum(axis=-1)
 
 
 def measured_data(measured: Measured) -> dict[str, np.ndarray]:
-    base, slot = measured.covs
+    """Return the inputs of `measured_logps`."""
+    constant, theta_index = measured.covs
     data = {
         "class": measured.row_class,
         "values": measured.values,
         "nominal": measured.nominal,
-        "cov": base,
-        "cov_slot": slot,
+        "cov": constant,
+        "cov_index": theta_index,
     }
     if measured.family == "weibull":  # its cov is never fitted
         variable, eras = measured.cohort.study.variables[measured.name], measured.cohort.classes["era"]
@@ -107,9 +111,9 @@ def measured_data(measured: Measured) -> dict[str, np.ndarray]:
     return data
 
 
-def measured_law(measured: Measured, means: Tensor, slots: Tensor, data: Data) -> tuple[Any, dict[str, Tensor]]:
+def measured_law(measured: Measured, means: Tensor, padded_theta: Tensor, data: Data) -> tuple[Any, dict[str, Tensor]]:
     """A PyMC distribution and its arguments. Each value is one draw from the scatter, with any truncation ignored."""
-    mean, cov = means[data["class"], measured.column] / data["nominal"], data["cov"] * slots[data["cov_slot"]]
+    mean, cov = means[data["class"], measured.column] / data["nominal"], data["cov"] * padded_theta[data["cov_index"]]
     width = cov * mean * math.sqrt(6) / math.pi
     return {
         "normal": (pm.Normal, {"mu": mean, "sigma": cov * mean}),
@@ -121,7 +125,7 @@ def measured_law(measured: Measured, means: Tensor, slots: Tensor, data: Data) -
     }[measured.family]
 
 
-def measured_logps(measured: Measured, slots: Tensor, data: Data) -> Tensor:
-    """By value."""
-    family, arguments = measured_law(measured, class_means(slots, data), slots, data)
+def measured_logps(measured: Measured, padded_theta: Tensor, data: Data) -> Tensor:
+    """Return the log density of each measured value."""
+    family, arguments = measured_law(measured, class_means(padded_theta, data), padded_theta, data)
     return pm.logp(family.dist(**arguments), data["values"], warn_rvs=False)

@@ -4,17 +4,15 @@ They are added to the logarithm of the physical hazard, so that corrosion need n
 and looked after. The fourth free term, the drift over calendar years, is in `years`.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-import pytensor.tensor as pt
 
-from bayespipe.lifetime_law.cohort import Cohort, Floats, Indices
-from bayespipe.physics.tensor import Tensor
+from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.study.quantities import DIAMETER_FACTOR, LEVEL, YEAR_LAID_SD
+from bayespipe.support.arrays import Floats, Indices
 
 STEP_YEARS = 5
 
@@ -25,7 +23,10 @@ def laid_step(year_laid: Floats) -> Indices:
 
 
 def walk_axes(years: Indices, weights: Floats) -> tuple[Floats, Floats]:
-    """The variances and axes of a random walk with yearly steps of 1, seen at `years`, less its weighted mean."""
+    """Return the eigenvalues and eigenvectors of the covariance of a random walk with yearly steps of sd 1.
+
+    The walk is seen at `years`, less its mean under `weights`.
+    """
     since, centring = years - years[0], np.eye(len(years)) - weights / weights.sum()
     variances, axes = np.linalg.eigh(centring @ np.minimum.outer(since, since) @ centring.T)
     return variances.clip(0), axes
@@ -33,10 +34,10 @@ def walk_axes(years: Indices, weights: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class FreeTerms:
-    """Each term averages 0 over the exposure, and is 0 where it is left out."""
+    """The design of the free terms. Each averages 0 over the exposure, and is 0 where it is left out."""
 
     powers: dict[str, Floats]
-    """By variable and group: the power of that factor on the hazard."""
+    """For the level and the diameter's factor: the power of that factor in each group's hazard."""
     steps: Indices
     """The first year of each step of the walk. Empty without one."""
     step_exposure: Floats
@@ -58,39 +59,35 @@ class FreeTerms:
 
     @classmethod
     def none(cls, groups: int) -> Self:
+        """Return no terms, for this many groups."""
         return cls.from_groups((), np.ones(groups), np.zeros(groups), np.ones(groups))
 
     @cached_property
     def walk_root(self) -> Floats:
-        """Step by step: the symmetric root of the walk's covariance, at a yearly deviation of 1."""
+        """The symmetric square root of the walk's covariance, at a yearly sd of 1, with shape (step, step)."""
         variances, axes = walk_axes(self.steps, self.step_exposure)
         return axes * np.sqrt(variances) @ axes.T
 
     def data(self, cohort: Cohort) -> dict[str, np.ndarray]:
-        """The inputs of `laid_effects` and `free_log_factors`."""
+        """Return the inputs of `laid_effects` and `free_log_factors`, in `model.effects`."""
         data: dict[str, np.ndarray] = {}
         if self.powers:
-            data |= cohort.levels("free", *self.powers) | {"free_powers": np.column_stack([*self.powers.values()])}
+            data |= cohort.variable_inputs("free", *self.powers) | {
+                "free_powers": np.column_stack([*self.powers.values()])
+            }
         if len(self.steps):
-            data |= cohort.levels("laid", YEAR_LAID_SD) | {"laid_root": self.walk_root, "laid_step": self.group_step}
+            data |= cohort.variable_inputs("laid", YEAR_LAID_SD) | {
+                "laid_root": self.walk_root,
+                "laid_step": self.group_step,
+            }
         return data
 
     def log_factors(self, cohort: Cohort, thetas: Floats, laid_effect: Floats | None = None) -> Floats:
-        """Draw by group, as `free_log_factors`. Without `laid_effect` (draw by step), for an average year laid."""
-        found = np.zeros((*thetas.shape[:-1], len(self.group_step)))
+        """Return the terms' sum, with shape (draw, group).
+
+        `laid_effect` has shape (draw, step). Without it, every group has an average year laid.
+        """
+        total = np.zeros((*thetas.shape[:-1], len(self.group_step)))
         for name, powers in self.powers.items():
-            found += np.log(cohort.draws_of(name, thetas))[..., None] * powers
-        return found + laid_effect[..., self.group_step] if laid_effect is not None and len(self.steps) else found
-
-
-def laid_effects(slots: Tensor, scores: Tensor, data: Mapping[str, Tensor]) -> Tensor:
-    """The log factor on the hazard in each step of year laid, from standard normal `scores`."""
-    return (data["laid_base"] * slots[data["laid_slot"]])[0] * (data["laid_root"] * scores).sum(axis=1)
-
-
-def free_log_factors(slots: Tensor, laid_effect: Tensor | None, data: Mapping[str, Tensor]) -> list[Tensor]:
-    """The terms to add to each group's log hazard. `slots` is the parameters, then 1."""
-    terms = [] if laid_effect is None else [laid_effect[data["laid_step"]]]
-    if "free_powers" in data:
-        terms.append((data["free_powers"] * pt.log(data["free_base"] * slots[data["free_slot"]])).sum(axis=1))
-    return terms
+            total += np.log(cohort.draws_of(name, thetas))[..., None] * powers
+        return total + laid_effect[..., self.group_step] if laid_effect is not None and len(self.steps) else total

@@ -1,4 +1,4 @@
-"""The log multiplier of each calendar year: its own weather, any yearly covariates, and a slow drift."""
+"""The design of the effect of each calendar year: its own weather, any yearly covariates, and a slow drift."""
 
 import re
 from collections.abc import Callable
@@ -8,17 +8,15 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-import pytensor.tensor as pt
 
-from bayespipe.calibration.model.inputs import Data
 from bayespipe.calibration.reduction.free_terms import walk_axes
 from bayespipe.errors import InputError
-from bayespipe.lifetime_law.cohort import Cohort, Floats, Indices
-from bayespipe.physics.tensor import Tensor
+from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.records.roles import words
 from bayespipe.study.parameters import Parameter
 from bayespipe.study.quantities import DRIFT
 from bayespipe.study.variables import Prior
+from bayespipe.support.arrays import Floats, Indices
 
 COVARIATE_PRIOR = Prior(cov=0.3)
 FEWEST_YEARS = 5
@@ -26,12 +24,15 @@ FEWEST_YEARS = 5
 
 @dataclass(frozen=True)
 class YearlyCovariates:
+    """Covariates of the calendar years, such as a freezing index, each with a factor on the hazard."""
+
     parameters: tuple[Parameter, ...] = ()
     codes: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """Calendar year by covariate, in deviations from the fitted years' mean. NaN where the file has none."""
+    """A row for each year and a column for each covariate, standardised on the fitted years. NaN where not given."""
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, years: Indices, taken: set[str], note: Callable[[str], None]) -> Self:
+    def from_table(cls, rows: pd.DataFrame, years: Indices, taken: set[str], note: Callable[[str], None]) -> Self:
+        """Standardise `Records.yearly`. `taken` holds the parameter names in use, and `note` is told of gaps."""
         if rows.empty:
             return cls()
         table, parameters = rows.pivot(index="year", columns="variable", values="value"), []
@@ -64,7 +65,7 @@ class Years:
     cohort: Cohort
     calendar: Indices
     weights: Floats
-    """By year, for that average."""
+    """Each year's weight in that average."""
     covariates: YearlyCovariates
     drifts: bool
 
@@ -75,12 +76,12 @@ class Years:
 
     @cached_property
     def walk(self) -> tuple[Floats, Floats]:
-        """The variances and axes of a walk with steps of 1."""
+        """The eigenvalues and eigenvectors of the covariance of a walk with steps of sd 1."""
         return walk_axes(self.calendar, self.weights)
 
     @property
     def prior_axes(self) -> tuple[Floats, Floats]:
-        """The variance along each axis for a unit of each of the `deviations`, and the axes."""
+        """The variances that deviations of 1 give, with shape (deviation, eigenvector), and the eigenvectors."""
         count = len(self.calendar)
         if not self.drifts:
             return np.ones((1, count)), np.eye(count)
@@ -88,32 +89,19 @@ class Years:
 
     @property
     def covariate_at(self) -> Indices:
-        return np.array([self.cohort.parameters.index(own) for own in self.covariates.parameters], dtype=np.intp)
+        """The positions in theta of the covariates' factors."""
+        return np.array(
+            [self.cohort.parameters.index(parameter) for parameter in self.covariates.parameters], dtype=np.intp
+        )
 
     def codes(self, years: Indices) -> Floats:
-        """Year by covariate."""
+        """Return the standardised covariates, with shape (year, covariate)."""
         return self.covariates.codes.reindex(years).to_numpy(dtype=float)
 
     def data(self) -> dict[str, np.ndarray]:
-        """The inputs of `year_effects`."""
+        """Return the inputs of `model.effects.year_effects`."""
         shares, axes = self.prior_axes
-        data = self.cohort.levels("year", *self.deviations) | {"year_shares": shares, "year_axes": axes}
+        data = self.cohort.variable_inputs("year", *self.deviations) | {"year_shares": shares, "year_axes": axes}
         if self.covariates.parameters:
             data |= {"year_codes": np.nan_to_num(self.codes(self.calendar)), "year_covariate_at": self.covariate_at}
         return data
-
-
-def year_effects(slots: Tensor, scores: Tensor, data: Data) -> Tensor:
-    """The years' log multipliers, from standard normal `scores`. `slots` is the parameters, then 1."""
-    deviations, axes = data["year_base"] * slots[data["year_slot"]], data["year_axes"]
-    spread = pt.sqrt((deviations[:, None] ** 2 * data["year_shares"]).sum(axis=0) + 1e-300)
-    effect = (axes * (spread * (axes * scores[:, None]).sum(axis=0))).sum(axis=1)
-    if "year_codes" in data:
-        explained = (data["year_codes"] * pt.log(slots[data["year_covariate_at"]])).sum(axis=1)
-        effect = effect + explained - pt.log(pt.exp(explained).mean())
-    return effect + mean_one(deviations[0], 0)
-
-
-def mean_one(sd: Tensor, scores: Tensor) -> Tensor:
-    """Log multipliers whose mean multiplier is 1, so that the hazard is that of an average year."""
-    return sd * scores - sd**2 / 2

@@ -13,10 +13,27 @@ TUNING_INTERVAL = 100
 
 
 class CascadedMetropolis(ArrayStep):  # type: ignore[misc, valid-type]
-    """A random-walk proposal must pass a Metropolis test on the prior, and then one on the likelihood.
+    """A PyMC step method whose proposals must pass a Metropolis test on the prior, and then one on the likelihood.
 
-    The likelihood is not computed for a proposal that fails the first. `prior` is the part of the model's log density
-    to test first: by default, that of its free variables. Use it as `pm.sample(step=CascadedMetropolis())`.
+    The likelihood is not computed for a proposal that fails the first test. The rule is that of Kodikara and Ji (2016),
+    after Tarantola (2005). Use it as ``pm.sample(step=CascadedMetropolis())``.
+
+    Parameters
+    ----------
+    vars
+        The variables to move. By default, all the model's.
+    scaling
+        The first standard deviation of the random walk, which is then tuned.
+    prior
+        The part of the log density to test first. By default, that of the free variables.
+    model
+        By default, the current one.
+    blocked
+        Move all the variables at once.
+    rng
+        A seed or a NumPy generator.
+    compile_kwargs
+        Passed on to PyTensor.
     """
 
     name = "cascaded_metropolis"

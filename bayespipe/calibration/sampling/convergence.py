@@ -13,13 +13,16 @@ MOST_PARETO_K = 0.7
 
 
 class Diagnostics(Outcome):
+    """The tests of one fit's draws. `runs` counts the attempts, and the rest describe the last."""
+
     max_rhat: float
     min_ess_bulk: float
     min_ess_tail: float
     divergences: int
     quadrature_error: float
-    """How much the log likelihood that was sampled varies about a far finer one, over the draws."""
+    """The standard deviation, over some draws, of the sampled log likelihood less one on a far finer grid."""
     missed_peaks: int
+    """How many credible modes of the posterior lie far from all the draws."""
     chains: int
     draws: int
     target_accept: float | None
@@ -32,6 +35,7 @@ class Diagnostics(Outcome):
 
     @property
     def problems(self) -> list[str]:
+        """Each test that failed, in words. Empty for a fit that converged."""
         checks = [
             (
                 (self.pareto_k or 0) > MOST_PARETO_K,
@@ -55,14 +59,14 @@ class Diagnostics(Outcome):
             ),
             (self.retry_failure is not None, f"a further attempt failed ({self.retry_failure})"),
         ]
-        return [problem for found, problem in checks if found]
+        return [problem for applies, problem in checks if applies]
 
 
 def mixing(posterior: xr.Dataset) -> tuple[float, float, float]:
     """The worst R-hat, bulk ESS and tail ESS. A chain that never moved gives the worst possible."""
 
-    def flat(found: xr.Dataset, if_stuck: float) -> np.ndarray:
-        values = np.concatenate([np.ravel(found[name]) for name in found])
+    def flat(statistic: xr.Dataset, if_stuck: float) -> np.ndarray:
+        values = np.concatenate([np.ravel(statistic[name]) for name in statistic])
         return np.where(np.isfinite(values), values, if_stuck)
 
     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""A normal approximation at the peak, corrected by importance resampling where that can be trusted."""
+"""A normal approximation at the posterior's mode, corrected by importance resampling where that can be trusted."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,8 +10,8 @@ from scipy import special
 
 from bayespipe.calibration.sampling.convergence import MOST_PARETO_K
 from bayespipe.calibration.sampling.metropolis import plain_statistics
-from bayespipe.calibration.sampling.posterior_modes import CHAINS, Effort, Shape, Target
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.calibration.sampling.posterior_modes import CHAINS, Attempt, NormalApproximation, SamplingProblem
+from bayespipe.support.arrays import Floats
 
 FREEDOM = 12  # of the Student t that proposes: tails a little heavier than normal keep the weights tame
 OVERSAMPLING = 3
@@ -19,6 +19,8 @@ DRAWS_A_DIMENSION = 8
 
 
 class Resampled(NamedTuple):
+    """The points that were kept, their log density, and the quality of the importance weights."""
+
     points: Floats
     log_density: Floats
     pareto_k: float
@@ -26,23 +28,28 @@ class Resampled(NamedTuple):
 
 
 def resampled(
-    log_density: Callable[[Floats], float], shape: Shape, proposals: int, kept: int, rng: np.random.Generator
+    log_density: Callable[[Floats], float],
+    approximation: NormalApproximation,
+    proposals: int,
+    kept: int,
+    rng: np.random.Generator,
 ) -> Resampled:
     """A first round of proposals moves the approximation to the weighted moments, and a second is resampled."""
-    size = len(shape.centre)
+    size = len(approximation.centre)
     for count in (proposals // 2, proposals):
-        scores = rng.standard_normal((count, size)) / np.sqrt(rng.chisquare(FREEDOM, (count, 1)) / FREEDOM)
-        points = shape.centre + scores @ shape.factor.T
+        z_scores = rng.standard_normal((count, size)) / np.sqrt(rng.chisquare(FREEDOM, (count, 1)) / FREEDOM)
+        points = approximation.centre + z_scores @ approximation.factor.T
         with np.errstate(all="ignore"):
             values = np.nan_to_num([log_density(point) for point in points], nan=-1e300, neginf=-1e300, posinf=-1e300)
-            ratios = values + (FREEDOM + size) / 2 * np.log1p((scores**2).sum(axis=1) / FREEDOM)
+            ratios = values + (FREEDOM + size) / 2 * np.log1p((z_scores**2).sum(axis=1) / FREEDOM)
             smoothed, pareto_k = array_stats.psislw(-np.maximum(ratios - ratios.max(), -700))
         weights = special.softmax(smoothed)
-        effective, mean = 1 / (weights**2).sum(), weights @ scores
+        effective, mean = 1 / (weights**2).sum(), weights @ z_scores
         trust = effective / (effective + DRAWS_A_DIMENSION * size)
-        covariance = trust * ((scores - mean).T * weights) @ (scores - mean) + (1 - trust) * np.eye(size)
-        shape = Shape(
-            shape.centre + shape.factor @ mean * np.sqrt(trust), shape.factor @ np.linalg.cholesky(covariance)
+        covariance = trust * ((z_scores - mean).T * weights) @ (z_scores - mean) + (1 - trust) * np.eye(size)
+        approximation = NormalApproximation(
+            approximation.centre + approximation.factor @ mean * np.sqrt(trust),
+            approximation.factor @ np.linalg.cholesky(covariance),
         )
     # Weights that cannot be trusted would put every draw on a few points.
     chosen = rng.choice(count, kept, p=weights) if pareto_k <= MOST_PARETO_K else np.arange(kept)
@@ -51,9 +58,10 @@ def resampled(
     )
 
 
-def run_laplace(target: Target, effort: Effort) -> tuple[Floats, xr.Dataset]:
-    draws, total, rng = effort.draws, CHAINS * effort.draws, np.random.default_rng(effort.seed)
-    found = resampled(lambda point: target.density(point)[0], target.shape, OVERSAMPLING * total, total, rng)
-    statistics = plain_statistics(found.log_density.reshape(CHAINS, draws))
-    statistics.attrs |= {"pareto_k": found.pareto_k, "effective_draws": found.effective_draws}
-    return found.points.reshape(CHAINS, draws, -1), statistics
+def run_laplace(problem: SamplingProblem, attempt: Attempt) -> tuple[Floats, xr.Dataset]:
+    """Return independent draws, laid out as chains, and their statistics."""
+    draws, total, rng = attempt.draws, CHAINS * attempt.draws, np.random.default_rng(attempt.seed)
+    result = resampled(lambda point: problem.density(point)[0], problem.approximation, OVERSAMPLING * total, total, rng)
+    statistics = plain_statistics(result.log_density.reshape(CHAINS, draws))
+    statistics.attrs |= {"pareto_k": result.pareto_k, "effective_draws": result.effective_draws}
+    return result.points.reshape(CHAINS, draws, -1), statistics

@@ -14,8 +14,8 @@ from pytensor.graph.op import Op
 
 from bayespipe.calibration.model.density import Density
 from bayespipe.calibration.sampling.cascaded import CascadedMetropolis
-from bayespipe.calibration.sampling.posterior_modes import CHAINS, Effort, Shape, Target
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.calibration.sampling.posterior_modes import CHAINS, Attempt, NormalApproximation, SamplingProblem
+from bayespipe.support.arrays import Floats
 from bayespipe.support.compat import numba_backend
 
 BEST_SCALING = 2.38  # over the root of the dimension, for a normal target
@@ -31,18 +31,19 @@ class _LogDensity(Op):
 
     itypes, otypes = [pt.dvector], [pt.dscalar, pt.dscalar]
 
-    def __init__(self, density: Density, shape: Shape) -> None:
+    def __init__(self, density: Density, approximation: NormalApproximation) -> None:
         def at(point: bytes) -> tuple[float, float]:
-            value, likelihood = density.parts(shape.centre + shape.factor @ np.frombuffer(point))
+            value, likelihood = density.parts(approximation.centre + approximation.factor @ np.frombuffer(point))
             return (value, likelihood) if math.isfinite(value) else (-math.inf, 0.0)
 
         self._at = lru_cache(8)(at)
 
-    def of(self, point: Floats) -> tuple[float, float]:
+    def evaluate(self, point: Floats) -> tuple[float, float]:
+        """Return the log density and the log likelihood."""
         return self._at(point.tobytes())
 
     def perform(self, node: Any, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        outputs[0][0], outputs[1][0] = map(np.asarray, self.of(inputs[0]))
+        outputs[0][0], outputs[1][0] = map(np.asarray, self.evaluate(inputs[0]))
 
 
 def _step(kind: str, size: int, density: _LogDensity, rng: np.random.Generator) -> Any:
@@ -62,18 +63,19 @@ def _step(kind: str, size: int, density: _LogDensity, rng: np.random.Generator) 
         return pm.DEMetropolisZ(scaling=joint, lamb=0.0, proposal_dist=pm.NormalProposal, tune="scaling", **shared)
 
 
-def run_metropolis(target: Target, effort: Effort, *, kind: str) -> tuple[Floats, xr.Dataset]:
-    """The steps are taken in a plain loop, and thinned as they go: `pm.sample` would store every one.
+def run_metropolis(problem: SamplingProblem, attempt: Attempt, *, kind: str) -> tuple[Floats, xr.Dataset]:
+    """Return the draws by chain, and their statistics. `kind` is a key of `SAMPLERS`.
 
-    They move in the coordinates of the target's shape, in which the posterior is roughly standard normal.
+    The steps are taken in a plain loop and thinned as they go, as `pm.sample` would store every one. They move in
+    whitened coordinates, in which the posterior is roughly standard normal.
     """
-    shape, size, draws = target.shape, len(target.shape.centre), effort.draws
-    thinning = math.ceil((2 if kind == "gibbs" else 2 * size) * THINNING_GROWTH**effort.attempt)
-    density = _LogDensity(target.density, shape)
-    found, lp, accepted = np.empty((CHAINS, draws, size)), np.empty((CHAINS, draws)), np.zeros((CHAINS, draws))
-    for chain, rng in enumerate(np.random.default_rng(effort.seed).spawn(CHAINS)):
+    approximation, size, draws = problem.approximation, len(problem.approximation.centre), attempt.draws
+    thinning = math.ceil((2 if kind == "gibbs" else 2 * size) * THINNING_GROWTH**attempt.retry_level)
+    density = _LogDensity(problem.density, approximation)
+    points, lp, accepted = np.empty((CHAINS, draws, size)), np.empty((CHAINS, draws)), np.zeros((CHAINS, draws))
+    for chain, rng in enumerate(np.random.default_rng(attempt.seed).spawn(CHAINS)):
         with numba_backend():
-            step, state = _step(kind, size, density, rng), {"point": shape.whitened(target.start(rng))}
+            step, state = _step(kind, size, density, rng), {"point": approximation.whitened(problem.start(rng))}
         for _ in range(max(int(TUNING_SHARE * draws * thinning), 300 if kind == "gibbs" else 2000)):
             state = step.step(state)[0]
         step.stop_tuning()
@@ -81,12 +83,12 @@ def run_metropolis(target: Target, effort: Effort, *, kind: str) -> tuple[Floats
             for _ in range(thinning):
                 before, state = state["point"], step.step(state)[0]
                 accepted[chain, draw] += np.count_nonzero(state["point"] != before) / (size * thinning)
-            found[chain, draw], lp[chain, draw] = state["point"], density.of(state["point"])[0]
-    return shape.centre + found @ shape.factor.T, plain_statistics(lp, acceptance_rate=accepted)
+            points[chain, draw], lp[chain, draw] = state["point"], density.evaluate(state["point"])[0]
+    return approximation.centre + points @ approximation.factor.T, plain_statistics(lp, acceptance_rate=accepted)
 
 
 def plain_statistics(lp: Floats, **others: Floats) -> xr.Dataset:
-    """For a sampler that cannot diverge."""
+    """Return ArviZ's sample_stats for a sampler that cannot diverge."""
     columns = {"lp": lp, "diverging": np.zeros(lp.shape, dtype=bool), **others}
     coords = {"chain": np.arange(lp.shape[0]), "draw": np.arange(lp.shape[1])}
     return xr.Dataset({name: (list(coords), values) for name, values in columns.items()}, coords)

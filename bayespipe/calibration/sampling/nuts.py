@@ -6,8 +6,8 @@ import numpy as np
 import nutpie
 import xarray as xr
 
-from bayespipe.calibration.sampling.posterior_modes import CHAINS, Effort, Target
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.calibration.sampling.posterior_modes import CHAINS, Attempt, SamplingProblem
+from bayespipe.support.arrays import Floats
 from bayespipe.support.compat import as_datatree, low_rank_adaptation, nutpie_model
 from bayespipe.support.threads import thread_count
 
@@ -26,21 +26,23 @@ _KEPT_STATISTICS = {
 }
 
 
-def run_nuts(target: Target, effort: Effort) -> tuple[Floats, xr.Dataset]:
-    """A further attempt takes twice the draws."""
-    target_accept = SMALL_STEP_ACCEPT if effort.small_steps else TARGET_ACCEPT
-    compiled = nutpie_model(target.density.size, target.density, lambda seed: target.start(np.random.default_rng(seed)))
+def run_nuts(problem: SamplingProblem, attempt: Attempt) -> tuple[Floats, xr.Dataset]:
+    """Return the draws by chain, and their statistics. A further attempt takes twice the draws."""
+    target_accept = SMALL_STEP_ACCEPT if attempt.small_steps else TARGET_ACCEPT
+    compiled = nutpie_model(
+        problem.density.size, problem.density, lambda seed: problem.start(np.random.default_rng(seed))
+    )
     # A blocking call would swallow Ctrl-C and hand back part of the draws.
     sampler = nutpie.sample(
         compiled,
         chains=CHAINS,
         cores=min(CHAINS, thread_count()),
-        tune=min(max(effort.draws // 2, FEWEST_TUNING_DRAWS), MOST_TUNING_DRAWS),
-        draws=effort.draws * (2 if effort.attempt else 1),
+        tune=min(max(attempt.draws // 2, FEWEST_TUNING_DRAWS), MOST_TUNING_DRAWS),
+        draws=attempt.draws * (2 if attempt.retry_level else 1),
         target_accept=target_accept,
-        seed=effort.seed,
+        seed=attempt.seed,
         save_warmup=False,
-        progress_bar=effort.progress_bar,
+        progress_bar=attempt.progress_bar,
         mass_matrix_eigval_cutoff=EIGENVALUE_CUTOFF,
         **low_rank_adaptation(nutpie.sample),
         blocking=False,
@@ -50,7 +52,7 @@ def run_nuts(target: Target, effort: Effort) -> tuple[Floats, xr.Dataset]:
     except KeyboardInterrupt:
         sampler.cancel()
         raise
-    if effort.progress_bar and sys.stderr.isatty():
+    if attempt.progress_bar and sys.stderr.isatty():
         print(file=sys.stderr)  # the bar does not end its line
     statistics = trace["sample_stats"].to_dataset()[list(_KEPT_STATISTICS)].rename(_KEPT_STATISTICS)
     return trace["posterior"]["point"].to_numpy(), statistics.drop_attrs().assign_attrs(target_accept=target_accept)

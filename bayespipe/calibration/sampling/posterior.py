@@ -8,80 +8,103 @@ import numpy as np
 import xarray as xr
 
 from bayespipe.calibration.model.coordinates.free_variables import Coordinates
-from bayespipe.calibration.model.density import Density, Values, density_of
+from bayespipe.calibration.model.density import Density, PointValues, density_of
 from bayespipe.calibration.model.hazard import HazardGrid, grid_around, reference_grid
 from bayespipe.calibration.model.inputs import Arrays
-from bayespipe.calibration.model.priors import spread_scores
+from bayespipe.calibration.model.priors import stratified_z_scores
 from bayespipe.calibration.model.reduced_model import build_model, model_data
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.sampling.convergence import MOST_QUADRATURE_ERROR, Diagnostics, mixing
-from bayespipe.calibration.sampling.plausibility import check_peak, check_study
-from bayespipe.calibration.sampling.posterior_modes import CHAINS, Effort, Shape, Target, find_peaks
+from bayespipe.calibration.sampling.plausibility import check_best_fit, check_study
+from bayespipe.calibration.sampling.posterior_modes import (
+    CHAINS,
+    Attempt,
+    NormalApproximation,
+    SamplingProblem,
+    find_posterior_modes,
+)
 from bayespipe.calibration.sampling.samplers import SAMPLERS
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 from bayespipe.support.threads import in_threads
 
 DEFAULT_DRAWS = 800
 CHECKED_DRAWS = 32
-WIDENING = 1.5  # the posterior's tails reach further than the curvature at its peak shows
-FARTHEST_PEAK = 6.0  # posterior standard deviations
+WIDENING = 1.5  # the posterior's tails reach further than the curvature at its mode shows
+FARTHEST_MODE = 6.0  # posterior standard deviations
 
 
 @dataclass(frozen=True)
-class Start:
-    """What is known before sampling. Points are the model's free variables, joined into one vector."""
+class Initialisation:
+    """What is known before sampling. A point is the model's free variables, joined into one vector."""
 
     exposure: Exposure
     with_data: Callable[[Arrays], Density]
     prior_grid: HazardGrid | None
-    """Rough, but fair over the whole prior."""
+    """A coarse grid that is roughly right over the whole prior."""
     density: Density
-    """On that grid."""
-    peaks: list[Floats]
-    shape: Shape
+    """The density on that grid."""
+    posterior_modes: list[Floats]
+    approximation: NormalApproximation
 
     @classmethod
-    def of(cls, exposure: Exposure) -> Self:
+    def from_exposure(cls, exposure: Exposure) -> Self:
+        """Build the model and find its modes. Raise `InputError` if the study cannot explain the records."""
         check_study(exposure.cohort)
         count = len(exposure.cohort.parameters)
-        grid = grid_around(exposure, spread_scores(16, count), slack=4.0) if exposure.uses_hazard else None
+        grid = (
+            grid_around(exposure, stratified_z_scores(16, count), tolerance_scale=4.0) if exposure.uses_hazard else None
+        )
         data = model_data(exposure, grid)
         with_data = density_of(*build_model(exposure, data))
         in_blocks = sum(len(block.labels) for block in Coordinates.from_exposure(exposure).blocks)
         density = with_data(data)
-        peaks = find_peaks(density, max(density.size - in_blocks, 1), density.size)
-        check_peak(exposure, grid, list(density.values(np.array(peaks)).scores) if peaks else [])
-        return cls(exposure, with_data, grid, density, peaks, Shape.at_peak(density, peaks[0]))
+        posterior_modes = find_posterior_modes(density, max(density.size - in_blocks, 1), density.size)
+        check_best_fit(
+            exposure, grid, list(density.values(np.array(posterior_modes)).z_scores) if posterior_modes else []
+        )
+        return cls(
+            exposure,
+            with_data,
+            grid,
+            density,
+            posterior_modes,
+            NormalApproximation.at_mode(density, posterior_modes[0]),
+        )
 
-    def near(self, widening: float = WIDENING) -> Floats:
-        """Prior scores of the parameters, spread over the peaks."""
-        size = len(self.shape.centre)
-        points = np.resize(self.peaks, (16, size)) + widening * spread_scores(16, size) @ self.shape.factor.T
-        return self.density.values(points).scores
+    def tuning_z_scores(self, widening: float = WIDENING) -> Floats:
+        """Return z-scores of the parameters, spread around the modes, at which to tune a finer grid."""
+        size = len(self.approximation.centre)
+        points = (
+            np.resize(self.posterior_modes, (16, size))
+            + widening * stratified_z_scores(16, size) @ self.approximation.factor.T
+        )
+        return self.density.values(points).z_scores
 
 
 @dataclass(frozen=True)
 class Posterior:
+    """The draws of one fit, with the exposure and grid that they came from."""
+
     exposure: Exposure
     points: Floats
-    """Chain by draw by the model's free vector."""
-    values: Values
-    """By chain and draw."""
+    """The model's free vector, with shape (chain, draw, element)."""
+    values: PointValues
+    """What follows from each of those."""
     statistics: xr.Dataset
     diagnostics: Diagnostics
     grid: HazardGrid | None
-    """The one that was sampled on."""
+    """The grid that was sampled on."""
     prior_grid: HazardGrid | None
 
     @property
     def thetas(self) -> Floats:
-        """Chain by draw by parameter."""
+        """The parameters, with shape (chain, draw, parameter)."""
         return self.values.thetas
 
     @property
-    def scores(self) -> Floats:
-        """Chain by draw by parameter, in standard normal scores of the priors."""
-        return self.values.scores
+    def z_scores(self) -> Floats:
+        """The same, as z-scores in their priors."""
+        return self.values.z_scores
 
 
 def sample_posterior(
@@ -99,50 +122,58 @@ def sample_posterior(
     and smaller steps if any draw diverged. If it fails outright, the draws before it stand, as not converged.
     """
     say("Preparing the model (it is compiled on the first run, and then kept)")
-    start = Start.of(exposure)
-    effort = Effort(draws or DEFAULT_DRAWS, seed, progress_bar)
+    start = Initialisation.from_exposure(exposure)
+    attempt = Attempt(draws or DEFAULT_DRAWS, seed, progress_bar)
     say("Sampling")
-    posterior = _run(start, sampler, effort, start.near(), start.shape)
-    while (found := posterior.diagnostics).problems and not draws and found.runs < SAMPLERS[sampler].attempts:
-        say(f"Trying again, because {found.problems[0]}")
-        effort = replace(
-            effort,
-            attempt=found.runs,
-            seed=seed + found.runs,
-            small_steps=effort.small_steps or found.divergences > 0,
-            tolerance_scale=effort.tolerance_scale / (4 if found.quadrature_error > MOST_QUADRATURE_ERROR else 1),
+    posterior = _run(start, sampler, attempt, start.tuning_z_scores(), start.approximation)
+    while (
+        (diagnostics := posterior.diagnostics).problems and not draws and diagnostics.runs < SAMPLERS[sampler].attempts
+    ):
+        say(f"Trying again, because {diagnostics.problems[0]}")
+        attempt = replace(
+            attempt,
+            retry_level=diagnostics.runs,
+            seed=seed + diagnostics.runs,
+            small_steps=attempt.small_steps or diagnostics.divergences > 0,
+            tolerance_scale=attempt.tolerance_scale
+            / (4 if diagnostics.quadrature_error > MOST_QUADRATURE_ERROR else 1),
         )
         try:
-            shape = Shape.of_draws(np.concatenate(posterior.points))
-            posterior = _run(start, sampler, effort, _some(posterior.scores), shape)
+            approximation = NormalApproximation.from_draws(np.concatenate(posterior.points))
+            posterior = _run(start, sampler, attempt, _thinned(posterior.z_scores), approximation)
         except Exception as error:  # whatever went wrong, the draws in hand are worth more than a traceback
             failure = " ".join(f"{type(error).__name__}: {error}".split())[:200]
-            return replace(posterior, diagnostics=found.model_copy(update={"retry_failure": failure}))
+            return replace(posterior, diagnostics=diagnostics.model_copy(update={"retry_failure": failure}))
     return posterior
 
 
-def _run(start: Start, sampler: str, effort: Effort, near: Floats, shape: Shape) -> Posterior:
-    """One attempt, with the integral tuned at the prior scores `near`."""
+def _run(
+    start: Initialisation, sampler: str, attempt: Attempt, tuning_z_scores: Floats, approximation: NormalApproximation
+) -> Posterior:
+    """Make one attempt, on a grid that is tuned at `tuning_z_scores`."""
     exposure = start.exposure
-    grid = grid_around(exposure, near, effort.tolerance_scale) if exposure.uses_hazard else None
+    grid = grid_around(exposure, tuning_z_scores, attempt.tolerance_scale) if exposure.uses_hazard else None
     density = start.with_data(model_data(exposure, grid))
-    points, statistics = SAMPLERS[sampler].run(Target(density, shape, start.peaks), effort)
+    points, statistics = SAMPLERS[sampler].run(SamplingProblem(density, approximation, start.posterior_modes), attempt)
     values = density.values(points)
     rhat, bulk, tail = mixing(as_dataset(exposure, values.thetas, values.year_effect, values.laid_effect))
-    seen, independent = Shape.of_draws(np.concatenate(values.scores)), statistics.attrs.get("effective_draws", np.inf)
+    seen, independent = (
+        NormalApproximation.from_draws(np.concatenate(values.z_scores)),
+        statistics.attrs.get("effective_draws", np.inf),
+    )
     finer = start.with_data(model_data(exposure, reference_grid(exposure, grid))) if grid else density
-    peaks = start.density.values(np.array(start.peaks)).scores
+    posterior_modes = start.density.values(np.array(start.posterior_modes)).z_scores
     diagnostics = Diagnostics(
         max_rhat=rhat,
         min_ess_bulk=min(bulk, independent),
         min_ess_tail=min(tail, independent),
         divergences=int(statistics["diverging"].sum()),
-        quadrature_error=_spread_between(density, finer, _some(points)),
-        missed_peaks=sum(np.abs(seen.whitened(peak)).max() > FARTHEST_PEAK for peak in peaks),
+        quadrature_error=_spread_between(density, finer, _thinned(points)),
+        missed_peaks=sum(np.abs(seen.whitened(mode)).max() > FARTHEST_MODE for mode in posterior_modes),
         chains=CHAINS,
         draws=points.shape[1],
         target_accept=statistics.attrs.get("target_accept"),
-        runs=effort.attempt + 1,
+        runs=attempt.retry_level + 1,
         sampler=sampler,
         pareto_k=statistics.attrs.get("pareto_k"),
     )
@@ -152,9 +183,9 @@ def _run(start: Start, sampler: str, effort: Effort, near: Floats, shape: Shape)
 def as_dataset(
     exposure: Exposure, thetas: Floats, year_effect: Floats | None = None, laid_effect: Floats | None = None
 ) -> xr.Dataset:
-    """Draws under their parameters' names."""
+    """Return draws under their parameters' names."""
     dims = ("chain", "draw")
-    named = {parameter.name: (dims, thetas[..., at]) for at, parameter in enumerate(exposure.cohort.parameters)}
+    named = {parameter.name: (dims, thetas[..., index]) for index, parameter in enumerate(exposure.cohort.parameters)}
     dataset = xr.Dataset(named, coords={dim: np.arange(size) for dim, size in zip(dims, thetas.shape, strict=False)})
     for dim, labels, effect in (("year", exposure.years, year_effect), ("year_laid", exposure.free.steps, laid_effect)):
         if effect is not None and effect.any():
@@ -162,7 +193,7 @@ def as_dataset(
     return dataset
 
 
-def _some(draws: Floats) -> Floats:
+def _thinned(draws: Floats) -> Floats:
     """A few rows, spread evenly over the chains."""
     flat = np.concatenate(draws)
     return flat[np.linspace(0, len(flat) - 1, CHECKED_DRAWS).astype(int)]

@@ -1,14 +1,15 @@
-"""Find the posterior's peaks and its shape around the heaviest."""
+"""Find the posterior's modes and a normal approximation around the heaviest: what a sampler starts from."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import optimize
 
 from bayespipe.calibration.model.density import Density
-from bayespipe.calibration.model.priors import spread_scores
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.calibration.model.priors import stratified_z_scores
+from bayespipe.support.arrays import Floats
 
 LogDensity = Callable[[Floats], tuple[float, Floats]]
 CHAINS = 4
@@ -18,80 +19,89 @@ LEAST_CURVATURE = 0.5  # the prior alone gives 1
 
 
 @dataclass(frozen=True)
-class Shape:
+class NormalApproximation:
     """The posterior is roughly `centre + factor @ u`, with u standard normal."""
 
     centre: Floats
     factor: Floats
 
     @classmethod
-    def of_draws(cls, draws: Floats) -> "Shape":
+    def from_draws(cls, draws: Floats) -> Self:
+        """Match the mean and covariance of draws, with shape (draw, element)."""
         covariance = np.atleast_2d(np.cov(draws.T))
         return cls._from(draws.mean(axis=0), *np.linalg.eigh(covariance))
 
     @classmethod
-    def at_peak(cls, density: LogDensity, peak: Floats) -> "Shape":
-        """No direction is taken as much wider than a standard normal."""
-        steps = 1e-4 * np.eye(len(peak))
-        hessian = np.array([density(peak - step)[1] - density(peak + step)[1] for step in steps]) / 2e-4
+    def at_mode(cls, density: LogDensity, mode: Floats) -> Self:
+        """Match the curvature at a mode. No direction is taken as much wider than a standard normal."""
+        steps = 1e-4 * np.eye(len(mode))
+        hessian = np.array([density(mode - step)[1] - density(mode + step)[1] for step in steps]) / 2e-4
         curvatures, axes = np.linalg.eigh(hessian + hessian.T)
-        return cls._from(peak, 1 / np.maximum(curvatures / 2, LEAST_CURVATURE), axes)
+        return cls._from(mode, 1 / np.maximum(curvatures / 2, LEAST_CURVATURE), axes)
 
     @classmethod
-    def _from(cls, centre: Floats, variances: Floats, axes: Floats) -> "Shape":
+    def _from(cls, centre: Floats, variances: Floats, axes: Floats) -> Self:
         return cls(centre, axes * np.sqrt(variances.clip(1e-12)))
 
     def whitened(self, point: Floats) -> Floats:
+        """Return u for a point."""
         return np.linalg.solve(self.factor, point - self.centre).astype(float)
 
 
 @dataclass(frozen=True)
-class Target:
-    """What a sampler is given: the density, its rough `shape`, and the peaks that the chains start from."""
+class SamplingProblem:
+    """What a sampler is given: the density, its normal approximation, and the modes that the chains start from."""
 
     density: Density
-    shape: Shape
-    peaks: list[Floats]
+    approximation: NormalApproximation
+    posterior_modes: list[Floats]
 
     def start(self, rng: np.random.Generator) -> Floats:
-        """For a chain."""
-        peak = self.peaks[int(rng.integers(len(self.peaks)))]
-        return peak + self.shape.factor @ rng.standard_normal(len(peak))
+        """Return a random first point for a chain."""
+        mode = self.posterior_modes[int(rng.integers(len(self.posterior_modes)))]
+        return mode + self.approximation.factor @ rng.standard_normal(len(mode))
 
 
 @dataclass(frozen=True)
-class Effort:
+class Attempt:
     """How one attempt is run."""
 
     draws: int
-    """For each chain, at the first attempt."""
+    """How many for each chain, at the first attempt."""
     seed: int
     progress_bar: bool
-    attempt: int = 0
+    retry_level: int = 0
     small_steps: bool = False
     tolerance_scale: float = 1.0
-    """On the error that the integral over the scatter may have."""
+    """A factor on the error that the integral over the scatter may have."""
 
 
-def find_peaks(density: LogDensity, parameters: int, size: int) -> list[Floats]:
-    """The distinct peaks that may hold real probability, the heaviest first, from starts all over the prior."""
+def find_posterior_modes(density: LogDensity, parameters: int, size: int) -> list[Floats]:
+    """Return the distinct modes that may hold real probability, the heaviest first.
 
-    def downhill(point: Floats) -> tuple[float, Floats]:
+    The searches start from all over the prior in the first `parameters` elements of the free vector, and from 0 in the
+    rest.
+    """
+
+    def negative_log_density(point: Floats) -> tuple[float, Floats]:
         value, gradient = density(point)
         finite = np.isfinite(value) and np.isfinite(gradient).all()
         return (-value, -gradient) if finite else (1e300, np.zeros(size))
 
-    starts = np.pad(spread_scores(STARTS, parameters), ((1, 0), (0, size - parameters)))
+    starts = np.pad(stratified_z_scores(STARTS, parameters), ((1, 0), (0, size - parameters)))
     with np.errstate(all="ignore"):
-        ends = [optimize.minimize(downhill, start, jac=True, method="BFGS") for start in starts]
+        ends = [optimize.minimize(negative_log_density, start, jac=True, method="BFGS") for start in starts]
     ends.sort(key=lambda end: end.fun)
-    peaks: list[Floats] = []
+    posterior_modes: list[Floats] = []
     for end in ends:
         credible = end.fun < min(ends[0].fun + CREDIBLE_DROP, 1e299)
-        if credible and all(np.abs(end.x - peak).max() > 0.3 for peak in peaks):
-            peaks.append(end.x)
-    if len(peaks) < 2:
-        return peaks
-    # A high peak may be too narrow to hold much.
-    masses = [density(peak)[0] + np.linalg.slogdet(Shape.at_peak(density, peak).factor)[1] for peak in peaks]
-    return [peaks[at] for at in np.argsort(masses)[::-1] if masses[at] > max(masses) - CREDIBLE_DROP]
+        if credible and all(np.abs(end.x - mode).max() > 0.3 for mode in posterior_modes):
+            posterior_modes.append(end.x)
+    if len(posterior_modes) < 2:
+        return posterior_modes
+    # A high mode may be too narrow to hold much.
+    masses = [
+        density(mode)[0] + np.linalg.slogdet(NormalApproximation.at_mode(density, mode).factor)[1]
+        for mode in posterior_modes
+    ]
+    return [posterior_modes[index] for index in np.argsort(masses)[::-1] if masses[index] > max(masses) - CREDIBLE_DROP]

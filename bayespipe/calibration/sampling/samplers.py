@@ -9,13 +9,15 @@ import xarray as xr
 from bayespipe.calibration.sampling.laplace import run_laplace
 from bayespipe.calibration.sampling.metropolis import run_metropolis
 from bayespipe.calibration.sampling.nuts import run_nuts
-from bayespipe.calibration.sampling.posterior_modes import Effort, Target
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.calibration.sampling.posterior_modes import Attempt, SamplingProblem
+from bayespipe.support.arrays import Floats
 
 
 class Sampler(NamedTuple):
+    """A sampler's name for readers, its function, and how many attempts it gets to converge."""
+
     label: str
-    run: Callable[[Target, Effort], tuple[Floats, xr.Dataset]]
+    run: Callable[[SamplingProblem, Attempt], tuple[Floats, xr.Dataset]]
     attempts: int = 4
 
 

@@ -3,12 +3,12 @@
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.account import Rows
-from bayespipe.records.clean import counted
+from bayespipe.records.account import FileRows
 from bayespipe.records.columns import Sheet
 from bayespipe.records.roles import OWN_NAMES, words
 from bayespipe.records.values.dates import today
 from bayespipe.records.values.materials import UNKNOWN, is_known, material_of, read_materials
+from bayespipe.support.terminal import counted
 
 DEFAULT_MATERIAL = "CI"
 _SUMMARY = r"(?i)((grand |sub-?)?totals?|sum|mean|average|avg|median|std?\.? ?dev\w*|min(imum)?|max(imum)?):?"
@@ -111,7 +111,7 @@ def keep_mains(sheet: Sheet) -> None:
     sheet.leave_out(rows_marked(sheet, "type", _NOT_A_MAIN), "not a main")
 
 
-def warn_of_losses(sheet: Rows, reasons: tuple[str, ...]) -> None:
+def warn_of_losses(sheet: FileRows, reasons: tuple[str, ...]) -> None:
     """Warn when faults, as against deliberate selection, have cost more than a few of the rows."""
     dropped = sheet.account.dropped[sheet.file]
     lost = {reason: count for reason, count in dropped.items() if reason.startswith(reasons)}

@@ -2,14 +2,15 @@
 
 import pandas as pd
 
-from bayespipe.records.account import Rows
-from bayespipe.records.clean import counted, iso
+from bayespipe.records.account import FileRows
 from bayespipe.records.columns import Sheet
 from bayespipe.records.join import loose_ids
 from bayespipe.records.kinds import attributes
 from bayespipe.records.kinds.covariates import read_covariates
 from bayespipe.records.roles import words
 from bayespipe.records.values.dates import parse_bound, today
+from bayespipe.support.dates import iso
+from bayespipe.support.terminal import counted
 
 PREDATES = "before its pipe was laid"
 BULK_ROWS = 10
@@ -69,7 +70,7 @@ def _leave_out_bulk_stamps(sheet: Sheet, dates: pd.DataFrame) -> None:
     sheet.leave_out(stamped.reindex(sheet.rows.index, fill_value=False), "date of a bulk edit")
 
 
-def leave_out_repeats(sheet: Rows) -> None:
+def leave_out_repeats(sheet: FileRows) -> None:
     """Two rows for one pipe on one day are one break. With coarser dates they may well be two."""
     if (precision := dated_by(sheet.rows["date"])) == "day":
         sheet.leave_out(

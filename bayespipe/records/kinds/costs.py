@@ -7,11 +7,11 @@ import pandas as pd
 
 from bayespipe.errors import InputError, choices
 from bayespipe.records.account import Account
-from bayespipe.records.clean import counted
 from bayespipe.records.columns import Sheet
 from bayespipe.records.join import spelled_as, tidy_ids
 from bayespipe.records.options import ReadOptions, Source
 from bayespipe.records.roles import words
+from bayespipe.support.terminal import counted
 
 COSTS = ("repair_cost", "failure_cost", "renewal_cost", "job_cost")
 _PER_METRE = ("", "per m", "per metre", "per meter", "m")
@@ -61,8 +61,8 @@ def _read(sheet: Sheet, pipes: pd.DataFrame, costs: pd.DataFrame, notes: list[st
             )
         if unknown := int(listed.isna().sum()):
             notes.append(f"{name} has {counted(unknown, 'row')} for pipes that are not among those planned for.")
-        own = _once(by_id[listed.notna()], listed.dropna(), name)
-        costs.update(own.reindex(pipes["listed_id"]).set_axis(pipes.index))
+        by_pipe = _once(by_id[listed.notna()], listed.dropna(), name)
+        costs.update(by_pipe.reindex(pipes["listed_id"]).set_axis(pipes.index))
     notes += sheet.account.warnings
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespipe.records.clean import counted
 from bayespipe.records.columns import Sheet
 from bayespipe.records.formats.geospatial import DEGREE_DECIMALS, GEOMETRY_TEXT
 from bayespipe.records.roles import words
+from bayespipe.support.terminal import counted
 
 _TITLE = re.compile(r"(the )?(geometry|geom|shape|wkt)( (wkt|geom|geometry))?")
 _TEXT = r"(?i)(SRID=4326;)?(MULTI)?(POINT|LINESTRING)\b.*"

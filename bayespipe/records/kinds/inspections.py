@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.clean import counted, decimal_years
 from bayespipe.records.columns import Sheet
 from bayespipe.records.join import among, spelled_as, tidy_ids
 from bayespipe.records.kinds import attributes
 from bayespipe.records.kinds.covariates import OTHER_COHORT, read_covariates
 from bayespipe.records.kinds.lifetimes import OLDEST_AGE
+from bayespipe.support.dates import decimal_years
 from bayespipe.support.spreadsheet import COVARIATE
+from bayespipe.support.terminal import counted
 
 NEEDS = ("age", "depth")
 

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.clean import decimal_years
 from bayespipe.records.columns import Sheet
 from bayespipe.records.join import tidy_ids
 from bayespipe.records.kinds import attributes
 from bayespipe.records.kinds.covariates import read_covariates
 from bayespipe.records.values.dates import parse_bound
+from bayespipe.support.dates import decimal_years
 
 NEEDS = ("entry_age", "exit_age", "failed")
 OLDEST_AGE = 300

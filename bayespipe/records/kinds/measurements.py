@@ -5,7 +5,6 @@ import re
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.clean import counted
 from bayespipe.records.columns import Sheet
 from bayespipe.records.join import tidy_ids
 from bayespipe.records.kinds import attributes
@@ -13,6 +12,7 @@ from bayespipe.records.kinds.covariates import read_covariates
 from bayespipe.records.roles import name_score, words
 from bayespipe.records.values.numbers import split_numbers
 from bayespipe.records.values.units import MEASURES, convert
+from bayespipe.support.terminal import counted
 
 NEEDS = ("variable", "value", "strength", "pressure")
 MANY_PRESSURES = 200
@@ -48,7 +48,7 @@ def clean_measurements(sheet: Sheet) -> pd.DataFrame:
     found = []
     for title, numbers in parts:
         variable, role = variable_named(title)
-        role = next((own for own in _VARIABLES if sheet.named(own) == title), role)
+        role = next((known for known in _VARIABLES if sheet.named(known) == title), role)
         variable, values = _VARIABLES.get(role or "", variable), numbers["value"]
         if role in MEASURES and (values > 0).any():
             values = convert(numbers, role, title, sheet.options.units.get(role), False, sheet.account)[0]

@@ -5,10 +5,11 @@ from dataclasses import replace
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.clean import Records, counted, in_order
+from bayespipe.records.clean import Records, in_order
 from bayespipe.records.columns import Sheet
 from bayespipe.records.kinds import inspections, measurements, yearly
 from bayespipe.records.options import ReadOptions, Source
+from bayespipe.support.terminal import counted
 
 _OWN_ROLES = ("age", "depth", "variable", "value", "unit", "strength", "toughness")
 

@@ -25,7 +25,11 @@ def clean_yearly(sheet: Sheet) -> pd.DataFrame:
             'under "year". Put a winter under the year that has most of its breaks.'
         )
     samples = {title: sheet.sample(title) for title in titles if title != column}
-    found = [title for title, own in samples.items() if len(own) and (split_numbers(own)["digits"] != "").mean() >= 0.5]
+    found = [
+        title
+        for title, sample in samples.items()
+        if len(sample) and (split_numbers(sample)["digits"] != "").mean() >= 0.5
+    ]
     sheet.account.columns[sheet.file] |= {f"covariate {at}": title for at, title in enumerate(found, start=1)}
     if not 1 <= len(found) <= MOST_COLUMNS:
         raise InputError(

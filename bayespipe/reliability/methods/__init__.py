@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.reliability.curve import Curve, Effort
 from bayespipe.reliability.methods import designs
 from bayespipe.reliability.methods.first_passage import first_passage, phi2
@@ -16,6 +15,7 @@ from bayespipe.reliability.methods.mean_deviation import mean_deviation
 from bayespipe.reliability.methods.sampling import sampled_paths, yearly_recursion
 from bayespipe.reliability.methods.subset import subset_simulation
 from bayespipe.reliability.problem import Problem
+from bayespipe.support.arrays import Floats
 
 
 class Method(NamedTuple):

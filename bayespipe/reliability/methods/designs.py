@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special, stats
 
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 
 LARGEST_BLOCK = 2**14
 FEWEST_BLOCKS = 16
@@ -37,15 +37,15 @@ def _latin(rng: np.random.Generator, dimensions: int, count: int) -> Floats:
 
 def _optimised_latin(rng: np.random.Generator, dimensions: int, count: int) -> Floats:
     """Each variable keeps its values, which are paired anew to remove chance correlation (Iman and Conover)."""
-    scores = _latin(rng, dimensions, count)
+    z_scores = _latin(rng, dimensions, count)
     if count < 10 * dimensions:
-        return scores
-    ordered = np.sort(scores, axis=1)
+        return z_scores
+    ordered = np.sort(z_scores, axis=1)
     for _ in range(2):
-        root = np.linalg.cholesky(np.einsum("in,jn->ij", scores, scores))
-        whitened = np.einsum("ij,jn->in", linalg.inv(root), scores)
-        np.put_along_axis(scores, whitened.argsort(axis=1), ordered, axis=1)
-    return scores
+        root = np.linalg.cholesky(np.einsum("in,jn->ij", z_scores, z_scores))
+        whitened = np.einsum("ij,jn->in", linalg.inv(root), z_scores)
+        np.put_along_axis(z_scores, whitened.argsort(axis=1), ordered, axis=1)
+    return z_scores
 
 
 def _sobol(rng: np.random.Generator, dimensions: int, count: int) -> Floats:

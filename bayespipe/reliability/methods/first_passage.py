@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.reliability.crossings import Motion, crossing_grid
 from bayespipe.reliability.curve import Curve, Effort, at_ages
 from bayespipe.reliability.design_points import design_points
@@ -13,6 +12,7 @@ from bayespipe.reliability.methods.form import curve_at_points, system_indices
 from bayespipe.reliability.methods.mean_deviation import LARGEST_INDEX, sampled_moments
 from bayespipe.reliability.problem import Problem
 from bayespipe.study.forward import FirstPassage
+from bayespipe.support.arrays import Floats
 
 
 def first_passage(problem: Problem, ages: Floats, effort: Effort) -> Curve:
@@ -44,7 +44,7 @@ def _linearised(problem: Problem, grid: Floats) -> Motion:
     """Z = alpha(t) . U(t), from FORM at each age."""
     found = design_points(problem, grid)
     alphas = np.array([at.points[0].alpha if at.points else np.zeros(len(problem.random)) for at in found])
-    return Motion.of(
+    return Motion.from_curve(
         curve_at_points(problem, grid, found, system_indices(found)),
         np.linalg.norm(np.diff(alphas, axis=0), axis=1),
         alphas**2 @ problem.score_speeds**2,
@@ -52,7 +52,7 @@ def _linearised(problem: Problem, grid: Floats) -> Motion:
 
 
 def _whole_margin(problem: Problem, grid: Floats, settings: FirstPassage, effort: Effort) -> Motion:
-    """The thesis's way: R - S is one Gaussian process, with the sampled mean and deviation of the governing mode."""
+    """Mahmoodian's way: R - S is one Gaussian process, with the sampled mean and deviation of the governing mode."""
     moments = sampled_moments(problem, grid, effort)[0]
     by_mode = moments.beta(lognormal=False)
     beta, steps = problem.limit.joined(by_mode), np.diff(grid)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, special
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.reliability.curve import Curve, Effort, at_ages
 from bayespipe.reliability.design_points import REACH, DesignPoint, Found, design_points
 from bayespipe.reliability.half_spaces import HalfSpace, equivalent, union_beta
 from bayespipe.reliability.problem import Problem
+from bayespipe.support.arrays import Floats
 
 DIFFERENCE = 1e-4
 FLATTEST = 1e-3
@@ -52,8 +52,8 @@ def _curvatures(problem: Problem, age: float, point: DesignPoint) -> Floats:
     tangents = linalg.null_space(point.alpha[None])
     if point.faces or not tangents.size:
         return np.zeros(0)
-    scores = point.scores[:, None] + DIFFERENCE * np.hstack([tangents, -tangents])
-    ahead, behind = np.hsplit(problem.linearised(problem.limit.branches[point.branch], age, scores)[1], 2)
+    z_scores = point.z_scores[:, None] + DIFFERENCE * np.hstack([tangents, -tangents])
+    ahead, behind = np.hsplit(problem.linearised(problem.limit.branches[point.branch], age, z_scores)[1], 2)
     hessian = tangents.T @ (ahead - behind) / (2 * DIFFERENCE * point.slope)
     return np.linalg.eigvalsh((hessian + hessian.T) / 2) if np.isfinite(hessian).all() else np.array([np.nan])
 
@@ -75,11 +75,13 @@ def curve_at_points(problem: Problem, ages: Floats, found: list[Found], index: F
     have, lost = np.array([bool(at.points) for at in found]), np.array([at.lost for at in found])
     beyond, failed = ~have & ~lost, np.array([at.failed_at_origin for at in found])
     index = np.where(lost, np.nan, np.where(beyond, np.where(failed, -REACH, REACH), index))
-    scores, alphas = np.zeros((2, len(problem.random), len(ages)))
+    z_scores, alphas = np.zeros((2, len(problem.random), len(ages)))
     nearest = [at.points[0] for at in found if at.points]
     if nearest:
-        scores[:, have], alphas[:, have] = np.transpose([(point.scores, point.alpha) for point in nearest], (1, 2, 0))
-    values = np.where(have, problem.values(scores)[problem.random], np.nan)
+        z_scores[:, have], alphas[:, have] = np.transpose(
+            [(point.z_scores, point.alpha) for point in nearest], (1, 2, 0)
+        )
+    values = np.where(have, problem.values(z_scores)[problem.random], np.nan)
     problems = []
     if lost.any():
         problems.append(

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.reliability.crossings import Motion, crossing_grid
 from bayespipe.reliability.curve import Curve, Effort, at_ages
 from bayespipe.reliability.hermite import FARTHEST, KURTOSES, Hermite
 from bayespipe.reliability.methods.designs import SOBOL
 from bayespipe.reliability.problem import Problem
+from bayespipe.support.arrays import Floats
 from bayespipe.support.threads import in_threads
 
 Form = Callable[[Floats], Floats]
@@ -46,7 +46,7 @@ def phi2_plus(problem: Problem, ages: Floats, effort: Effort) -> Curve:
 
     def group(first: int) -> Floats:
         blocks = range(first, -(-wanted // size), BLOCKS)
-        return np.sum([_sums(problem, grid, form, centre, effort.generator(own), size) for own in blocks], axis=0)
+        return np.sum([_sums(problem, grid, form, centre, effort.generator(block), size) for block in blocks], axis=0)
 
     groups = np.array(in_threads(group, range(BLOCKS)))
     motion, strained = _motion(grid, centre, groups.sum(axis=0))
@@ -79,9 +79,13 @@ def _best_form(problem: Problem, last: float) -> str:
     seen = -special.ndtri((margins <= level[:, None]).mean(axis=1).clip(PILOT_TAIL, 1 - PILOT_TAIL))
 
     def misfit(name: str) -> float:
-        own = FORMS[name](margins) - FORMS[name](level)[:, None]
-        mean, deviation, skewness, kurtosis = _standardised(np.array([(own**n).mean(axis=1) for n in (1, 2, 3, 4)]))
-        return float(np.nan_to_num((Hermite.of(skewness, kurtosis).beta(mean / deviation)[0] - seen) ** 2, nan=1).sum())
+        transformed = FORMS[name](margins) - FORMS[name](level)[:, None]
+        mean, deviation, skewness, kurtosis = _standardised(
+            np.array([(transformed**n).mean(axis=1) for n in (1, 2, 3, 4)])
+        )
+        return float(
+            np.nan_to_num((Hermite.from_moments(skewness, kurtosis).beta(mean / deviation)[0] - seen) ** 2, nan=1).sum()
+        )
 
     return min(FORMS, key=misfit)
 
@@ -93,17 +97,17 @@ def _sums(problem: Problem, grid: Floats, form: Form, centre: Floats, rng: np.ra
     count, speeds = len(problem.random), problem.score_speeds
     # Points are spread wider than the scatter and weighted back, since the fourth moment lies in the tails.
     plain = SOBOL.draw(rng, count, size)
-    scores = plain * np.sqrt(1 + 2 / max(count, 2))
-    weights, values = np.exp((plain**2 - scores**2).sum(axis=0) / 2), problem.values(scores)
+    z_scores = plain * np.sqrt(1 + 2 / max(count, 2))
+    weights, values = np.exp((plain**2 - z_scores**2).sum(axis=0) / 2), problem.values(z_scores)
     time = NUDGE / (speeds.max() or 1)
-    moved = problem.values(scores + time * speeds[:, None] * rng.choice([-1, 1], scores.shape))
+    moved = problem.values(z_scores + time * speeds[:, None] * rng.choice([-1, 1], z_scores.shape))
     sums = np.zeros((7, len(grid)))
     for start in range(0, len(grid), AGES_AT_ONCE):
         rows = np.arange(max(start - 1, 0), min(start + AGES_AT_ONCE, len(grid)))
         margins = form(_margins(problem, grid[rows], values))
         apart = margins - centre[rows, None]
         square = apart * apart
-        sums[1:5, rows] = [np.einsum("an,n->a", own, weights) for own in (apart, square, square * apart, square**2)]
+        sums[1:5, rows] = [np.einsum("an,n->a", power, weights) for power in (apart, square, square * apart, square**2)]
         sums[5, rows[1:]] = np.einsum("an,n->a", np.diff(apart, axis=0) ** 2, weights)
         if problem.has_processes:
             rates = (form(_margins(problem, grid[rows], moved)) - margins) / time
@@ -125,7 +129,7 @@ def _motion(grid: Floats, centre: Floats, sums: Floats) -> tuple[Motion, np.ndar
     """Also the ages at which the moments are beyond the cubic's reach."""
     means = sums / sums[0]
     shift, deviation, skewness, kurtosis = _standardised(means[1:5])
-    cubic = Hermite.of(skewness, kurtosis)
+    cubic = Hermite.from_moments(skewness, kurtosis)
     beta, beyond = cubic.beta(
         np.where(deviation == 0, np.where(centre > 0, 1, -1) * FARTHEST, (centre + shift) / deviation)
     )
@@ -137,4 +141,4 @@ def _motion(grid: Floats, centre: Floats, sums: Floats) -> tuple[Motion, np.ndar
     if np.isnan(beta).any():
         curve.problems.append(f"The margin has no moments{at_ages(grid[np.isnan(beta)], True)}. Use --method phi2.")
     wander = np.where(deviation == 0, 0, means[6] / (gain * deviation**2))
-    return Motion.of(curve, turns, wander), beyond | (kurtosis < KURTOSES[0]) | (kurtosis > KURTOSES[1])
+    return Motion.from_curve(curve, turns, wander), beyond | (kurtosis < KURTOSES[0]) | (kurtosis > KURTOSES[1])

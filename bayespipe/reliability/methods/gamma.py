@@ -10,13 +10,13 @@ import numpy as np
 from scipy import special
 
 from bayespipe.errors import InputError
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.reliability.curve import AIM, Curve, Effort, at_ages, none_seen_bound, shortfall, worst_cov
 from bayespipe.reliability.methods.designs import FEWEST_BLOCKS, SOBOL
 from bayespipe.reliability.methods.gamma_fit import by_likelihood, by_moments
 from bayespipe.reliability.paths import Paths
 from bayespipe.reliability.problem import Problem
 from bayespipe.study.forward import GammaProcess
+from bayespipe.support.arrays import Floats
 from bayespipe.support.threads import in_threads
 
 SAMPLES, ROUGH_SAMPLES, MOST_SAMPLES = 2**13, 2**9, 2**19
@@ -26,7 +26,7 @@ DIFFERENCE = 1e-3  # in standard deviations
 
 
 def taylor_moments(problem: Problem, ages: Floats) -> tuple[Floats, Floats]:
-    """The damage's mean to second order and variance to first, about the means (the thesis, Eq 4.22 and 4.23)."""
+    """The damage's mean to second order and variance to first, about the means (Mahmoodian 2013, Eq 4.22, 4.23)."""
     (means, deviations), random = problem.moments, problem.random
 
     def at(shift: Floats) -> Floats:
@@ -83,8 +83,8 @@ def gamma_process(problem: Problem, ages: Floats, effort: Effort) -> Curve:
 def _own_process(problem: Problem, ages: Floats, effort: Effort) -> Curve:
     """The study's corrosion is a gamma process already: its mean is the law, and its scale `pit_jump`."""
 
-    def shape_and_rate(scores: Floats) -> tuple[Floats, Floats]:
-        values = problem.values(scores)
+    def shape_and_rate(z_scores: Floats) -> tuple[Floats, Floats]:
+        values = problem.values(z_scores)
         rate = 1 / values[[problem.limit.names.index("pit_jump")]]
         return rate * [problem.limit.damage(age, values)[0] for age in ages], rate
 
@@ -97,12 +97,12 @@ def _integrated(
     """`law` gives the shape and the rate by age and sample."""
 
     def block(job: tuple[int, int]) -> Floats:
-        scores = SOBOL.draw(effort.generator(*job), len(problem.random), job[1])
-        shape, rate = law(scores)
+        z_scores = SOBOL.draw(effort.generator(*job), len(problem.random), job[1])
+        shape, rate = law(z_scores)
         deepest = np.nanmax(
             np.append(special.gammainccinv(shape.max(axis=1), NEGLIGIBLE_TAIL) / rate.min(axis=1), 1e-6)
         )
-        critical = _critical_damage(problem, scores, deepest)
+        critical = _critical_damage(problem, z_scores, deepest)
         return np.where(critical > 0, np.where(shape > 0, special.gammaincc(shape, rate * critical), 0), 1).mean(axis=1)
 
     wanted = effort.samples or ROUGH_SAMPLES * effort.rough or SAMPLES
@@ -125,11 +125,11 @@ def _integrated(
     )
 
 
-def _critical_damage(problem: Problem, scores: Floats, deepest: float) -> Floats:
+def _critical_damage(problem: Problem, z_scores: Floats, deepest: float) -> Floats:
     if not problem.limit.damage_is_depth:
-        return problem.margin(0.0, scores)
+        return problem.margin(0.0, z_scores)
     by_depth = replace(problem, limit=problem.limit.by_depth, steps=1)
     # Close steps where the pits are, and wide ones out to the far tail.
     paths = Paths(by_depth, np.geomspace(deepest / 1e4, deepest, DEPTH_STEPS))
-    critical = by_depth.limit.joined(paths.failure_ages(scores, HALVINGS)[0])
+    critical = by_depth.limit.joined(paths.failure_ages(z_scores, HALVINGS)[0])
     return np.where(critical > deepest, np.inf, critical)

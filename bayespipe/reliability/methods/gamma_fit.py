@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from bayespipe.errors import InputError
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 
 EVEN = 1e-10
 
@@ -34,11 +34,11 @@ def by_likelihood(spans: Floats, gains: Floats) -> tuple[float, float]:
         )
     speed = gains.sum() / spans.sum()
 
-    def score(log_shape: float) -> float:
+    def z_score(log_shape: float) -> float:
         shape = np.exp(log_shape)
         return float(spans @ (special.digamma(shape * spans) - np.log(gains * shape / speed)))
 
-    shape = float(np.exp(optimize.brentq(score, *(np.array([-30, 30]) - np.log(spans.mean())), xtol=1e-12)))
+    shape = float(np.exp(optimize.brentq(z_score, *(np.array([-30, 30]) - np.log(spans.mean())), xtol=1e-12)))
     return shape, shape / speed
 
 

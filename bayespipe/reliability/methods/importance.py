@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.reliability.curve import (
     AIM,
     Curve,
@@ -20,6 +19,7 @@ from bayespipe.reliability.design_points import design_points
 from bayespipe.reliability.methods.designs import LARGEST_BLOCK
 from bayespipe.reliability.methods.form import curve_at_points, system_indices
 from bayespipe.reliability.problem import Problem
+from bayespipe.support.arrays import Floats
 from bayespipe.support.threads import in_threads
 
 FIRST_SAMPLES, ROUGH_SAMPLES = LARGEST_BLOCK, 2048
@@ -53,9 +53,9 @@ def estimate_around(problem: Problem, age: float, centres: Floats, effort: Effor
     while samples < wanted:
         rng, size = effort.generator(block), min(LARGEST_BLOCK, wanted - samples)
         source = np.searchsorted(weights.cumsum()[:-1], rng.random(size))
-        scores = means[source].T + widths[source] * rng.standard_normal((count, size))
-        margin = problem.margin(age, scores)
-        failed = scores[:, ~(margin > 0)]
+        z_scores = means[source].T + widths[source] * rng.standard_normal((count, size))
+        margin = problem.margin(age, z_scores)
+        failed = z_scores[:, ~(margin > 0)]
         squares = np.einsum("kn,kn->n", failed, failed)
         apart = squares - 2 * np.einsum("pk,kn->pn", means, failed) + (means**2).sum(axis=1)[:, None]
         exponents = (np.log(weights) - count * np.log(widths))[:, None] + (squares - apart / widths[:, None] ** 2) / 2
@@ -77,7 +77,7 @@ def importance_sampling(problem: Problem, ages: Floats, effort: Effort) -> Curve
 
     def at_age(row: int) -> Estimate:
         at = found[row]
-        centres = np.array([point.scores for point in at.points if not at.failed_at_origin])
+        centres = np.array([point.z_scores for point in at.points if not at.failed_at_origin])
         most = MOST_SAMPLES if row == governing else min(MOST_SAMPLES, MOST_IN_ALL // len(ages)) * (not slight[row])
         return estimate_around(problem, ages[row], centres, effort, most)
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special, stats
 
 from bayespipe.errors import InputError
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.physics.systems import fold
 from bayespipe.reliability.curve import Curve, Effort, at_ages
 from bayespipe.reliability.methods.designs import FEWEST_BLOCKS, SOBOL
 from bayespipe.reliability.problem import Problem
+from bayespipe.support.arrays import Floats
 from bayespipe.support.threads import in_threads
 
 SAMPLES, ROUGH_SAMPLES = 2**16, 2**11

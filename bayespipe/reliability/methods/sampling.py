@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.reliability.curve import AIM, Curve, Effort, none_seen_bound, shortfall, undefined_notes, worst_cov
 from bayespipe.reliability.methods.designs import RANDOM, Design
 from bayespipe.reliability.paths import Paths
 from bayespipe.reliability.problem import Problem
+from bayespipe.support.arrays import Floats
 from bayespipe.support.threads import in_threads
 
 FIRST_SAMPLES, FIRST_PROCESS_PATHS = 100_000, 10_000
@@ -101,12 +101,15 @@ def sampled_paths(problem: Problem, ages: Floats, effort: Effort, design: Design
     """The share of samples that have failed by each age, at whatever time before it."""
     paths, limit, acceptable = Paths(problem, ages), problem.limit, problem.study.acceptable_probability
 
-    def tally(scores: Floats) -> Tally:
-        by_mode, undefined = paths.failure_ages(scores)
+    def tally(z_scores: Floats) -> Tally:
+        by_mode, undefined = paths.failure_ages(z_scores)
         system = limit.joined(by_mode)
         rows = [counts_by_age(system, ages)]
         if len(by_mode) > 1 and not effort.rough:
-            rows += [*(counts_by_age(own, ages) for own in by_mode), *counts_by_cause(by_mode, system, ages)]
+            rows += [
+                *(counts_by_age(mode_ages, ages) for mode_ages in by_mode),
+                *counts_by_cause(by_mode, system, ages),
+            ]
         return Tally(np.array(rows), int(undefined.sum()))
 
     def cov_of(totals: Totals) -> float:
@@ -135,11 +138,15 @@ def yearly_recursion(problem: Problem, ages: Floats, effort: Effort) -> Curve:
     years, limit = np.arange(max(1.0, np.ceil(ages[-1]))), problem.limit
     paths, acceptable = Paths(problem, years), problem.study.acceptable_probability
 
-    def tally(scores: Floats) -> Tally:
+    def tally(z_scores: Floats) -> Tally:
         if problem.monotone:
-            by_mode, undefined = paths.failure_ages(scores)
+            by_mode, undefined = paths.failure_ages(z_scores)
             return Tally(counts_by_age(limit.joined(by_mode), years)[None], int(undefined.sum()))
-        values, counts, undefined = problem.values(scores), np.empty((1, len(years))), np.zeros(scores.shape[1], bool)
+        values, counts, undefined = (
+            problem.values(z_scores),
+            np.empty((1, len(years))),
+            np.zeros(z_scores.shape[1], bool),
+        )
         for index, year in enumerate(years):
             margin = limit.joined(limit.margins(year, values))
             counts[0, index], undefined = (~(margin > 0)).sum(), undefined | np.isnan(margin)

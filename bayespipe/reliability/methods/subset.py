@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayespipe.lifetime_law.cohort import Floats
 from bayespipe.reliability.curve import AIM, Curve, Effort, shortfall, undefined_notes, worst_cov
 from bayespipe.reliability.methods.sampling import counts_by_age, counts_by_cause
 from bayespipe.reliability.paths import Paths
 from bayespipe.reliability.problem import Problem
+from bayespipe.support.arrays import Floats
 from bayespipe.support.threads import in_threads
 
 CHAIN_LENGTH = 10
@@ -37,8 +37,8 @@ class Run(NamedTuple):
 def _run(paths: Paths, size: int, faintest: float, rng: np.random.Generator) -> Run:
     ages, limit, chains = paths.ages, paths.problem.limit, size // CHAIN_LENGTH
 
-    scores = rng.standard_normal((paths.dimensions, size))
-    (by_mode, flags), level, ceiling, spread = paths.failure_ages(scores, HALVINGS), 1.0, np.inf, 0.6
+    z_scores = rng.standard_normal((paths.dimensions, size))
+    (by_mode, flags), level, ceiling, spread = paths.failure_ages(z_scores, HALVINGS), 1.0, np.inf, 0.6
     found, samples, undefined = np.zeros((1 + len(by_mode), len(ages))), size, 0.0
     while True:
         within, failed_at = ages <= ceiling, limit.joined(by_mode)
@@ -54,7 +54,10 @@ def _run(paths: Paths, size: int, faintest: float, rng: np.random.Generator) -> 
         if threshold <= ages[0] or not len(below) or floor < max(FAINTEST, min(faintest, found[0, -1] / 1000)):
             return Run(found, 3 * floor, undefined, samples)
         level, ceiling, seeds = level * len(below) / size, threshold, np.resize(rng.permutation(below), chains)
-        states, widths = [(scores[:, seeds], by_mode[:, seeds], flags[seeds])], scores[:, seeds].std(axis=1)[:, None]
+        states, widths = (
+            [(z_scores[:, seeds], by_mode[:, seeds], flags[seeds])],
+            z_scores[:, seeds].std(axis=1)[:, None],
+        )
         for step in range(1, CHAIN_LENGTH):
             here, width = states[-1], np.minimum(1, spread * widths.clip(0.05))
             proposed = np.sqrt(1 - width**2) * here[0] + width * rng.standard_normal(here[0].shape)
@@ -63,7 +66,7 @@ def _run(paths: Paths, size: int, faintest: float, rng: np.random.Generator) -> 
             point, failures, flag = (np.where(accepted, new, old) for new, old in zip(there, here, strict=True))
             states.append((point, failures, flag))
             spread = min(spread * np.exp((accepted.mean() - ACCEPTANCE) / np.sqrt(step)), 20)
-        scores, by_mode, flags = (np.concatenate(part, axis=-1) for part in zip(*states, strict=True))
+        z_scores, by_mode, flags = (np.concatenate(part, axis=-1) for part in zip(*states, strict=True))
         samples += size - chains
 
 

@@ -1,38 +1,38 @@
 """A back-test for a terminal."""
 
-from bayespipe.results.backtest import Backtest, Score
+from bayespipe.results.backtest import Backtest, Ranking
 from bayespipe.support.terminal import bullet, columns
 
 _FORMS = {"breaks": ",.0f", "area": ".3f", "captured": ".0%", "log_score": ",.1f"}
 _HEADINGS = {"breaks": "Forecast", "area": "Area", "captured": "Top tenth", "log_score": "Log score"}
 
 
-def score_table(models: list[Score]) -> dict[str, list[str]]:
+def score_table(models: list[Ranking]) -> dict[str, list[str]]:
     """Cells by heading."""
 
-    def gain(score: Score, key: str) -> str:
-        own, form = score.gains.get(key), f"+{_FORMS[key]}"
-        return f"{own.value:{form}} ({own.low:{form}} to {own.high:{form}})" if own else ""
+    def gain(ranking: Ranking, key: str) -> str:
+        difference, form = ranking.gains.get(key), f"+{_FORMS[key]}"
+        return f"{difference.value:{form}} ({difference.low:{form}} to {difference.high:{form}})" if difference else ""
 
     return {
-        "Model": [own.model for own in models],
+        "Model": [model.model for model in models],
         **{
-            heading: ["" if (value := getattr(own, key)) is None else f"{value:{_FORMS[key]}}" for own in models]
+            heading: ["" if (value := getattr(model, key)) is None else f"{value:{_FORMS[key]}}" for model in models]
             for key, heading in _HEADINGS.items()
         },
-        "Physics' gain in area": [gain(own, "area") for own in models],
-        "And in log score": [gain(own, "log_score") for own in models],
+        "Physics' gain in area": [gain(model, "area") for model in models],
+        "And in log score": [gain(model, "log_score") for model in models],
     }
 
 
 def describe_backtest(backtest: Backtest) -> str:
     years = backtest.years
     counts = {
-        "From": [own.start for own in years],
-        "Forecast": [f"{own.predicted.breaks:,.0f}" for own in years],
-        "90% interval": [f"{own.predicted.low:,} to {own.predicted.high:,}" for own in years],
-        "Seen": [f"{own.observed:,}" for own in years],
-        "": ["" if own.predicted.low <= own.observed <= own.predicted.high else "outside" for own in years],
+        "From": [year.start for year in years],
+        "Forecast": [f"{year.predicted.breaks:,.0f}" for year in years],
+        "90% interval": [f"{year.predicted.low:,} to {year.predicted.high:,}" for year in years],
+        "Seen": [f"{year.observed:,}" for year in years],
+        "": ["" if year.predicted.low <= year.observed <= year.predicted.high else "outside" for year in years],
     }
     alarm = ["A fit did not converge. Do not use these numbers."] * (not backtest.converged)
     lines = ["", *map(bullet, [*alarm, *backtest.findings]), "", columns(score_table(backtest.models), names=True)]

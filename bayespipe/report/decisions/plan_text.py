@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayespipe.records.clean import counted
 from bayespipe.records.values.dates import today
 from bayespipe.report.numbers import breaks, day, money, percent, span
 from bayespipe.results.exports import NOT_CONVERGED
 from bayespipe.results.fit import Fit
 from bayespipe.results.plan import Plan, PlanSummary
-from bayespipe.support.terminal import bullet, columns, printable
+from bayespipe.support.terminal import bullet, columns, counted, printable
 
 SHORT_M = 10
 STALE_DAYS = 550
@@ -88,14 +87,14 @@ def describe_plan(plan: Plan) -> str:
     summary = plan.summary
     years, nothing = summary.policies[0].by_year, summary.policies[-1].by_year
     table = {
-        "Year": [str(own.year) for own in years],
-        "Pipes": [f"{own.pipes:,}" for own in years],
-        "km": [f"{own.length_km:,.2f}" for own in years],
-        "Spent": [f"{own.spent:,.0f}" for own in years],
+        "Year": [str(year.year) for year in years],
+        "Pipes": [f"{year.pipes:,}" for year in years],
+        "km": [f"{year.length_km:,.2f}" for year in years],
+        "Spent": [f"{year.spent:,.0f}" for year in years],
         "Breaks (90% interval)": [
-            f"{breaks(own.breaks.value)} ({span(own.breaks, '{:,.0f}'.format)})" for own in years
+            f"{breaks(year.breaks.value)} ({span(year.breaks, '{:,.0f}'.format)})" for year in years
         ],
-        "With no renewals": [breaks(own.breaks.value) for own in nothing],
+        "With no renewals": [breaks(year.breaks.value) for year in nothing],
     }
     lines = ["", *map(bullet, summary.findings), "", columns(table), "", "Take care:", *map(bullet, summary.cautions)]
     return "\n".join(lines + (["", printable(f"The list is in {plan.folder / 'plan.xlsx'}")] if plan.folder else []))

@@ -6,10 +6,11 @@ import pandas as pd
 
 from bayespipe.lifetime.forecast import riskiest
 from bayespipe.lifetime.lives import ClassLife
-from bayespipe.records.clean import counted, decimal_years
 from bayespipe.report.numbers import breaks, day, percent, span, years
 from bayespipe.results.fit import Fit
 from bayespipe.study.quantities import era_label
+from bayespipe.support.dates import decimal_years
+from bayespipe.support.terminal import counted
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """What changed since the fit before, in plain words."""
 
-from bayespipe.records.clean import counted
 from bayespipe.report.numbers import breaks, day, percent
 from bayespipe.results.summary import Changes
+from bayespipe.support.terminal import counted
 
 
 def describe_changes(changes: Changes) -> list[str]:

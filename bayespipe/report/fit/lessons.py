@@ -42,7 +42,7 @@ def beyond_physics(fit: Fit) -> list[str]:
     if DIAMETER_FACTOR in parameters:
         said.append(f"Beyond the physics, twice the diameter means {_times(parameters[DIAMETER_FACTOR])} the breaks.")
     if effects.year_laid:
-        worst = max(effects.year_laid, key=lambda own: own.low)
+        worst = max(effects.year_laid, key=lambda estimate: estimate.low)
         said.append(
             f"At a given age and size, pipes laid from {worst.year} to {worst.year + STEP_YEARS - 1} most clearly "
             f"break more than the rest: {_times(worst)} the average."
@@ -82,9 +82,9 @@ def lessons(fit: Fit) -> list[str]:
         if graded := [names[name] for name, result in results.items() if grade(result) == level]:
             said.append((sentence if said else sentence.replace("They", "The records")).format(_listed(graded)))
     if moved := [
-        f"{names[name]} from {figure(own.prior.median)} to {f'{figure(own.median)} {own.unit}'.strip()}"
-        for name, own in results.items()
-        if grade(own) == "moved"
+        f"{names[name]} from {figure(result.prior.median)} to {f'{figure(result.median)} {result.unit}'.strip()}"
+        for name, result in results.items()
+        if grade(result) == "moved"
     ]:
         said.append(
             f"The records moved {_listed(moved)}, with little narrowing. Such a figure is neither the prior nor a "
@@ -130,19 +130,19 @@ def _ratios(fit: Fit) -> list[str]:
     measured = set(fit.records.measurements.get("variable", []))
     for load, resistance in sorted(RATIOS):
         ridges = [
-            own
-            for own in summary.ridges
-            if own.ratio_contraction is not None and own.parameters[1].startswith(resistance)
+            ridge
+            for ridge in summary.ridges
+            if ridge.ratio_contraction is not None and ridge.parameters[1].startswith(resistance)
         ]
         if not ridges:
             continue
-        noun, narrowed = resistance.partition("_")[2], max(own.ratio_contraction or 0 for own in ridges) >= PARTLY
+        noun, narrowed = resistance.partition("_")[2], max(ridge.ratio_contraction or 0 for ridge in ridges) >= PARTLY
         best = {
             variable: max(
                 (
-                    own.contraction
-                    for own in summary.parameters.values()
-                    if (own.variable, own.role) == (variable, "mean")
+                    result.contraction
+                    for result in summary.parameters.values()
+                    if (result.variable, result.role) == (variable, "mean")
                 ),
                 default=0,
             )
@@ -177,9 +177,9 @@ def _ratios(fit: Fit) -> list[str]:
 def _leaning(fit: Fit) -> list[str]:
     """From power-scaling, for the parameters that the records do inform."""
     leaning = [
-        _in_sentence(own.label)
-        for own in fit.summary.parameters.values()
-        if own.role != "effect" and own.contraction >= PARTLY and (own.prior_sensitivity or 0) > NOTABLE
+        _in_sentence(result.label)
+        for result in fit.summary.parameters.values()
+        if result.role != "effect" and result.contraction >= PARTLY and (result.prior_sensitivity or 0) > NOTABLE
     ]
     return [f"Firmer or looser priors would still move {_listed(leaning)}."] if leaning else []
 

@@ -53,10 +53,10 @@ def _drawn(text: pd.Series, band: np.ndarray, colours: Mapping[str, str]) -> str
     figure = Figure((WIDTH, 6.0))
     axes, alone = figure.subplots(), np.bincount(part)[part] == 1
     for at, (label, colour) in enumerate(colours.items()):
-        mine, thick = band[pipe[part]] == at, width * (0.6 if colour == _QUIET else 1.3)
-        lines = np.insert(km[mine], np.flatnonzero(np.diff(part[mine])) + 1, np.nan, axis=0)
+        in_band, thick = band[pipe[part]] == at, width * (0.6 if colour == _QUIET else 1.3)
+        lines = np.insert(km[in_band], np.flatnonzero(np.diff(part[in_band])) + 1, np.nan, axis=0)
         axes.plot(*lines.T, color=colour, lw=thick, zorder=100 - at, label=label, solid_capstyle="round")
-        axes.plot(*km[mine & alone].T, "o", color=colour, markersize=2 * thick, mew=0, zorder=100 - at)
+        axes.plot(*km[in_band & alone].T, "o", color=colour, markersize=2 * thick, mew=0, zorder=100 - at)
     bar = 10 ** np.floor(np.log10(6 * margin))
     axes.plot([low[0], low[0] + bar], [low[1] - margin] * 2, color=INK, lw=2)
     axes.text(low[0] + bar, low[1] - margin, f"  {rounded(bar, 1)} km. North is up", va="center", fontsize=9)

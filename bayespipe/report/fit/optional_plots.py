@@ -47,13 +47,13 @@ def _free_terms(effects: FreeEffects) -> Figure:
     walks = [walk for walk in walks if walk[1]]
     panels = figure.subplots(1, len(walks), sharey=True, squeeze=False)[0]
     for axes, (title, factors, width) in zip(panels, walks, strict=True):
-        first, low = np.array([own.year for own in factors]), np.array([own.low for own in factors])
+        first, low = np.array([factor.year for factor in factors]), np.array([factor.low for factor in factors])
         axes.axhline(1, color=GREY, lw=1)
-        axes.bar(first, [own.high for own in factors] - low, width, low, align="edge", color=BLUE, alpha=0.2)
-        axes.hlines([own.median for own in factors], first, first + width, color=BLUE)
+        axes.bar(first, [factor.high for factor in factors] - low, width, low, align="edge", color=BLUE, alpha=0.2)
+        axes.hlines([factor.median for factor in factors], first, first + width, color=BLUE)
         axes.set(title=title, yscale="log")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    ends = [end for _, factors, _ in walks for own in factors for end in (own.low, own.high)]
+    ends = [end for _, factors, _ in walks for factor in factors for end in (factor.low, factor.high)]
     panels[0].set(ylabel="Factor on the break rate", ylim=(min(ends) / 1.2, max(ends) * 1.2))
     _mark_factors(panels[0].yaxis)
     return figure
@@ -72,7 +72,7 @@ def _depths(fit: Fit) -> Figure:
     rows = rows.iloc[:: len(rows) // MOST_READINGS + 1]
     figure = Figure((WIDTH, 3.0))
     axes, named = figure.subplots(), rows[rows["pipe_id"] != ""].groupby("pipe_id")
-    paths = [own[["age", "depth_mm"]].to_numpy() for _, own in named if len(own) > 1]
+    paths = [readings[["age", "depth_mm"]].to_numpy() for _, readings in named if len(readings) > 1]
     axes.add_collection(LineCollection(paths, colors=GREY, linewidths=0.7))
     axes.plot(rows["age"], rows["depth_mm"], "o", color=INK, markersize=3)
     axes.set(xlabel="Age, years", ylabel="Depth of corrosion, mm", xlim=(0, None), ylim=(0, None))
@@ -91,8 +91,8 @@ def _survival(fit: Fit, curve: KaplanMeier) -> Figure:
             sound = 1 - weibull.failure_probability(ages)
             axes.plot(ages, sound / max(sound[0], 1e-300), color=ORANGE, ls=dashes, label=name)
     count = fit.curves["age"].nunique()
-    own = fit.curves.iloc[fit.summary.classes[0].index * count :][:count]
-    sound = 1 - np.interp(ages, own["age"], own["failure_probability"])
+    class_curves = fit.curves.iloc[fit.summary.classes[0].index * count :][:count]
+    sound = 1 - np.interp(ages, class_curves["age"], class_curves["failure_probability"])
     axes.plot(ages, sound / max(sound[0], 1e-300), color=BLUE, label="Physics, largest class")
     axes.set(xlabel="Age, years", ylabel="Still sound", ylim=(None, 1.0))
     axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy import stats
 
-from bayespipe.records.clean import decimal_years
 from bayespipe.report.canvas import BLUE, GREY, INK, ORANGE, WIDTH
 from bayespipe.results.fit import Fit
-from bayespipe.validation.break_checks import AGE_BAND, Comparison
+from bayespipe.support.dates import decimal_years
+from bayespipe.validation.break_checks import AGE_BAND, BinComparison
 
 _AXES = {"age": f"Age, in {AGE_BAND}-year bands", "diameter": "Diameter, mm", "laid": "Decade laid"}
 
@@ -63,7 +63,7 @@ def breaks_by_kind(fit: Fit) -> Figure:
     return figure
 
 
-def _compare(axes: Axes, places: Sequence[float] | np.ndarray, bins: Sequence[Comparison]) -> None:
+def _compare(axes: Axes, places: Sequence[float] | np.ndarray, bins: Sequence[BinComparison]) -> None:
     at, low = np.array(places), np.array([one.low for one in bins])
     axes.plot(
         at,

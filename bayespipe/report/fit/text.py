@@ -54,16 +54,16 @@ def describe_each(table: pd.DataFrame, folder: Path) -> str:
     """Of the rows that `fit_each` returns."""
     fitted = table[table["fit"] != ""]
     cells = {
-        "Cohort": [own.cohort + " (not converged)" * (not own.converged) for own in fitted.itertuples()],
+        "Cohort": [row.cohort + " (not converged)" * (not row.converged) for row in fitted.itertuples()],
         "Breaks seen": [count(value) for value in fitted["breaks_seen"]],
         "To expect": [count(value) for value in fitted["breaks"]],
         "90% interval": [
-            f"{count(own.low)} to {count(own.high)}" * bool(count(own.low)) for own in fitted.itertuples()
+            f"{count(row.low)} to {count(row.high)}" * bool(count(row.low)) for row in fitted.itertuples()
         ],
         "Service life": [years(value) for value in fitted["service_life"]],
         "Folder": list(fitted["fit"]),
     }
-    missing = [bullet(f"{own.cohort} has no fit: {own.reason}") for own in table[table["fit"] == ""].itertuples()]
+    missing = [bullet(f"{row.cohort} has no fit: {row.reason}") for row in table[table["fit"] == ""].itertuples()]
     return printable(
         "\n".join(["", columns(cells, names=True), "", *missing, f"Each folder in {folder} has its own report."])
     )
@@ -72,24 +72,26 @@ def describe_each(table: pd.DataFrame, folder: Path) -> str:
 def _cohorts(fit: Fit) -> str:
     cohorts = fit.summary.cohorts
     table = {
-        str(fit.study.by): [own.cohort for own in cohorts],
-        "Breaks seen": [f"{own.breaks:,}" for own in cohorts],
+        str(fit.study.by): [cohort.cohort for cohort in cohorts],
+        "Breaks seen": [f"{cohort.breaks:,}" for cohort in cohorts],
         "Factor (90% interval)": [
-            f"{own.factor.median:.2f} ({own.factor.low:.2f} to {own.factor.high:.2f})" for own in cohorts
+            f"{cohort.factor.median:.2f} ({cohort.factor.low:.2f} to {cohort.factor.high:.2f})" for cohort in cohorts
         ],
         "Service life, years": [
-            f"{years(own.service_life.median)} ({span(own.service_life, years)})" for own in cohorts
+            f"{years(cohort.service_life.median)} ({span(cohort.service_life, years)})" for cohort in cohorts
         ],
     }
     return columns(table, names=True)
 
 
 def _comparison(fit: Fit) -> str:
-    scores = fit.summary.comparison
+    comparison = fit.summary.comparison
     table = {
-        "Model, on left-out records": [own.model + " (not converged)" * (not own.converged) for own in scores],
-        "Log score": [f"{own.elpd:,.1f}" for own in scores],
-        "Gain over this fit": [f"{own.difference:+.1f}" for own in scores],
-        "Its standard error": [f"{own.difference_se:.1f}" for own in scores],
+        "Model, on left-out records": [
+            model.model + " (not converged)" * (not model.converged) for model in comparison
+        ],
+        "Log score": [f"{model.elpd:,.1f}" for model in comparison],
+        "Gain over this fit": [f"{model.difference:+.1f}" for model in comparison],
+        "Its standard error": [f"{model.difference_se:.1f}" for model in comparison],
     }
     return columns(table, names=True)

@@ -11,25 +11,34 @@ from bayespipe.report.reliability.plots import comparison_plot
 from bayespipe.results.assessment import Assessment
 from bayespipe.results.reproduction import CaseResult, Reproduction, shown
 from bayespipe.support.spreadsheet import write_csv
-from bayespipe.support.terminal import bullet
+from bayespipe.support.terminal import bullet, columns
 
 FIGURES, COMPARISON = "figures.csv", "figures.md"
+_VERDICTS = ("They agree.", "They differ.")
 
 
-def reasons(case: CaseResult) -> list[str]:
-    """With a long one that repeats cut short."""
-    listed = ["", *(figure.reason for figure in case.figures)]
-    return ["Likewise." if own == before and " " in own[10:] else own for before, own in pairwise(listed)]
+def remarks(case: CaseResult) -> list[str]:
+    """Each figure's reason. One that only repeats the verdict is left out, and a long one that repeats is cut short."""
+    listed = ["", *("" if figure.reason in _VERDICTS else figure.reason for figure in case.figures)]
+    return ["Likewise." if reason == before and " " in reason[10:] else reason for before, reason in pairwise(listed)]
 
 
 def describe_reproduction(result: Reproduction) -> str:
-    lines = []
+    """A table of the verdicts by case, and then each case's figures."""
+    counts = {
+        heading: [str(sum(figure.agrees is agrees for figure in case.figures)) for case in result.cases]
+        for heading, agrees in (("Agree", True), ("Differ", False), ("No test", None))
+    }
+    lines = [columns({"Case": [case.case for case in result.cases], **counts}, names=True), ""]
     for case in result.cases:
         lines += [f"{case.title} ({case.case})", ""]
-        for figure, reason in zip(case.figures, reasons(case), strict=True):
+        for row, (figure, remark) in enumerate(zip(case.figures, remarks(case), strict=True), start=1):
             pair = f"published {shown(figure.published, 6)}; ours {shown(figure.ours)}"
-            lines.append(bullet(f"{figure.label}: {pair}{' (NOT CONVERGED)' * (not figure.converged)}"))
-            lines.append(bullet(reason, " " * 6))
+            alarm = " (NOT CONVERGED)" * (not figure.converged)
+            lines.append(
+                bullet(f"{figure.label}: {pair}{alarm} (test: {figure.criterion})", f"{row:3} {figure.verdict:9}")
+            )
+            lines += [bullet(remark, " " * 15)] * (remark not in ("", "Likewise."))
         lines += ["", "  Take care:", *map(bullet, case.warnings), ""] if case.warnings else [""]
     return "\n".join(lines).rstrip()
 
@@ -38,9 +47,10 @@ def write_comparison(result: Reproduction, folder: Path) -> None:
     """The tables of the manual's page, in Markdown."""
     lines = []
     for case in result.cases:
-        lines += [f"## {case.title}", "", "| Figure | Published | Ours | Reason for any gap |", "|---|---|---|---|"]
-        for figure, reason in zip(case.figures, reasons(case), strict=True):
-            lines.append(f"| {figure.label} | {shown(figure.published, 6)} | {shown(figure.ours)} | {reason} |")
+        lines += [f"## {case.title}", "", "| Row | Figure | Published | Ours | Verdict | Remark |", "|---" * 6 + "|"]
+        for row, (figure, remark) in enumerate(zip(case.figures, remarks(case), strict=True), start=1):
+            numbers = f"{shown(figure.published, 6)} | {shown(figure.ours)}"
+            lines.append(f"| {row} | {figure.label} | {numbers} | {figure.verdict} ({figure.criterion}) | {remark} |")
         lines.append("")
     with draft_for(folder, COMPARISON) as draft:
         (draft / COMPARISON).write_text("\n".join(lines), encoding="utf-8")

@@ -15,8 +15,8 @@ from bayespipe.errors import InputError
 from bayespipe.physics.own_formulas import REGISTERED, with_registered
 from bayespipe.records.clean import Records
 from bayespipe.records.kinds.covariates import UNKNOWN
-from bayespipe.records.options import ReadOptions
-from bayespipe.records.read import check
+from bayespipe.records.options import ReadOptions, Sources
+from bayespipe.records.read import read_records
 from bayespipe.records.roles import words
 from bayespipe.report.page import render_report
 from bayespipe.results.exports import DIGITS
@@ -26,15 +26,14 @@ from bayespipe.results.summary import Settings
 from bayespipe.study.files import study_from_text, study_text
 from bayespipe.support.batch import CHECKPOINTS, Batch, Job
 from bayespipe.support.spreadsheet import COVARIATE, write_csv
-from bayespipe.support.terminal import speaker
+from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.request import Request
-from bayespipe.workflows.fit.steps import analyse
+from bayespipe.workflows.fit.steps import fit_records
 
 INDEX = "cohorts.csv"
 COLUMNS = ["cohort", "fit", "converged", "pipes", "breaks_seen", "breaks", "low", "high", "service_life", "reason"]
 MATERIALS = ("CI", "DI")
 MOST_COHORTS = 200
-_SOURCES = ("pipes", "breaks", "lifetimes", "inspections", "measurements", "yearly")
 
 
 def fit_each(
@@ -46,24 +45,47 @@ def fit_each(
     progress: bool = False,
     **arguments: Any,
 ) -> pd.DataFrame:
-    """Fit each value of a `column` on its own, into a fit folder under `out`. The other arguments are those of `fit`.
+    """Fit each value of a column on its own, with no pooling. An interrupted run resumes.
 
-    "material" fits cast and ductile iron, each with its default study. The fits run in `workers` local processes, or on
-    the Dask cluster at `scheduler`, and an interrupted run resumes. Returns a row for each cohort, with its `fit`
-    folder or the `reason` why it has none.
+    Parameters
+    ----------
+    column
+        A column of the records, or "material" to give each material its default study.
+    out
+        The folder that gets a fit folder for each value, and cohorts.csv.
+    scheduler
+        The address of a Dask cluster to run the fits on.
+    workers
+        Or how many local processes to run them in. By default, one for each core.
+    progress
+        Say on standard error what is going on.
+    **arguments
+        Any others of `fit`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each cohort, with its `fit` folder and forecast, or the `reason` why it has none.
+
+    Raises
+    ------
+    InputError
+        If a file, the study or an argument cannot be used. The message names the cause and the way out.
     """
-    folder, say = Path(out), speaker(progress)
+    folder, say = Path(out), progress_printer(progress)
     if not any((folder / name).exists() for name in (INDEX, CHECKPOINTS)):
         check_destination(folder, of_fits=False)
-    batch, sources = Batch(scheduler, workers, folder, say), {name: arguments.pop(name, None) for name in _SOURCES}
+    batch = Batch(scheduler, workers, folder, say)
+    sources = Sources(*(arguments.pop(name, None) for name in Sources._fields))
     study, options = arguments.pop("study", None), arguments.pop("options", None) or ReadOptions()
     jobs, rows = {}, dict[str, dict[str, Any]]()
-    cohorts = _cohorts(column, Request.of(study, options, **arguments), options, sources, has_study=study is not None)
+    whole = Request.from_arguments(sources, options, study, **arguments)
+    cohorts = _cohorts(column, whole, options, has_study=study is not None)
     names = _folder_names(list(cohorts))
-    for value, own in cohorts.items():
-        request = Request.of(study, own, **arguments)
+    for value, cohort_options in cohorts.items():
+        request = Request.from_arguments(sources, cohort_options, study, **arguments)
         try:
-            records, text = request.read(sources), study_text(request.study)
+            records, text = request.read(), study_text(request.study)
         except InputError as error:
             rows[value] = {"reason": str(error)}
             continue
@@ -96,20 +118,18 @@ def fit_each(
 def fit_one(study: str, records: Records, settings: Settings) -> tuple[Fit, str] | str:
     """The fit and its report, or why there is none."""
     try:
-        result = analyse(study_from_text(study), records, settings, progress=False)
+        result = fit_records(study_from_text(study), records, settings, progress=False)
     except InputError as error:
         return str(error)
     return result, render_report(result)
 
 
-def _cohorts(
-    column: str, whole: Request, options: ReadOptions, sources: dict[str, Any], *, has_study: bool
-) -> dict[str, ReadOptions]:
+def _cohorts(column: str, whole: Request, options: ReadOptions, *, has_study: bool) -> dict[str, ReadOptions]:
     if words(column) == "material":
         if has_study or options.material:
             raise InputError("--each material gives each its default study, so leave out --study and --material.")
         return {material: replace(options, material=material) for material in MATERIALS}
-    rows = check(**sources, options=replace(whole.options, covariates=(column,))).rows
+    rows = read_records(whole.sources, replace(whole.options, covariates=(column,))).rows
     if COVARIATE + column not in rows:
         raise InputError("--each needs failure records.")
     values = sorted(rows[COVARIATE + column].replace("", UNKNOWN).unique())

@@ -1,16 +1,16 @@
 """What a fit was asked for, checked before any record is read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any, Self
+from typing import Self
 
 from bayespipe.calibration.sampling.samplers import SAMPLERS
 from bayespipe.errors import InputError, checked_seed, choices, within
 from bayespipe.records.clean import Records
 from bayespipe.records.kinds.attributes import DEFAULT_MATERIAL
-from bayespipe.records.options import ReadOptions
-from bayespipe.records.read import check
+from bayespipe.records.options import ReadOptions, Sources
+from bayespipe.records.read import read_records
 from bayespipe.records.values.materials import material_of
 from bayespipe.results.summary import Settings
 from bayespipe.study.files import load_study, with_changes
@@ -22,6 +22,7 @@ from bayespipe.workflows.fit.rivals import covariates_of, rival_studies
 
 @dataclass(frozen=True)
 class Request:
+    sources: Sources
     study: Study
     settings: Settings
     options: ReadOptions
@@ -30,10 +31,11 @@ class Request:
     """Whether it was asked for by name."""
 
     @classmethod
-    def of(
+    def from_arguments(
         cls,
-        study: str | PathLike[str] | Study | None,
+        sources: Sources,
         options: ReadOptions,
+        study: str | PathLike[str] | Study | None,
         *,
         by: str | None = None,
         likelihood: str | None = None,
@@ -58,11 +60,11 @@ class Request:
         )
         material = options.material if study is None else chosen.material
         options = replace(options, material=material, covariates=covariates_of(chosen, settings.compare))
-        return cls(chosen, settings, options, bool(drift))
+        return cls(sources, chosen, settings, options, bool(drift))
 
-    def read(self, sources: Mapping[str, Any]) -> Records:
-        """`sources` holds the files, under the names that `check` gives them."""
-        records, survival = check(**sources, options=self.options), self.study.likelihood == "survival"
+    def read(self) -> Records:
+        """Read the records, and refuse any option that they cannot serve."""
+        records, survival = read_records(self.sources, self.options), self.study.likelihood == "survival"
         if self.settings.compare and (records.kind == "samples" or not survival):
             raise InputError("--compare scores failure records under the survival likelihood, and this fit has none.")
         if (self.drift or len(records.yearly)) and (records.window is None or not survival):

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import sample_posterior
 from bayespipe.errors import InputError, choices
 from bayespipe.physics.corrosion import CORROSION_LAWS
@@ -14,9 +15,9 @@ from bayespipe.records.clean import Records
 from bayespipe.results.summary import Settings
 from bayespipe.study.files import load_study, study_from_text, study_text, with_changes
 from bayespipe.study.schema import Study
-from bayespipe.validation.loo import LeftOut, ModelScore, scores_of
-from bayespipe.validation.pointwise import Rows, failure_log_likelihood, pointwise
-from bayespipe.validation.weibull_process import Baseline
+from bayespipe.validation.loo import ModelElpd, PointwiseElpd, compare_elpd
+from bayespipe.validation.pointwise import RecordSample, failure_log_likelihood, pointwise
+from bayespipe.validation.weibull_process import WeibullProcess
 
 WEIBULL = "Weibull"
 _PROCESSES = ("lognormal", "gamma")
@@ -46,19 +47,40 @@ def rival_studies(study: Study, names: Sequence[str]) -> dict[str, str]:
 def covariates_of(study: Study | None, rivals: Mapping[str, str]) -> tuple[str, ...]:
     """The columns that any of these studies names."""
     studies = [*([study] if study else []), *map(study_from_text, rivals.values())]
-    return tuple(dict.fromkeys(covariate.column for own in studies for covariate in own.all_covariates))
+    return tuple(dict.fromkeys(covariate.column for one_study in studies for covariate in one_study.all_covariates))
+
+
+def reduce_for_rivals(studies: Mapping[str, str], records: Records) -> dict[str, Exposure]:
+    """Each rival study has classes of its own, so the records are reduced for each."""
+    exposures = {}
+    for name, text in studies.items():
+        try:
+            exposures[name] = reduce_records(study_from_text(text), records)
+        except InputError as error:
+            raise InputError(f"--compare {name}: {error}") from None
+    return exposures
 
 
 def compare_models(
-    fitted: LeftOut, baseline: Baseline, rows: Rows, records: Records, settings: Settings, say: Callable[[str], None]
-) -> list[ModelScore]:
+    fitted: PointwiseElpd,
+    weibull_process: WeibullProcess,
+    rows: RecordSample,
+    rivals: Mapping[str, Exposure],
+    settings: Settings,
+    say: Callable[[str], None],
+) -> list[ModelElpd]:
     """`fitted` is the fit's own score on these `rows`."""
-    models = {"This fit": fitted, WEIBULL: LeftOut.of(pointwise(baseline.draws, rows.at)[None], baseline.converged)}
-    for name, text in settings.compare.items():
+    models = {
+        "This fit": fitted,
+        WEIBULL: PointwiseElpd.from_log_likelihood(
+            pointwise(weibull_process.draws, rows.positions)[None], weibull_process.converged
+        ),
+    }
+    for name, exposure in rivals.items():
         say(f"Fitting {name}, to compare")
         try:
             posterior = sample_posterior(
-                reduce_records(study_from_text(text), records),
+                exposure,
                 seed=settings.seed,
                 draws=settings.draws,
                 sampler=settings.sampler,
@@ -67,7 +89,9 @@ def compare_models(
             )
         except InputError as error:
             raise InputError(f"--compare {name}: {error}") from None
-        models[name] = LeftOut.of(failure_log_likelihood(posterior, rows.at), not posterior.diagnostics.problems)
+        models[name] = PointwiseElpd.from_log_likelihood(
+            failure_log_likelihood(posterior, rows.positions), not posterior.diagnostics.problems
+        )
     if not np.isfinite(fitted.elpd).all():
         return []
-    return scores_of({name: own for name, own in models.items() if np.isfinite(own.elpd).all()}, rows.total)
+    return compare_elpd({name: model for name, model in models.items() if np.isfinite(model.elpd).all()}, rows.total)

@@ -1,26 +1,18 @@
-"""Fit records, or the bundled demonstration, and write the folder."""
+"""The `fit` command: read the records, fit them (see `steps`), and write the folder."""
 
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-from bayespipe.records.clean import Records
 from bayespipe.records.describe import describe_records
-from bayespipe.records.options import ReadOptions, Source
-from bayespipe.records.read import check
+from bayespipe.records.options import ReadOptions, Source, Sources
 from bayespipe.report.page import render_report
-from bayespipe.results.contents import REPORT
 from bayespipe.results.fit import Fit
-from bayespipe.results.folder import check_destination, existing_fits, load_fit, locked, republish, save_new
-from bayespipe.results.summary import Settings
-from bayespipe.study.files import load_study
+from bayespipe.results.folder import check_destination, save_new
 from bayespipe.study.schema import Study
-from bayespipe.study.templates import default_template
-from bayespipe.support.bundled import DATA
-from bayespipe.support.terminal import speaker
+from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.request import Request
-from bayespipe.workflows.fit.steps import analyse
+from bayespipe.workflows.fit.steps import fit_records
 
 
 def fit(
@@ -45,60 +37,104 @@ def fit(
     out: str | PathLike[str] | None = None,
     progress: bool = False,
 ) -> Fit:
-    """Calibrate a study on records, and forecast `horizon` years on from their end.
+    """Calibrate a study on records, and forecast from it.
 
-    The records are given as to `check`. Without a `study`, the material's default is used. `by` and `likelihood`
-    replace the study's own. `physics_only` leaves out the study's free terms, and `drift` puts in or leaves out the
-    random walk over calendar years.
-    `compare` names other corrosion laws, limit states or study files to fit and score. `draws`
-    fixes the draws in each chain. With `out`, the fit and its report are written to that folder. A fit that did not
-    converge is returned and written all the same, with `converged` false.
+    Parameters
+    ----------
+    pipes
+        The inventory, with a row for each pipe: a path or a DataFrame.
+    breaks
+        The break log, with a row for each break. It may come without an inventory.
+    lifetimes
+        A lifetime table, in place of both of those.
+    inspections
+        Measured pit depths or losses of cover. They go with any of those, or stand alone.
+    measurements
+        Measured strengths, pressures or other variables. Likewise.
+    yearly
+        Covariates of the calendar years, such as a freezing index.
+    options
+        What the files leave open, such as the material or a column's unit.
+    study
+        A study file, a template's name or a `Study`. By default, the template of the material.
+    by
+        A column whose values are fitted as cohorts, pooled. It replaces the study's own.
+    likelihood
+        "survival", or the papers' "limit-state-residual". It replaces the study's own.
+    drift
+        True puts in the random walk over calendar years, and False leaves it out. By default the study decides.
+    physics_only
+        Leave out the study's free terms.
+    sampler
+        "nuts", "metropolis", "gibbs", "demetropolisz", "cascaded" or "laplace".
+    compare
+        Other corrosion laws, limit states or study files to fit and score.
+    horizon
+        How many years to forecast, from the end of the records.
+    seed
+        The same seed gives the same result.
+    draws
+        The draws in each of the four chains, with one attempt. By default 800, and more attempts if needed.
+    out
+        A folder to write to. Without it, nothing is written.
+    progress
+        Say on standard error what is going on.
+
+    Returns
+    -------
+    Fit
+        One that did not converge is returned and written all the same, with `converged` false.
+
+    Raises
+    ------
+    InputError
+        If a file, the study or an argument cannot be used. The message names the cause and the way out.
+
+    Notes
+    -----
+    Each pipe breaks as a Poisson process with the rate
+
+        frailty x unit lengths x h(age) x free terms x weather
+
+    where h is the hazard of one unit length, from the corrosion law and the limit state.
+
+    Examples
+    --------
+    >>> import bayespipe
+    >>> town = bayespipe.simulate("cast-iron")
+    >>> fitted = bayespipe.fit(pipes=town.pipes, breaks=town.breaks, draws=50)  # leave draws out for real use
+    >>> forecast = fitted.summary.forecast
+    >>> forecast.horizon_years, forecast.low < forecast.breaks < forecast.high
+    (5, True)
+    >>> fitted.summary.parameters["long_term_rate"].unit
+    'mm/year'
     """
     if out is not None:
         check_destination(Path(out))
-    model: dict[str, Any] = {"by": by, "likelihood": likelihood, "sampler": sampler, "compare": compare}
-    model |= {"drift": drift, "physics_only": physics_only}
-    request = Request.of(study, options or ReadOptions(), **model, horizon=horizon, seed=seed, draws=draws)
-    failures = {"pipes": pipes, "breaks": breaks, "lifetimes": lifetimes}
-    records = request.read(failures | {"inspections": inspections, "measurements": measurements, "yearly": yearly})
-    return _finish(request.study, records, request.settings, out, progress)
+    request = Request.from_arguments(
+        Sources(pipes, breaks, lifetimes, inspections, measurements, yearly),
+        options or ReadOptions(),
+        study,
+        by=by,
+        likelihood=likelihood,
+        drift=drift,
+        physics_only=physics_only,
+        sampler=sampler,
+        compare=compare,
+        horizon=horizon,
+        seed=seed,
+        draws=draws,
+    )
+    records = request.read()
+    progress_printer(progress)(describe_records(records) + "\n")
+    result = fit_records(request.study, records, request.settings, progress=progress)
+    return write_fit(result, out, progress=progress)
 
 
-def demo(out: str | PathLike[str] | None = None, *, progress: bool = False) -> Fit:
-    """Fit the default study to the bundled simulated records, whose true values are known."""
-    if out is not None:
-        check_destination(Path(out))
-    folder = DATA / "demo"
-    truth = load_study(folder / "truth.toml")
-    options = ReadOptions(material=truth.material)
-    records = check(pipes=folder / "pipes.csv", breaks=folder / "breaks.csv", options=options)
-    speaker(progress)("These records are simulated.\n")
-    settings = Settings(seed=0, draws=None, horizon=5, options={"material": truth.material}, simulated=True)
-    return _finish(load_study(default_template(truth.material)), records, settings, out, progress, truth)
-
-
-def write_report(folder: str | PathLike[str], *, progress: bool = False) -> Fit:
-    """Write a fit folder's report again, without sampling, and restore its other outputs."""
-    path = Path(folder)
-    existing_fits(path)
-    with locked(path, speaker(progress)):
-        latest = load_fit(path)
-        speaker(progress)(f"Writing {REPORT}")
-        republish(path, render_report(latest))
-    return latest
-
-
-def _finish(
-    study: Study,
-    records: Records,
-    settings: Settings,
-    out: str | PathLike[str] | None,
-    progress: bool,
-    truth: Study | None = None,
-) -> Fit:
-    speaker(progress)(describe_records(records) + "\n")
-    result = analyse(study, records, settings, progress=progress, truth=truth)
+def write_fit(result: Fit, out: str | PathLike[str] | None, *, progress: bool) -> Fit:
+    """Write a fit and its report to the folder `out`, if one is given."""
     if out is None:
         return result
-    speaker(progress)("Writing the report")
-    return save_new(result, render_report(result), Path(out), speaker(progress))
+    say = progress_printer(progress)
+    say("Writing the report")
+    return save_new(result, render_report(result), Path(out), say)

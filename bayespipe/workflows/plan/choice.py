@@ -6,39 +6,46 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayespipe.calibration.reduction.exposure import reduce_records
+from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.errors import InputError
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.pipes_in_service import calendar_years, draws_for
-from bayespipe.lifetime_law.cohort import Floats
-from bayespipe.records.clean import decimal_years, iso
+from bayespipe.lifetime.pipes_in_service import calendar_years, draws_to_use
 from bayespipe.records.kinds.costs import COSTS, costs_by_pipe
 from bayespipe.records.options import Source
-from bayespipe.renewal.benefits import Prospects, Terms
-from bayespipe.renewal.policies import NOTHING, OLDEST, PLAN, Ledger
+from bayespipe.renewal.benefits import CostedPipes, PlanTerms
+from bayespipe.renewal.policies import NOTHING, OLDEST, PLAN, PolicyOutcomes
 from bayespipe.renewal.scheduling import NEVER, best_schedule, in_order
 from bayespipe.report.decisions.plan_text import plan_cautions, plan_findings
 from bayespipe.results.fit import Fit
 from bayespipe.results.plan import LowerPressure, Plan, PlanSummary
+from bayespipe.support.arrays import Floats
+from bayespipe.support.dates import decimal_years, iso
 from bayespipe.support.outcome import Expected
 
 DETERMINED = 0.5  # the contraction of pressure over strength
 FARTHEST_ENDS = 183  # days
 
 
-def appraise(
-    fits: Sequence[Fit], terms: Terms, costs: "Source | None", lower_pressure: float | None, seed: int, notes: list[str]
+def choose_renewals(
+    fits: Sequence[Fit],
+    terms: PlanTerms,
+    costs: "Source | None",
+    lower_pressure: float | None,
+    seed: int,
+    notes: list[str],
 ) -> Plan:
     start = _shared_start(fits, needs_pressure=lower_pressure is not None)
     rng, first = np.random.default_rng([seed, 1]), decimal_years([start])[0]
     with threadpool_limits(1):
         draws = [_draws(fit, terms.appraisal_years) for fit in fits]
         pipes = _costed(fits, draws, terms, costs, notes)
-        count = min(draws_for(len(pipes)), *(len(own.thetas) for own in draws))
+        count = min(draws_to_use(len(pipes)), *(len(fit_draws.thetas) for fit_draws in draws))
         # One seed gives the fits the same hard and mild years.
         parts = [
-            Prospects.of(own.thinned(count), first, terms, pipes[pipes["part"] == at], np.random.default_rng(seed))
-            for at, own in enumerate(draws)
+            CostedPipes.from_draws(
+                fit_draws.thinned(count), first, terms, pipes[pipes["part"] == at], np.random.default_rng(seed)
+            )
+            for at, fit_draws in enumerate(draws)
         ]
         values, economic = map(np.concatenate, zip(*(part.values() for part in parts), strict=True))
         price, due = pipes["renewal_cost"].to_numpy(), (economic != NEVER) & (economic < terms.years)
@@ -46,7 +53,7 @@ def appraise(
         schedule = best_schedule(values * due[:, None], price, terms.budget)
         oldest = in_order(np.argsort(-pipes["age"].to_numpy(), kind="stable"), price, terms.budget, terms.years)
         years = calendar_years(first, terms.appraisal_years)
-        ledger = Ledger.of(parts, {PLAN: schedule.year, OLDEST: oldest}, years, rng)
+        ledger = PolicyOutcomes.from_schedules(parts, {PLAN: schedule.year, OLDEST: oldest}, years, rng)
         what_if = None if lower_pressure is None else _lower_pressure(fits, parts, lower_pressure)
 
     chosen, ever = schedule.year != NEVER, economic != NEVER
@@ -67,7 +74,7 @@ def appraise(
         findings=[],
         start=iso(start),
         policies=policies,
-        gain_over_oldest=Expected.of(policies[0].net_benefit.value - policies[1].net_benefit.value, gain),
+        gain_over_oldest=Expected.from_draws(policies[0].net_benefit.value - policies[1].net_benefit.value, gain),
         chance_of_beating_oldest=(gain > 0).mean(),
         optimality_gap=schedule.bound / schedule.value - 1 if schedule.value else 0.0,
         lower_pressure=what_if,
@@ -105,19 +112,19 @@ def _draws(fit: Fit, horizon: int) -> Draws:
 
 
 def _costed(
-    fits: Sequence[Fit], draws: Sequence[Draws], terms: Terms, source: "Source | None", notes: list[str]
+    fits: Sequence[Fit], draws: Sequence[Draws], terms: PlanTerms, source: "Source | None", notes: list[str]
 ) -> pd.DataFrame:
     """The pipes in service, in the order of each fit's outlook."""
     tables = []
-    for at, (fit, exposure) in enumerate(zip(fits, (own.exposure for own in draws), strict=True)):
-        own = exposure.pipes.dropna(subset="age_now")
+    for at, (fit, exposure) in enumerate(zip(fits, (fit_draws.exposure for fit_draws in draws), strict=True)):
+        in_service = exposure.pipes.dropna(subset="age_now")
         tables.append(
-            fit.records.pipes.loc[own.index, ["pipe_id", "listed_id", "length_m", "diameter_mm"]].assign(
+            fit.records.pipes.loc[in_service.index, ["pipe_id", "listed_id", "length_m", "diameter_mm"]].assign(
                 part=at,
                 fit=fit.folder.name if fit.folder else str(at + 1),
-                cohort=np.array(exposure.cohort.labels)[exposure.group_class[own["group"]]],
-                age=own["age_now"],
-                breaks_seen=own["breaks"],
+                cohort=np.array(exposure.cohort.labels)[exposure.group_class[in_service["group"]]],
+                age=in_service["age_now"],
+                breaks_seen=in_service["breaks"],
             )
         )
     pipes = pd.concat(tables, ignore_index=True)
@@ -132,18 +139,18 @@ def _costed(
     return pipes.assign(break_cost=costs["repair_cost"] + costs["failure_cost"], renewal_cost=renewal)
 
 
-def _lower_pressure(fits: Sequence[Fit], parts: Sequence[Prospects], share: float) -> LowerPressure:
+def _lower_pressure(fits: Sequence[Fit], parts: Sequence[CostedPipes], share: float) -> LowerPressure:
     found: Floats = np.sum([part.at_lower_pressure(share) for part in parts], axis=0)
     before, avoided = found[0], found[0] - found[1]
 
     def narrowed(fit: Fit) -> float:
-        ratios = [own.ratio_contraction for own in fit.summary.ridges if own.ratio_contraction is not None]
-        alone = [own.contraction for own in fit.summary.parameters.values() if own.variable == "pressure"]
+        ratios = [ridge.ratio_contraction for ridge in fit.summary.ridges if ridge.ratio_contraction is not None]
+        alone = [result.contraction for result in fit.summary.parameters.values() if result.variable == "pressure"]
         return max(ratios or alone, default=0.0)
 
     return LowerPressure(
         share=share,
-        breaks_avoided=Expected.of(avoided.mean(), avoided),
-        share_avoided=Expected.of(avoided.mean() / before.mean(), avoided / before),
+        breaks_avoided=Expected.from_draws(avoided.mean(), avoided),
+        share_avoided=Expected.from_draws(avoided.mean() / before.mean(), avoided / before),
         determined=min(map(narrowed, fits)) >= DETERMINED,
     )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayespipe.errors import InputError, checked_seed, within
 from bayespipe.records.options import Source
-from bayespipe.renewal.benefits import Terms
+from bayespipe.renewal.benefits import PlanTerms
 from bayespipe.report.decisions.files import check_out, write_plan
 from bayespipe.report.page import render_report
 from bayespipe.results.exports import PLAN_FILES, export_plan, geometry_of
@@ -19,9 +19,9 @@ from bayespipe.results.fit import Fit
 from bayespipe.results.folder import attach, existing_fits, load_fit, locked
 from bayespipe.results.plan import Plan
 from bayespipe.support.spreadsheet import read_csv
-from bayespipe.support.terminal import speaker
+from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.each import INDEX
-from bayespipe.workflows.plan.choice import appraise
+from bayespipe.workflows.plan.choice import choose_renewals
 
 FitSource = str | PathLike[str] | Fit
 
@@ -44,12 +44,65 @@ def plan(
     out: str | PathLike[str] | None = None,
     progress: bool = False,
 ) -> Plan:
-    """The pipes to renew in each of `years`, for the greatest expected net benefit within a yearly `budget`.
+    """Choose the pipes to renew in each year, for the greatest expected net benefit within a budget.
 
-    `source` is a fit or a fit folder, or several that share the budget. A break costs `repair_cost` plus
-    `failure_cost`, and a renewal `renewal_cost` a metre plus `job_cost`. A `costs` table may give any of them by
-    diameter or by pipe. `lower_pressure` is a share to take off, as a what-if. One fit folder keeps its plan, and its
-    report gains it. With `out`, the plan goes to that folder instead.
+    Money is in any one currency, at today's prices.
+
+    Parameters
+    ----------
+    source
+        A fit or a fit folder, or several that share the budget. One folder keeps its plan, and its report gains it.
+    budget
+        For each year. What a year leaves unspent is lost.
+    repair_cost
+        Of mending one break.
+    failure_cost
+        Of one break's damage and disruption.
+    renewal_cost
+        Of renewing one metre.
+    job_cost
+        Of each pipe renewed, whatever its length.
+    costs
+        A path or a DataFrame that gives any of those four by diameter or by pipe.
+    discount_rate
+        A share for each year, net of inflation.
+    years
+        How many years to plan.
+    appraisal_years
+        Over how many years breaks are counted.
+    new_break_rate
+        Of renewed pipe, in breaks per km and year.
+    lower_pressure
+        A share to take off the pressure, as a what-if.
+    seed
+        The same seed gives the same result.
+    out
+        A folder to write to, in place of the fit's.
+    progress
+        Say on standard error what is going on.
+
+    Returns
+    -------
+    Plan
+        The renewals, set against renewing the oldest first and against doing nothing.
+
+    Raises
+    ------
+    InputError
+        If a file, the study or an argument cannot be used. The message names the cause and the way out.
+
+    Notes
+    -----
+    The net benefit of a renewal is the present cost of the breaks that it avoids, less its own present cost.
+
+    Examples
+    --------
+    >>> import bayespipe
+    >>> town = bayespipe.simulate("cast-iron")
+    >>> fitted = bayespipe.fit(pipes=town.pipes, breaks=town.breaks, draws=50)  # leave draws out for real use
+    >>> chosen = bayespipe.plan(fitted, budget=500_000, repair_cost=50_000, renewal_cost=300)
+    >>> bool(chosen.renewals.groupby("renewal_year")["renewal_cost"].sum().max() <= 500_000)
+    True
     """
     amounts = {
         "repair_cost": repair_cost,
@@ -67,7 +120,7 @@ def plan(
         raise InputError(
             f"--lower-pressure is a share above 0 and up to 0.9, such as 0.2 for 20%, not {lower_pressure:g}."
         )
-    terms = Terms(
+    terms = PlanTerms(
         budget=budget,
         years=within("--years", years, 1, 30),
         appraisal_years=within("--appraisal-years", appraisal_years, years, 100),
@@ -79,7 +132,7 @@ def plan(
     sources, notes, say = (
         [source] if isinstance(source, str | PathLike | Fit) else list(source),
         list[str](),
-        speaker(progress),
+        progress_printer(progress),
     )
     home = Path(sources[0]) if len(sources) == 1 and not isinstance(sources[0], Fit) else None
     if home and (home / INDEX).is_file():
@@ -90,10 +143,10 @@ def plan(
     with ExitStack() as stack:
         if home and existing_fits(home) and not target:
             stack.enter_context(locked(home, say))
-        fits = [own if isinstance(own, Fit) else load_fit(own) for own in sources]
+        fits = [given if isinstance(given, Fit) else load_fit(given) for given in sources]
         say("Planning")
-        result = appraise(fits, terms, costs, lower_pressure, checked_seed(seed), notes)
-        shapes = [own for fit in fits if (own := geometry_of(fit.records)) is not None]
+        result = choose_renewals(fits, terms, costs, lower_pressure, checked_seed(seed), notes)
+        shapes = [shape for fit in fits if (shape := geometry_of(fit.records)) is not None]
         geometry = pd.concat(shapes).groupby(level=0).last() if len(shapes) > 1 else next(iter(shapes), None)
         if target:
             write_plan(result, geometry, target)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayespipe.calibration.model.priors import spread_scores, values_at
+from bayespipe.calibration.model.priors import parameters_at, stratified_z_scores
 from bayespipe.errors import InputError, choices, within
 from bayespipe.physics.trends import COV
 from bayespipe.reliability.problem import Problem
@@ -30,7 +30,7 @@ Draws = list[dict[str, float]]
 
 
 @dataclass(frozen=True)
-class Subject:
+class ReliabilityInputs:
     study: Study
     fit: "Fit | None"
     pipe: Pipe | None
@@ -40,7 +40,7 @@ class Subject:
     """An analyst's own, in place of the fit's."""
 
     @classmethod
-    def of(
+    def from_source(
         cls,
         source: Source,
         diameter_mm: float | None,
@@ -53,11 +53,11 @@ class Subject:
         study, fit = (source, None) if isinstance(source, Study) else (source.study, source)
         classes = fit.summary.classes if fit else []
         if cohort is not None:
-            known = list(dict.fromkeys(own.cohort for own in classes if own.cohort))
+            known = list(dict.fromkeys(life.cohort for life in classes if life.cohort))
             if cohort not in known:
                 advice = choices(cohort, known) if known else "That needs a fit made with --by."
                 raise InputError(f'--cohort: there is no "{cohort}". {advice}')
-            classes = [own for own in classes if own.cohort == cohort]
+            classes = [life for life in classes if life.cohort == cohort]
         if study.eras:
             pipe, chosen = _chosen_pipe(study, classes, diameter_mm, wall_mm, installed)
             return cls(
@@ -91,7 +91,7 @@ class Subject:
     @property
     def problem(self) -> Problem:
         """At the study's own means."""
-        problem = Problem.of(self.study, self.era)
+        problem = Problem.from_study(self.study, self.era)
         if self.pipe is None:
             return problem
         factors = {"diameter": self.pipe.diameter_mm, "wall_thickness": self.pipe.wall_mm}
@@ -107,7 +107,7 @@ class Subject:
 
     def prior_draws(self, count: int) -> Draws:
         """Of an average cohort."""
-        thetas = values_at(self.parameters, spread_scores(count, len(self.parameters)))
+        thetas = parameters_at(self.parameters, stratified_z_scores(count, len(self.parameters)))
         return self._draws(pd.DataFrame(thetas, columns=[parameter.name for parameter in self.parameters]))
 
     def posterior_draws(self, count: int) -> Draws:
@@ -123,7 +123,8 @@ class Subject:
         """Each as factors on the inputs."""
         inputs = {self.study.name_of(name): name for name in self.study.model.variables}
         factors = {
-            inputs[own.variable] + COV * (own.role == "cov"): thetas[own.name] / own.centre for own in self.parameters
+            inputs[parameter.variable] + COV * (parameter.role == "cov"): thetas[parameter.name] / parameter.centre
+            for parameter in self.parameters
         }
         for name, powers in (self.chosen.powers if self.chosen else {}).items():
             for parameter in thetas.columns.intersection(powers):
@@ -149,11 +150,11 @@ def _chosen_pipe(
     laid = study.typical_pipe.installed if installed is None else within("--installed", installed, 1700, 2200)
     era, pressure, largest = study.eras[int(study.era_index(laid))], None, None
     if fitted:
-        classes = [own for own in fitted if installed is None or own.era == era.name]
+        classes = [life for life in fitted if installed is None or life.era == era.name]
         if not classes:
             raise InputError(f"--installed {laid} means {era_label(era.name)} pipe, and the fitted records have none.")
-        largest = next((own for own in classes if own.diameter_mm == diameter), classes[0])
-        era = next(own for own in study.eras if own.name == largest.era)
+        largest = next((life for life in classes if life.diameter_mm == diameter), classes[0])
+        era = next(candidate for candidate in study.eras if candidate.name == largest.era)
         if diameter in (None, largest.diameter_mm):
             diameter, wall, pressure = largest.diameter_mm, wall or largest.wall_mm, largest.pressure_mpa
     diameter = diameter or study.typical_pipe.diameter_mm

@@ -1,8 +1,9 @@
 """The sampler's coordinates for the parameters that scale the depth of corrosion.
 
-Pit depth is a sum of parts, and the records fix the sum: through the break rate, or through measured pits. In the
-parts' own scores that is a thin, bent sheet. So their ratios are sampled as they are, and their common scale as its
-distance from the one that would match the records, in its own deviations. The prior is restated exactly.
+Pit depth is a sum of parts, and the records fix only the sum, through the break rate or measured pits. In the parts'
+own z-scores the posterior is then a narrow, curved ridge, which NUTS crosses badly. So the ratios of the parts are
+sampled as they are, and their common scale as its standardised distance from the scale that would match the records.
+The prior is restated exactly in these coordinates.
 """
 
 from collections.abc import Mapping
@@ -12,30 +13,41 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import linalg
 
-from bayespipe.calibration.model.coordinates.smoothed_rates import Reference
+from bayespipe.calibration.model.coordinates.smoothed_rates import SmoothedRates
 from bayespipe.calibration.model.priors import lognormal_widths
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.lifetime_law.cohort import Indices
-from bayespipe.lifetime_law.law import Law
+from bayespipe.lifetime_law.law import LifetimeLaw
 from bayespipe.physics.corrosion import DEPTH_SCALES
 from bayespipe.physics.tensor import Tensor
 from bayespipe.study.quantities import LEVEL
+from bayespipe.support.arrays import Indices
 
 USUAL_PIT_SCATTER = 0.5  # stands in for that of a gamma process
 OTHER_SCATTER = 0.12  # of the log critical depth, between lengths
-USUAL_HAZARD, PRECISION_FROM_AGES = 0.004, 0.5  # a year, and of the probit of F
-SKEW_FROM_AGES = 0.6  # they bound the depth from below only, so that side is stretched
+USUAL_HAZARD = 0.004  # a year: assumed where the records give ages at failure but no rate
+PRECISION_FROM_AGES = 0.5  # that such records lend to the probit of F
+SKEW_FROM_AGES = 0.6  # failure ages alone bound the depth only from below, so the coordinate is skewed
 HAZARD_PER_PROBIT = 2.0  # the rise of the log hazard with the probit of F, where a few percent have failed
 SURROGATE_ERROR = 0.1  # of `_matching_log_depth`, in the log hazard
 
 
 def depth_scales(exposure: Exposure) -> Indices:
-    """The parameters that multiply the depth. Empty unless the records bear on it and each has a plain prior."""
+    """Return the positions of the parameters that multiply the depth.
+
+    It is empty unless the records bear on the depth, and each of them has an unbounded lognormal prior.
+    """
     cohort, law = exposure.cohort, exposure.cohort.law
     names = {name for name in law.model.corrosion_variables if name in DEPTH_SCALES}
-    at = [at for at, own in enumerate(cohort.parameters) if own.variable in names and own.role == "mean"]
-    usable = names == {cohort.parameters[own].variable for own in at} and lognormal_widths(cohort.parameters)[at].all()
-    return np.array(at if usable and (_hazard_follows_depth(exposure) or exposure.depths) else [], dtype=np.intp)
+    positions = [
+        index
+        for index, parameter in enumerate(cohort.parameters)
+        if parameter.variable in names and parameter.role == "mean"
+    ]
+    usable = (
+        names == {cohort.parameters[index].variable for index in positions}
+        and lognormal_widths(cohort.parameters)[positions].all()
+    )
+    return np.array(positions if usable and (_hazard_follows_depth(exposure) or exposure.depths) else [], dtype=np.intp)
 
 
 def _hazard_follows_depth(exposure: Exposure) -> bool:
@@ -43,20 +55,22 @@ def _hazard_follows_depth(exposure: Exposure) -> bool:
     return exposure.uses_hazard and not law.pivot and "wall_thickness" in law.inputs
 
 
-def depth_shift_data(exposure: Exposure, reference: Reference | None) -> dict[str, np.ndarray]:
-    """The inputs of `add_depth_score`. The first of `axes` is the direction in scores that scales the depth."""
-    cohort, at = exposure.cohort, depth_scales(exposure)
+def depth_shift_data(exposure: Exposure, rates: SmoothedRates | None) -> dict[str, np.ndarray]:
+    """Return the inputs of `add_depth_score`. The first of `axes` is the direction in z that scales the depth."""
+    cohort, positions = exposure.cohort, depth_scales(exposure)
     widths = lognormal_widths(cohort.parameters)
-    direction = 1 / widths[at]
+    direction = 1 / widths[positions]
     gain = np.linalg.norm(direction)
     axes = np.column_stack([direction / gain, linalg.null_space(direction[None])])
-    # Each pair is for the break rate, and then for the measured pits.
+    # Each pair holds what the break rate says of the depth, and then what the measured pits say.
     ages, seen, precisions, classes = np.ones(2), np.zeros(2), np.zeros(2), np.ones(len(cohort.classes))
-    if reference and _hazard_follows_depth(exposure):
-        weights = reference.expected + 1e-12
+    if rates and _hazard_follows_depth(exposure):
+        weights = rates.expected + 1e-12
         classes = np.bincount(exposure.group_class, weights.sum(axis=1)).astype(float)
-        ages[0], seen[0] = (np.average(own, weights=weights) for own in (exposure.age + 0.5, reference.log_rate))
-        level = sum(width**2 for own, width in zip(cohort.parameters, widths, strict=True) if own.variable == LEVEL)
+        ages[0], seen[0] = (np.average(table, weights=weights) for table in (exposure.age + 0.5, rates.log_rate))
+        level = sum(
+            width**2 for parameter, width in zip(cohort.parameters, widths, strict=True) if parameter.variable == LEVEL
+        )
         precisions[0] = HAZARD_PER_PROBIT**2 / (level + 1 / exposure.breaks.sum() + SURROGATE_ERROR**2)
         if not exposure.shows_rate:  # ages at failure rule out only the very low hazards, which rise too steeply
             seen[0], precisions[0] = np.log(USUAL_HAZARD), PRECISION_FROM_AGES
@@ -64,7 +78,7 @@ def depth_shift_data(exposure: Exposure, reference: Reference | None) -> dict[st
         ages[1], seen[1] = pits.ages[:, -1].mean().clip(0.5), np.log(pits.depths[:, -1].clip(pits.limit)).mean()
         precisions[1] = len(pits.ages)
     return {
-        "at": at,
+        "positions": positions,
         "axes": axes,
         "gain": np.array([gain]),
         "ages": np.append(ages, 1.01 * ages[0]),
@@ -75,10 +89,10 @@ def depth_shift_data(exposure: Exposure, reference: Reference | None) -> dict[st
     }
 
 
-def add_depth_score(name: str, law: Law, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
-    """Add the common scale's free variable to the model, and return its standard normal score.
+def add_depth_score(name: str, law: LifetimeLaw, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+    """Add the common scale's free variable to the model, and return its z-score in the prior.
 
-    `means` is class by input, with that score at 0.
+    `means` has shape (class, input), with that z-score at 0.
     """
     average = (means * data["classes"][:, None]).sum(axis=0)
     values = {name: average[column] for column, name in enumerate(law.inputs)}
@@ -114,7 +128,7 @@ def _draw(centre: Tensor, width: Tensor, skew: Tensor, size: Tensor) -> Tensor:
 
 
 def _logp(value: Tensor, centre: Tensor, width: Tensor, skew: Tensor) -> Tensor:
-    """The density under which the score that `add_depth_score` returns is standard normal."""
+    """The density under which the z-score that `add_depth_score` returns is standard normal."""
     slope = pt.cosh(skew) + value / pt.sqrt(1 + value**2) * pt.sinh(skew)
     return pt.log(width * slope) - ((centre + width * _skewed(value, skew)) ** 2 + np.log(2 * np.pi)) / 2
 

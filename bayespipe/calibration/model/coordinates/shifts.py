@@ -14,13 +14,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import linalg
 
-from bayespipe.calibration.model.coordinates.smoothed_rates import Reference
-from bayespipe.calibration.model.priors import values_at
+from bayespipe.calibration.model.coordinates.smoothed_rates import SmoothedRates
+from bayespipe.calibration.model.priors import parameters_at
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.lifetime_law.cohort import Floats, Indices
 from bayespipe.physics.tensor import Tensor
 from bayespipe.study.covariates import HAZARD
 from bayespipe.study.quantities import YEAR_LAID_SD
+from bayespipe.support.arrays import Floats, Indices
 
 # The precision that one break lends to the logarithm of a factor on the physics, roughly.
 PRECISION_ON_PHYSICS = 4.0
@@ -37,51 +37,54 @@ class Block:
     dim: str
     labels: Sequence[Any]
     parameters: Indices
-    """The positions of the parameters whose scores it holds, if any."""
+    """The positions of the parameters whose z-scores it holds, if any."""
     deviations: dict[str, np.ndarray]
-    """`scale_base` and `scale_slot` of the deviations that make up its prior."""
+    """The standard deviations that make up its prior, as `Cohort.variable_inputs` gives them."""
 
 
 def blocks_of(exposure: Exposure) -> list[Block]:
-    """Each block is shifted by those before it, so the ones with a fitted deviation come first."""
+    """Return the blocks in order. Each is shifted by those before it, so those with a fitted deviation come first."""
     cohort, none = exposure.cohort, np.array([], dtype=np.intp)
     pools: dict[bool, list[Block]] = {False: [], True: []}
     for term in (term for term in cohort.terms if term.levels):
         first, on_hazard = cohort.parameters.index(term.parameters[0]), term.covariate.acts_on == HAZARD
         name = term.parameters[0].name.replace("_spread", "")
         dim = "cohort" if cohort.study.by and term is cohort.terms[0] else f"{name}_level"
-        spread = {"scale_base": np.ones(1), "scale_slot": np.array([first])}
-        at = first + 1 + np.arange(len(term.levels))
-        pools[on_hazard].append(Block("hazard" if on_hazard else "physics", name, dim, term.levels, at, spread))
+        spread = {"scale_constant": np.ones(1), "scale_index": np.array([first])}
+        positions = first + 1 + np.arange(len(term.levels))
+        pools[on_hazard].append(Block("hazard" if on_hazard else "physics", name, dim, term.levels, positions, spread))
     blocks = pools[False]
     if exposure.fitted_years:
-        deviations = cohort.levels("scale", *exposure.year_model.deviations)
+        deviations = cohort.variable_inputs("scale", *exposure.year_model.deviations)
         blocks.append(Block("years", "year", "year", list(exposure.years), none, deviations))
     blocks += pools[True]
     if len(steps := exposure.free.steps):
-        blocks.append(Block("laid", "year_laid", "year_laid", list(steps), none, cohort.levels("scale", YEAR_LAID_SD)))
-    slopes = [own.parameters[0] for own in cohort.hazard_terms if not own.levels] + [*exposure.yearly.parameters]
-    slopes += [own for own in cohort.parameters if own.variable in exposure.free.powers]
+        blocks.append(
+            Block("laid", "year_laid", "year_laid", list(steps), none, cohort.variable_inputs("scale", YEAR_LAID_SD))
+        )
+    slopes = [term.parameters[0] for term in cohort.hazard_terms if not term.levels] + [*exposure.yearly.parameters]
+    slopes += [parameter for parameter in cohort.parameters if parameter.variable in exposure.free.powers]
     if slopes:
-        at = np.array([cohort.parameters.index(own) for own in slopes])
-        unit = {"scale_base": np.ones(1), "scale_slot": np.array([len(cohort.parameters)])}
-        blocks.append(Block("hazard", "hazard_factor", "hazard_factor", [own.name for own in slopes], at, unit))
+        positions = np.array([cohort.parameters.index(parameter) for parameter in slopes])
+        unit = {"scale_constant": np.ones(1), "scale_index": np.array([len(cohort.parameters)])}
+        blocks.append(
+            Block("hazard", "hazard_factor", "hazard_factor", [parameter.name for parameter in slopes], positions, unit)
+        )
     return blocks
 
 
 def shift_data(
-    exposure: Exposure, blocks: Sequence[Block], reference: Reference | None, cells: Indices, interpolation: Floats
+    exposure: Exposure, blocks: Sequence[Block], rates: SmoothedRates | None, cells: Indices, interpolation: Floats
 ) -> list[dict[str, np.ndarray]]:
-    """For each block, the inputs of `add_block`.
+    """Return the inputs of `add_block`, for each block.
 
-    `cells` gives each group and period's place in the table of the log hazard by class and age, and `interpolation`
-    (class by age by knot) gives that table from its knots. Without a `reference` there is no hazard to follow.
+    `cells` and `interpolation` are those of the `HazardGrid`. `rates` is None where there is no hazard to follow.
     """
-    found = [_unshifted(exposure, block) for block in blocks if block.kind == "physics" or reference is None]
-    added = blocks[len(found) :]
-    if reference is None or not added:
-        return found
-    precision, pull = _normal_likelihood(exposure, reference, added, cells, interpolation)
+    inputs = [_unshifted(exposure, block) for block in blocks if block.kind == "physics" or rates is None]
+    added = blocks[len(inputs) :]
+    if rates is None or not added:
+        return inputs
+    precision, pull = _normal_likelihood(exposure, rates, added, cells, interpolation)
     priors = [_prior_axes(exposure, block) for block in added]
     prior_precision = linalg.block_diag(*(axes / variances @ axes.T for _, variances, axes in priors))
     edges = np.cumsum([0, *(len(block.labels) for block in added)])
@@ -89,23 +92,23 @@ def shift_data(
         # The earlier blocks are given, and the later ones are integrated out.
         covariance = np.linalg.inv((precision + prior_precision)[first:, first:])[: last - first]
         mean = covariance @ np.column_stack([pull[first:], -precision[first:, :first]])
-        own = np.linalg.inv(covariance[:, : last - first]) - prior_precision[first:last, first:last]
+        block_precision = np.linalg.inv(covariance[:, : last - first]) - prior_precision[first:last, first:last]
         if np.ptp(variances) == 0:  # any axes suit this prior
-            axes = np.linalg.eigh(own)[1]
-        along = np.diag(axes.T @ own @ axes).clip(0)
+            axes = np.linalg.eigh(block_precision)[1]
+        along = np.diag(axes.T @ block_precision @ axes).clip(0)
         shifts = (along + 1 / variances)[:, None] * (axes.T @ mean)
-        found.append(block.deviations | {"shares": shares, "axes": axes, "precision": along, "shifts": shifts})
-    return found
+        inputs.append(block.deviations | {"shares": shares, "axes": axes, "precision": along, "shifts": shifts})
+    return inputs
 
 
 def add_block(
-    block: Block, name: str, slots: Tensor, known: Tensor | None, data: Mapping[str, Tensor]
+    block: Block, name: str, padded_theta: Tensor, known: Tensor | None, data: Mapping[str, Tensor]
 ) -> tuple[Tensor, Tensor]:
-    """Add a block's free variable to the model. Return its standard normal scores, and its terms.
+    """Add a block's free variable to the model. Return its z-scores in the prior, and its terms.
 
     `known` is 1, the log hazard at its knots, and the terms of the earlier blocks on the hazard.
     """
-    deviations = data["scale_base"] * slots[data["scale_slot"]]
+    deviations = data["scale_constant"] * padded_theta[data["scale_index"]]
     variances = (deviations[:, None] ** 2 * data["shares"]).sum(axis=0) + LEAST_VARIANCE
     root, width = pt.sqrt(variances), (1 + variances * data["precision"]) ** -0.5
     centre = root * width**2 * (data["shifts"] * known).sum(axis=1) if "shifts" in data else 0 * width
@@ -121,30 +124,32 @@ def add_block(
         class_name="ShiftedNormal",
         dims=block.dim,
     )
-    along = centre + width * _along(data["axes"], free)
-    return _back(data["axes"], along), _back(data["axes"], root * along)
+    along = centre + width * along_axes(data["axes"], free)
+    return from_axes(data["axes"], along), from_axes(data["axes"], root * along)
 
 
-def _along(axes: Tensor, vector: Tensor) -> Tensor:
+def along_axes(axes: Tensor, vector: Tensor) -> Tensor:
+    """Return a vector's components along the columns of `axes`."""
     return (axes * vector[..., :, None]).sum(axis=-2)
 
 
-def _back(axes: Tensor, along: Tensor) -> Tensor:
+def from_axes(axes: Tensor, along: Tensor) -> Tensor:
+    """Return the vector that has these components along the columns of `axes`."""
     return (axes * along[..., None, :]).sum(axis=-1)
 
 
 def _draw(centre: Tensor, width: Tensor, axes: Tensor, size: Tensor) -> Tensor:
-    return _back(axes, pm.Normal.dist(-centre / width, 1 / width))
+    return from_axes(axes, pm.Normal.dist(-centre / width, 1 / width))
 
 
 def _logp(value: Tensor, centre: Tensor, width: Tensor, axes: Tensor) -> Tensor:
     """The density under which `centre + width * value`, along the axes, is standard normal."""
-    return (pt.log(width) - ((centre + width * _along(axes, value)) ** 2 + np.log(2 * np.pi)) / 2).sum(axis=-1)
+    return (pt.log(width) - ((centre + width * along_axes(axes, value)) ** 2 + np.log(2 * np.pi)) / 2).sum(axis=-1)
 
 
 def _unshifted(exposure: Exposure, block: Block) -> dict[str, np.ndarray]:
     """A pool on the physics is only scaled, and a block with no hazard to follow keeps its prior's coordinates."""
-    breaks = np.array([exposure.cohort.parameters[at].breaks for at in block.parameters])
+    breaks = np.array([exposure.cohort.parameters[index].breaks for index in block.parameters])
     sizes, axes = np.linalg.eigh(np.diag(breaks) - np.outer(breaks, breaks) / breaks.sum().clip(1e-300))
     precision = PRECISION_ON_PHYSICS * sizes.clip(0) * (block.kind == "physics")
     return block.deviations | {"shares": np.ones((1, len(breaks))), "axes": axes, "precision": precision}
@@ -155,16 +160,18 @@ def _prior_axes(exposure: Exposure, block: Block) -> tuple[Floats, Floats, Float
     shares, axes = np.ones((1, len(block.labels))), np.eye(len(block.labels))
     if block.kind == "years":
         shares, axes = exposure.year_model.prior_axes
-    deviations = block.deviations["scale_base"] * np.append(exposure.cohort.centre, 1)[block.deviations["scale_slot"]]
+    deviations = (
+        block.deviations["scale_constant"] * np.append(exposure.cohort.centre, 1)[block.deviations["scale_index"]]
+    )
     return shares, deviations**2 @ shares + 1e-8, axes
 
 
 def _normal_likelihood(
-    exposure: Exposure, reference: Reference, blocks: Sequence[Block], cells: Indices, interpolation: Floats
+    exposure: Exposure, rates: SmoothedRates, blocks: Sequence[Block], cells: Indices, interpolation: Floats
 ) -> tuple[Floats, Floats]:
     """The precision of all the blocks' terms, and their gradient at 0 as a matrix on 1 and the log hazard's knots."""
     by_group, by_period = (
-        np.column_stack(own) for own in zip(*(_design(exposure, own) for own in blocks), strict=True)
+        np.column_stack(columns) for columns in zip(*(_design(exposure, block) for block in blocks), strict=True)
     )
 
     def on_terms(table: Floats) -> Floats:
@@ -172,12 +179,12 @@ def _normal_likelihood(
 
     precision, on_knots = [], []
     for group, period in zip(by_group.T, by_period.T, strict=True):
-        weighted = reference.weighted(group[:, None] + period)
+        weighted = rates.weighted(group[:, None] + period)
         by_cell = np.bincount(cells.ravel(), weighted.ravel(), interpolation[..., 0].size)
         precision.append(on_terms(weighted))
         on_knots.append(np.einsum("ca,cak->ck", by_cell.reshape(interpolation.shape[:2]), interpolation).ravel())
-    wanted = reference.log_rate - np.log(exposure.factors(exposure.cohort.centre))[:, None]
-    constant = on_terms(reference.gradient + reference.weighted(wanted))
+    wanted = rates.log_rate - np.log(exposure.factors(exposure.cohort.centre))[:, None]
+    constant = on_terms(rates.gradient + rates.weighted(wanted))
     return np.array(precision), np.column_stack([constant, -np.array(on_knots)])
 
 
@@ -189,16 +196,16 @@ def _design(exposure: Exposure, block: Block) -> tuple[Floats, Floats]:
         return by_group, np.eye(count)
     if block.kind == "laid":
         return exposure.free.walk_root[exposure.free.group_step], by_period
-    parameters = [cohort.parameters[at] for at in block.parameters]
+    parameters = [cohort.parameters[index] for index in block.parameters]
     by_group = exposure.group_powers[:, block.parameters]
     if parameters[0].pool:
-        breaks = np.array([own.breaks for own in parameters])
+        breaks = np.array([parameter.breaks for parameter in parameters])
         return by_group - breaks / breaks.sum(), by_period
-    for column, own in enumerate(parameters):
-        if own.variable in exposure.free.powers:
-            by_group[:, column] = exposure.free.powers[own.variable]
-        elif own in exposure.yearly.parameters:
+    for column, parameter in enumerate(parameters):
+        if parameter.variable in exposure.free.powers:
+            by_group[:, column] = exposure.free.powers[parameter.variable]
+        elif parameter in exposure.yearly.parameters:
             codes = exposure.year_model.codes(exposure.years)
-            by_period[:, column] = np.nan_to_num(codes[:, exposure.yearly.parameters.index(own)])
-    (gain,) = np.diff(np.log(values_at(parameters, np.outer([-0.5, 0.5], np.ones(count)))), axis=0)
+            by_period[:, column] = np.nan_to_num(codes[:, exposure.yearly.parameters.index(parameter)])
+    (gain,) = np.diff(np.log(parameters_at(parameters, np.outer([-0.5, 0.5], np.ones(count)))), axis=0)
     return by_group * gain, by_period * gain

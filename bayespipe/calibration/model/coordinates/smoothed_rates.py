@@ -1,4 +1,4 @@
-"""A rough, normal picture of the failure records' likelihood, from which the sampler's coordinates are scaled.
+"""A normal approximation to the failure records' likelihood, from which the sampler's coordinates are scaled.
 
 It needs no physics. Nothing in it can change the posterior: where it is wrong, sampling is only slower.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.lifetime_law.cohort import Floats
+from bayespipe.support.arrays import Floats
 
 SMOOTHING_YEARS = 3.0
 PRIOR_BREAKS = 3.0  # pull the rate of a class, year or year laid with few breaks towards the rest
@@ -18,19 +18,19 @@ SWEEPS = 3
 
 
 @dataclass(frozen=True)
-class Reference:
-    """Smoothed break rates by group and period, and how tightly the records hold the log hazard to them."""
+class SmoothedRates:
+    """Smoothed break rates, with shape (group, period), and how tightly the records hold the log hazard to them."""
 
     log_rate: Floats
     expected: Floats
     breaks: Floats
     absorbed: Floats
-    """By group: the share of a change in its whole rate that frailty hides. It is 1 where its size is unknown."""
+    """For each group, the share of a change in its whole rate that frailty could explain. 1 if its size is unknown."""
 
     @classmethod
     def from_records(cls, exposure: Exposure) -> Self:
         """The rate is a smooth curve in age, times a factor for each class, each year laid and each period."""
-        breaks, age, size = exposure.breaks, exposure.age, exposure.watched * exposure.units[:, None]
+        breaks, age, size = exposure.breaks, exposure.age, exposure.watched * exposure.unit_lengths[:, None]
         if not exposure.shows_rate:
             size = size * (breaks.sum(axis=1) / size.sum(axis=1).clip(1e-9))[:, None]
 
@@ -41,21 +41,21 @@ class Reference:
         margins += [np.arange(exposure.fitted_years)] if exposure.fitted_years else []
         rate = np.ones(age.shape)
         for _ in range(SWEEPS):
-            for margin in (np.broadcast_to(own, age.shape) for own in margins):
+            for margin in (np.broadcast_to(labels, age.shape) for labels in margins):
                 rate = rate * (smooth_by_age(breaks) + 1e-9) / (smooth_by_age(rate * size) + 1e-9)
-                seen, expected = (np.bincount(margin.ravel(), own.ravel()) for own in (breaks, rate * size))
+                seen, expected = (np.bincount(margin.ravel(), table.ravel()) for table in (breaks, rate * size))
                 rate = rate * ((seen + PRIOR_BREAKS) / (expected + PRIOR_BREAKS))[margin]
         rate = rate.clip(1e-12)
         return cls(np.log(rate), rate * size, breaks, _absorbed(exposure, (rate * exposure.watched).sum(axis=1)))
 
     def weighted(self, change: Floats) -> Floats:
-        """The likelihood's precision times a `change` in the log hazard. Both are by group and period."""
+        """Return the likelihood's precision times a `change` in the log hazard. Both have shape (group, period)."""
         change = self.expected * change
         return change - self._hidden(change)
 
     @property
     def gradient(self) -> Floats:
-        """Of the log likelihood in the log hazard, at `log_rate`."""
+        """The gradient of the log likelihood in the log hazard, at `log_rate`."""
         surprise = self.breaks - self.expected
         return surprise - self._hidden(surprise)
 
@@ -67,6 +67,6 @@ def _absorbed(exposure: Exposure, per_unit: Floats) -> Floats:
     if exposure.kind != "inventory":
         return np.full(len(per_unit), float(not exposure.shows_rate))
     group, cohort = exposure.pipes["group"].to_numpy(), exposure.cohort
-    expected = per_unit[group] * exposure.pipes["units"].to_numpy()
+    expected = per_unit[group] * exposure.pipes["unit_lengths"].to_numpy()
     odds = cohort.draws_of("frailty_cov", cohort.centre) ** 2 * expected
     return np.bincount(group, expected * odds / (1 + odds)) / np.bincount(group, expected).clip(1e-300)

@@ -1,0 +1,39 @@
+"""From clean records to an `Exposure`. No later step of a fit reads the records themselves."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import pandas as pd
+
+from bayespipe.calibration.reduction.dated_breaks import reduce_dated_breaks
+from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.calibration.reduction.grouping import described_rows, extra_variables, years_laid
+from bayespipe.calibration.reduction.lifetime_tables import reduce_lifetimes, reduce_samples
+from bayespipe.calibration.reduction.samples import Depths, measured_variables
+from bayespipe.errors import InputError
+from bayespipe.records.clean import Records
+from bayespipe.study.files import with_record_variables
+from bayespipe.study.schema import Study
+
+
+def reduce_records(study: Study, records: Records, note: Callable[[str], None] = lambda _: None) -> Exposure:
+    """Reduce records for one study. `note` is told of anything in them that the study cannot use."""
+    study = with_record_variables(study, extra_variables(study, records))
+    if records.kind == "samples":
+        exposure = reduce_samples(study, records)
+    else:
+        exposure = (
+            reduce_lifetimes(study, records) if records.window is None else reduce_dated_breaks(study, records, note)
+        )
+    cohort, year = exposure.cohort, float(years_laid(study, described_rows(records)).quantile(0.5, "lower"))
+    for term in cohort.physical_terms:
+        if not cohort.scaled_by(term):
+            raise InputError(f'covariates: this model has no corrosion for "{term.covariate.column}" to act on.')
+    diameters = records.rows.get("diameter_mm", pd.Series()).nunique()
+    if not study.eras and "diameter" in study.physical_variables and diameters > 1:
+        note("The study has no eras, so its own diameter and wall stand for every pipe, whatever the records say.")
+    return replace(
+        exposure,
+        depths=Depths.from_inspections(cohort, records.inspections, year) if len(records.inspections) else None,
+        measured=measured_variables(cohort, records.measurements, year, note) if len(records.measurements) else (),
+    )

@@ -1,0 +1,19 @@
+"""Dates as text and as decimal years."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespipe.support.arrays import Floats
+
+
+def iso(day: pd.Timestamp) -> str:
+    """Return the day as 2023-07-02."""
+    return str(day.date())
+
+
+def decimal_years(dates: Any) -> Floats:
+    """2 July 2023 is about 2023.5. A missing date gives NaN."""
+    days = pd.DatetimeIndex(dates)
+    return np.asarray(days.year + (days.day_of_year - 1) / (365 + days.is_leap_year), dtype=float)

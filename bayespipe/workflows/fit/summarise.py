@@ -1,0 +1,79 @@
+"""The step of a fit that gathers its results into a `Fit`."""
+
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+import numpy as np
+
+from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.calibration.reduction.grouping import extra_variables
+from bayespipe.calibration.sampling.posterior import Posterior
+from bayespipe.lifetime.cohorts import cohort_results
+from bayespipe.lifetime.curves import LISTED_AGES, HazardCurves
+from bayespipe.lifetime_law.cohort import Cohort
+from bayespipe.records.clean import Records
+from bayespipe.results.fit import Fit
+from bayespipe.results.inference_tree import inference_tree
+from bayespipe.results.summary import Settings, Summary, Truth
+from bayespipe.study.assumptions import Assumption, assumptions_used
+from bayespipe.support.arrays import Floats
+from bayespipe.workflows.fit.checks import Checks
+from bayespipe.workflows.fit.predictions import Predictions
+
+_LIBRARIES = ("bayespipe", "pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "pandas", "arviz-stats")
+
+
+def summarise(
+    records: Records,
+    posterior: Posterior,
+    predictions: Predictions,
+    checks: Checks,
+    settings: Settings,
+    notes: list[str],
+    true_theta: Floats | None,
+) -> Fit:
+    """`notes` are the cautions that came from reducing the records. `true_theta` is known only for simulated ones."""
+    cohort, coming, lives = posterior.exposure.cohort, predictions.coming, predictions.lives
+    summary = Summary(
+        converged=not posterior.diagnostics.problems,
+        forecast=coming.forecast,
+        classes=lives,
+        cautions=notes + checks.cautions,
+        diagnostics=posterior.diagnostics,
+        parameters=checks.parameters,
+        ridges=checks.ridges,
+        records=records.summary,
+        assumptions=_assumptions(posterior.exposure, records),
+        checks=predictions.past.comparisons,
+        prior_failure_probability=predictions.prior_failure_probability,
+        free_terms=predictions.free_effects,
+        cohorts=cohort_results(predictions.draws, lives, coming),
+        prior_predictive=checks.prior_predictive,
+        posterior_predictive=checks.posterior_predictive,
+        comparison=checks.comparison,
+        statistical=checks.statistical,
+        truth=None if true_theta is None else _truth(cohort.only(lives[0].index), true_theta),
+        settings=settings,
+        created=datetime.now(UTC).isoformat(timespec="seconds"),
+        versions={"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
+    )
+    replicated, kept = predictions.past.replicated, predictions.draws.kept
+    tree = inference_tree(posterior, predictions.prior, checks.log_likelihood, replicated, kept, coming, summary)
+    return Fit(summary, cohort.study, records, tree, predictions.curves.table(), coming.pipes)
+
+
+def _assumptions(exposure: Exposure, records: Records) -> list[Assumption]:
+    study, rows = exposure.cohort.study, records.rows
+    unknown = (rows.reindex(columns=["wall_mm", "diameter_mm", "installed"]).isna().any() | rows.empty) & bool(
+        study.eras
+    )
+    eras = list(exposure.cohort.classes["era"].unique()) if unknown["wall_mm"] else []
+    typical = [key for key in ("diameter_mm", "installed") if unknown[key]]
+    return assumptions_used(study, [*study.physical_variables, *extra_variables(study, records)], eras, typical)
+
+
+def _truth(main: Cohort, theta: Floats) -> Truth:
+    curves = HazardCurves.from_draws(main, theta[None])
+    curve = -np.expm1(-curves.cumulative_hazard[0, 0, :LISTED_AGES])
+    return Truth(service_life=curves.service_life(0).item(), failure_probability=curve.tolist())
