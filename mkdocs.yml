@@ -1,0 +1,24 @@
+site_name: bayespipe
+strict: true
+use_directory_urls: false
+theme: { name: readthedocs, highlightjs: false }
+hooks: [tools/manual.py]
+validation: { omitted_files: warn, unrecognized_links: warn, anchors: warn }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            docstring_section_style: list
+nav:
+  - Home: index.md
+  - Using it: [tutorial.md, glossary.md, records.md, studies.md, fits.md, decisions.md, calibration.md, reliability.md, python.md]
+  - The models: [physics.md, concentration.md, materials.md, method.md, papers-likelihood.md, references.md]
+  - Evidence: [validation.md, published.md, benchmarks.md]
+  - For developers: [api.md, contributing.md]
