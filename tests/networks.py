@@ -1,9 +1,14 @@
 """Small made-up records for testing the readers, and ways to compare what was read."""
 
+import re
+import shlex
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 
 import bayespipe
+from bayespipe.cli.app import app
 
 PIPE_VALUES = ["installed", "diameter_mm", "length_m"]
 
@@ -58,3 +63,16 @@ def assert_accounted(records):
     for file, used in (("pipes", summary["pipes_used"]), ("breaks", summary["breaks_used"])):
         assert used + sum(summary["dropped"][file].values()) == summary["rows_read"][file]
     assert not records.account.left_out.duplicated(["file", "row"]).any()
+
+
+def checked(*arguments):
+    """The records that `bayespipe check` reads with these arguments."""
+    with mock.patch("bayespipe.records.describe.describe_records", return_value="") as describe:
+        app(["check", *map(str, arguments)], standalone_mode=False)
+    return describe.call_args.args[0]
+
+
+def suggested(message):
+    """The options in a message, each with its value, as a shell would pass them."""
+    found = re.findall(r"""--[a-z-]+ (?:"[^"]*"|'[^']*'|\S*[^\s.,;)])""", message)
+    return [shlex.split(option) for option in found]

@@ -25,6 +25,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+command = app.command(cls=given.Command)
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
 
 
@@ -41,13 +42,13 @@ def _options(
     pass
 
 
-@app.command()
+@command
 def demo(out: Out = Path("reports/demo"), quiet: given.Quiet = False) -> None:
     """Fit the bundled simulated records, and show the true values beside the recovered ones."""
     _conclude(bayespipe.demo(out, progress=not quiet))
 
 
-@app.command()
+@command
 def init(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="The TOML file to write.")],
     template: Annotated[str, typer.Option(metavar="NAME", help="A material, or a published case.")] = "cast-iron",
@@ -58,7 +59,7 @@ def init(
     )
 
 
-@app.command()
+@command
 def check(
     context: typer.Context,
     pipes: given.Pipes = None,
@@ -69,6 +70,7 @@ def check(
     yearly: given.Yearly = None,
     material: given.Material = None,
     only: given.Only = None,
+    exclude: given.Exclude = None,
     since: given.Since = None,
     until: given.Until = None,
     column: given.Column = None,
@@ -76,9 +78,17 @@ def check(
     date_order: given.DateOrder = None,
     decimal: given.Decimal = None,
     encoding: given.Encoding = None,
+    value: given.Value = None,
+    follow_up_days: given.FollowUpDays = None,
+    snap: given.Snap = None,
+    crs: given.Crs = None,
+    reading: given.Reading = None,
     left_out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write each row left out, with its reason, to a new CSV file."),
+    ] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every choice to a new TOML file, for --reading.")
     ] = None,
     as_json: given.AsJson = False,
 ) -> None:
@@ -88,10 +98,12 @@ def check(
     records = bayespipe.check(**given.records(context))
     if left_out:
         records.write_left_out(left_out)
+    if save:
+        records.write_reading(save)
     print(json.dumps(records.summary, indent=1) if as_json else describe_records(records))
 
 
-@app.command()
+@command
 def fit(
     context: typer.Context,
     out: Out,
@@ -103,6 +115,7 @@ def fit(
     yearly: given.Yearly = None,
     material: given.Material = None,
     only: given.Only = None,
+    exclude: given.Exclude = None,
     study: given.Study = None,
     by: given.By = None,
     likelihood: given.Likelihood = None,
@@ -124,6 +137,11 @@ def fit(
     date_order: given.DateOrder = None,
     decimal: given.Decimal = None,
     encoding: given.Encoding = None,
+    value: given.Value = None,
+    follow_up_days: given.FollowUpDays = None,
+    snap: given.Snap = None,
+    crs: given.Crs = None,
+    reading: given.Reading = None,
     quiet: given.Quiet = False,
 ) -> None:
     """Calibrate on the records, forecast, and write the report."""
@@ -140,7 +158,7 @@ def fit(
     given.conclude(converged=bool(table["converged"].dropna().all()))
 
 
-@app.command()
+@command
 def update(
     context: typer.Context,
     folder: given.Folder,
@@ -149,29 +167,35 @@ def update(
     inspections: given.Inspections = None,
     measurements: given.Measurements = None,
     yearly: given.Yearly = None,
+    exclude: given.Exclude = None,
     until: given.Until = None,
     column: given.Column = None,
     unit: given.Unit = None,
     date_order: given.DateOrder = None,
     decimal: given.Decimal = None,
     encoding: given.Encoding = None,
+    value: given.Value = None,
+    follow_up_days: given.FollowUpDays = None,
+    snap: given.Snap = None,
+    crs: given.Crs = None,
+    reading: given.Reading = None,
     quiet: given.Quiet = False,
 ) -> None:
     """Refit with new breaks (a full export, or only the new rows), a changed inventory, or new tests."""
     _conclude(bayespipe.update(folder, **given.records(context), progress=not quiet))
 
 
-app.command()(decisions.backtest)
-app.command()(decisions.plan)
+command(decisions.backtest)
+command(decisions.plan)
 
 
-@app.command()
+@command
 def report(folder: given.Folder, quiet: given.Quiet = False) -> None:
     """Write a fit's report again, without sampling."""
     _conclude(bayespipe.write_report(folder, progress=not quiet))
 
 
-@app.command()
+@command
 def simulate(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file or a template's name.")],
     out: Out,
@@ -182,7 +206,7 @@ def simulate(
     print(f"Wrote {len(made.pipes):,} simulated pipes and {len(made.breaks):,} simulated breaks to {out}.")
 
 
-@app.command()
+@command
 def reliability(
     source: Annotated[
         Path, typer.Argument(metavar="STUDY|DIR", help="A study file, a template's name, or a folder that fit wrote.")
@@ -236,7 +260,7 @@ def reliability(
     given.conclude(converged=result.converged)
 
 
-@app.command()
+@command
 def reproduce(
     case: Annotated[str | None, typer.Argument(metavar="[CASE]", help="Such as ji-2023. Default: all of them.")] = None,
     out: Out = Path("reports/reproduce"),

@@ -1,30 +1,54 @@
 """The options that several commands share."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+import typer.core
 
 from bayespipe.errors import InputError
-from bayespipe.records.options import ReadOptions
+from bayespipe.records.options import ReadOptions, overlaid
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 _SOURCES = ("pipes", "breaks", "lifetimes", "inspections", "measurements", "yearly")
+_FORMS = {
+    "--column": "ROLE=VALUE, such as length=LEN",
+    "--unit": "ROLE=VALUE, such as length=ft",
+    "--value": "ROLE:TEXT=MEANING, such as material:PDI=DI",
+    "--only": "COLUMN=VALUE, such as ZONE=North",
+    "--exclude": "COLUMN=VALUE, such as CAUSE=Contractor",
+}
 _RECORDS, _READING = "Records", "Reading (inferred unless given)"
+
+
+class Command(typer.core.TyperCommand):
+    """Refuses an option that takes one value and was given twice. The parser would keep the last in silence."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for given, times in Counter(self.make_parser(ctx).parse_args(args=list(args))[2]).items():
+            if times > 1 and not given.multiple and not getattr(given, "is_flag", False):
+                raise InputError(f"{given.opts[0]} was given {times} times, and takes one value. Give it once.")
+        return super().parse_args(ctx, args)
 
 
 def option(help: str, panel: str, metavar: str) -> typer.models.OptionInfo:
     return typer.Option(help=help, rich_help_panel=panel, metavar=metavar, show_default=False)
 
 
-Pipes = Annotated[Path | None, option("The pipe inventory.", _RECORDS, "FILE")]
-Breaks = Annotated[Path | None, option("The break log.", _RECORDS, "FILE")]
-Lifetimes = Annotated[Path | None, option("A lifetime table, in place of both.", _RECORDS, "FILE")]
-Inspections = Annotated[Path | None, option("Measured pit depths, or losses of cover.", _RECORDS, "FILE")]
-Measurements = Annotated[Path | None, option("Measured strengths, pressures or the like.", _RECORDS, "FILE")]
-Yearly = Annotated[Path | None, option("Covariates by calendar year, such as a freezing index.", _RECORDS, "FILE")]
-Only = Annotated[list[str] | None, option("Keep only these pipes, such as ZONE=North.", _RECORDS, "COLUMN=VALUE")]
-Material = Annotated[str | None, option("The material to use, such as CI.", _RECORDS, "NAME")]
+Pipes = Annotated[list[Path] | None, option("The pipe inventory.", _RECORDS, "FILE")]
+Breaks = Annotated[
+    list[Path] | None, option("The break log. Repeat any of these for a table in several files.", _RECORDS, "FILE")
+]
+Lifetimes = Annotated[list[Path] | None, option("A lifetime table, in place of both.", _RECORDS, "FILE")]
+Inspections = Annotated[list[Path] | None, option("Measured pit depths, or losses of cover.", _RECORDS, "FILE")]
+Measurements = Annotated[list[Path] | None, option("Measured strengths, pressures or the like.", _RECORDS, "FILE")]
+Yearly = Annotated[
+    list[Path] | None, option("Covariates by calendar year, such as a freezing index.", _RECORDS, "FILE")
+]
+Only = Annotated[list[str] | None, option("Keep only these rows, such as ZONE=North.", _RECORDS, "COLUMN=VALUE")]
+Exclude = Annotated[list[str] | None, option("Leave these out, such as breaks.CAUSE=Dig-in.", _RECORDS, "COLUMN=VALUE")]
+Material = Annotated[list[str] | None, option("The material to use, such as CI, or its spellings.", _RECORDS, "NAME")]
 Since = Annotated[str | None, option("The first day of the window, or a year.", _READING, "DATE")]
 Until = Annotated[str | None, option("The first day after the window, or a year.", _READING, "DATE")]
 Column = Annotated[list[str] | None, option("A role's column, such as installed=YR.", _READING, "ROLE=NAME")]
@@ -32,6 +56,17 @@ Unit = Annotated[list[str] | None, option("A column's unit, such as length=ft.",
 DateOrder = Annotated[str | None, option("How to read 03/04/2019.", _READING, "dmy|mdy|ymd")]
 Decimal = Annotated[str | None, option("The decimal mark in 1,250.", _READING, "point|comma")]
 Encoding = Annotated[str | None, option("The code page of a file that is not Unicode.", _READING, "NAME")]
+Value = Annotated[
+    list[str] | None, option("What a cell means, such as material:PDI=DI.", _READING, "ROLE:TEXT=MEANING")
+]
+FollowUpDays = Annotated[int | None, option("An order this soon after another is the same break.", _READING, "DAYS")]
+Snap = Annotated[
+    float | None, option("How far a break's coordinates may be from its pipe. Default: 15.", _READING, "METRES")
+]
+Crs = Annotated[str | None, option("The coordinate system of a file that gives none.", _READING, "EPSG:CODE")]
+Reading = Annotated[
+    Path | None, option("Choices that check --save wrote. Other options override them.", _READING, "FILE")
+]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
@@ -122,38 +157,49 @@ def free_terms(context: typer.Context) -> dict[str, Any]:
 
 def records(context: typer.Context) -> dict[str, Any]:
     """Whichever files the command takes, and the `options` to read them with."""
-    return {name: context.params[name] for name in _SOURCES if name in context.params} | {
-        "options": _read_options(context)
-    }
+    files = {name: list(context.params[name] or []) or None for name in _SOURCES if name in context.params}
+    return files | {"options": _read_options(context)}
 
 
 def _read_options(context: typer.Context) -> ReadOptions:
-    """From whichever of the reading options the command has."""
+    """From whichever of the reading options the command has, over those of any reading file."""
     given = context.params
-    names = ("material", "since", "until", "date_order", "decimal", "encoding")
+    names = ("since", "until", "date_order", "decimal", "encoding", "follow_up_days", "snap", "crs")
     plain: dict[str, Any] = {name: given.get(name) for name in names}
-    return ReadOptions(
+    options = ReadOptions(
+        material=",".join(given.get("material") or []) or None,
         columns=_columns(given["column"] or []),
-        units=dict(_pair("--unit", text) for text in given["unit"] or []),
-        only=dict(_pair("--only", text) for text in given.get("only") or []),
+        units=_once("--unit", _pairs("--unit", given["unit"])),
+        values=_once("--value", _pairs("--value", given["value"])),
+        only=_pairs("--only", given.get("only")),
+        exclude=_pairs("--exclude", given["exclude"]),
         **plain,
     )
+    return overlaid(ReadOptions.from_file(given["reading"]), options) if given["reading"] else options
 
 
 def _columns(texts: list[str]) -> dict[str, str]:
-    pairs = [_pair("--column", text) for text in texts]
-    keys = [name for role, name in pairs if role == "pipe_id"]
-    columns = dict(pairs)
-    if len(keys) > 1:  # the inventory's, then the log's
-        del columns["pipe_id"]
-        columns |= {"pipes.pipe_id": keys[0], "breaks.pipe_id": keys[1]}
-    return columns
+    pairs = _pairs("--column", texts)
+    if len(pairs.get("pipe_id", [])) == 2:  # the inventory's, then the log's
+        pairs |= {
+            f"{file}.pipe_id": [name] for file, name in zip(("pipes", "breaks"), pairs.pop("pipe_id"), strict=True)
+        }
+    return _once("--column", pairs)
 
 
-def _pair(flag: str, text: str) -> tuple[str, str]:
-    role, _, value = text.partition("=")
-    if not role.strip() or not value.strip():
-        form = "COLUMN" if flag == "--only" else "ROLE"
-        example = {"--unit": "length=ft", "--only": "ZONE=North"}.get(flag, "length=LEN")
-        raise InputError(f'{flag}: "{text}" should have the form {form}=VALUE, such as {example}.')
-    return role.strip(), value.strip()
+def _once(flag: str, pairs: dict[str, list[str]]) -> dict[str, str]:
+    for key, values in pairs.items():
+        if len(values) > 1:
+            raise InputError(f'{flag}: {key} was given as both "{values[0]}" and "{values[1]}". Give it once.')
+    return {key: values[0] for key, values in pairs.items()}
+
+
+def _pairs(flag: str, texts: list[str] | None) -> dict[str, list[str]]:
+    """The different values that were given for each key."""
+    found: dict[str, list[str]] = {}
+    for text in texts or []:
+        key, _, value = (part.strip() for part in (text.rpartition if flag == "--value" else text.partition)("="))
+        if not key or not value:
+            raise InputError(f'{flag}: "{text}" should have the form {_FORMS[flag]}.')
+        found[key] = list(dict.fromkeys([*found.get(key, []), value]))
+    return found

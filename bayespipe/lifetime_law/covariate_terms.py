@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.kinds.covariates import UNKNOWN, covariate_values
-from bayespipe.records.roles import words
+from bayespipe.records.kinds.covariates import covariate_values
+from bayespipe.records.meanings import BLANK
+from bayespipe.records.vocabulary import words
 from bayespipe.study.covariates import Covariate
 from bayespipe.study.parameters import Parameter
 from bayespipe.study.variables import Prior
@@ -131,7 +132,7 @@ class CovariateTerm:
     def describe(self, code: float) -> str:
         """Return the level or number that a code stands for, as text."""
         if self.levels:
-            return self.levels[int(code)] if code >= 0 else UNKNOWN
+            return self.levels[int(code)] if code >= 0 else BLANK
         value = self.centre + code * self.deviation
         return f"{math.exp(value) if self.covariate.kind == 'log' else value:.3g}"
 
@@ -139,4 +140,4 @@ class CovariateTerm:
 def _labels(values: pd.Series) -> pd.Series:
     if pd.api.types.is_numeric_dtype(values):
         values = values.map({value: f"{value:.10g}" for value in values.dropna().unique()})
-    return values.fillna(UNKNOWN).replace("", UNKNOWN)
+    return values.fillna(BLANK).replace("", BLANK)

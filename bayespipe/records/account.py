@@ -1,5 +1,6 @@
 """The account of a reading: what was used, what was left out and why, and what was assumed."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +21,31 @@ class Account:
     date_orders: dict[str, str] = field(default_factory=dict)
     """By file, where day and month had to be told apart."""
     left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=LEFT_OUT_COLUMNS))
+    unread: list[dict[str, Any]] = field(default_factory=list)
+    """The `file`, `column`, `values` and `warning` of all that looked as if it mattered and was not understood."""
+    selections: dict[str, str] = field(default_factory=dict)
+    """The file that each column of `only` and `exclude` was found in."""
+    snapping: dict[str, Any] = field(default_factory=dict)
+    """How breaks with only coordinates were tied to pipes: counts, and distances in m."""
+    settled: dict[str, Any] = field(default_factory=dict)
+    """The options that would make this reading again, for a reading file."""
+    doubtful: dict[str, Any] = field(default_factory=dict)
+    """Those that were only guessed, or are still open."""
+    values_used: set[str] = field(default_factory=set)
+    """The keys of `ReadOptions.values` that some cell had."""
+    origins: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """For a table that was stacked or reshaped: the `source` and `row` of each of its rows."""
+
+    def doubt(self, file: str, column: str, values: Iterable[str], warning: str) -> None:
+        """Warn of something that was not understood. The `warning` quotes it, and names the option that settles it."""
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+            self.unread.append({"file": file, "column": column, "values": list(values), "warning": warning})
+
+    def choose(self, option: str, value: Any, *, sure: bool = True) -> None:
+        """Note a choice for the reading file. A mapping adds to those before."""
+        chosen = self.settled if sure else self.doubtful
+        chosen[option] = {**value, **chosen.get(option, {})} if isinstance(value, Mapping) else value
 
     def leave_out(self, file: str, rows: pd.DataFrame, faulty: Any, reason: str) -> pd.DataFrame:
         """Note the `faulty` ones among `rows`, whose index is the row number, and return the rest."""
@@ -30,7 +56,16 @@ class Account:
         return rows[~faulty]
 
     def in_row_order(self) -> pd.DataFrame:
-        return self.left_out.sort_values(["file", "row"], ignore_index=True)
+        """Return the rows left out, numbered as in their files. If a table had several, `source` names the file."""
+        rows = self.left_out.copy()
+        for file, origin in self.origins.items():
+            moved = (rows["file"] == file) & rows["row"].isin(origin.index)
+            places = origin.loc[rows.loc[moved, "row"]]
+            rows.loc[moved, "row"] = places["row"].to_numpy()
+            if origin["source"].nunique() > 1:
+                rows["source"] = rows.get("source", "")
+                rows.loc[moved, "source"] = places["source"].to_numpy()
+        return rows.sort_values([name for name in ("file", "source", "row") if name in rows], ignore_index=True)
 
     @property
     def dropped(self) -> dict[str, dict[str, int]]:

@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from bayespipe.errors import InputError
 from bayespipe.records.account import Account, FileRows
 from bayespipe.records.clean import Records, Window, in_order
-from bayespipe.records.join import among, spelled_as
+from bayespipe.records.join import among, parts_of, spelled_as
 from bayespipe.records.kinds import attributes
-from bayespipe.records.kinds.break_log import PREDATES, dated_by, leave_out_repeats
+from bayespipe.records.kinds.break_log import PREDATES, leave_out_follow_ups, leave_out_repeats
+from bayespipe.records.values.precision import precision_of
 from bayespipe.records.window import keep_within
 from bayespipe.support.dates import iso
 from bayespipe.support.spreadsheet import COVARIATE
+from bayespipe.support.terminal import counted, flag
 
 GONE = "pipe not in the inventory"
 PIPE_COLUMNS = [
@@ -36,6 +37,7 @@ def assemble_inventory(
     inventories: Sequence[FileRows],
     unused: pd.DataFrame,
     logs: Sequence[FileRows],
+    follow_up_days: int | None,
 ) -> Records:
     """Pipes and breaks both have `listed_id`, the id in their file. `unused` is as in `Records`."""
     account = logs[0].account
@@ -54,12 +56,18 @@ def assemble_inventory(
     whole_log, logged = pd.concat([log.rows[["listed_id", "date"]] for log in logs]), 0
     for log in logs:
         keep_within(log, window)
+    precision = precision_of(pd.concat({log.file: log.rows["date"] for log in logs}))
+    for log in logs:
         log.leave_out(log.rows["listed_id"] == "", "no pipe id")
         logged += len(log.rows)
         attributes.warn_of_losses(log, ("no pipe id",))
-        log.rows["listed_id"] = spelled_as(known, log.rows["listed_id"])
+        log.rows["listed_id"] = _in_inventory(log, known, pipes)
         log.leave_out(log.rows["listed_id"].isna(), GONE)
-        _tie(log, pipes, first_laid, other_material)
+        if len(log.rows):
+            _tie(log, pipes, first_laid, other_material, precision[log.file])
+        else:
+            log.rows["pipe_id"] = log.rows["listed_id"]
+    leave_out_follow_ups(logs, follow_up_days)
     breaks = _joined(logs, material, window)[["pipe_id", "date"]]
     _warn_of_survivor_bias(account, logs, logged)
     return Records(
@@ -75,10 +83,11 @@ def assemble_inventory(
     )
 
 
-def assemble_break_log(material: str, window: Window, logs: Sequence[FileRows]) -> Records:
+def assemble_break_log(material: str, window: Window, logs: Sequence[FileRows], follow_up_days: int | None) -> Records:
     whole_log = pd.concat([log.rows for log in logs])
     for log in logs:
         keep_within(log, window)
+    leave_out_follow_ups(logs, follow_up_days)
     account = logs[0].account
     account.warnings.append(
         "There is no inventory, so the pipes that never broke are unknown. A break log alone shows how breaks "
@@ -99,24 +108,46 @@ def _joined(logs: Sequence[FileRows], material: str, window: Window) -> pd.DataF
     return breaks
 
 
-def _tie(log: FileRows, pipes: pd.DataFrame, first_laid: pd.Series, other_material: pd.Series) -> None:
+def _in_inventory(log: FileRows, known: pd.Series, pipes: pd.DataFrame) -> pd.Series:
+    """Each break's id as the inventory spells it. That of a pipe since split goes to its oldest, longest part."""
+    ids = log.rows["listed_id"]
+    found = spelled_as(known, ids)
+    if found.notna().all():
+        return found
+    ranked = pipes.sort_values(["installed", "length_m", "listed_id"], ascending=[True, False, True])["listed_id"]
+    split = parts_of(pd.concat([ranked, known]), ids[found.isna()]).dropna()
+    if len(split):
+        old, new = ids[split.index[0]], split.iloc[0]
+        log.account.doubt(
+            log.file,
+            log.account.columns.get("breaks", {}).get("pipe_id", "pipe_id"),
+            ids[split.index].unique()[:20],
+            f'{counted(len(split), "break")} match split ids: "{old[:40]}" is not in the inventory, but "{new[:40]}" '
+            "is. Each is tied to the oldest and longest part, whose rank may be too high. Name another part as in "
+            f"{flag('value', f'pipe_id:{old}={new}')}.",
+        )
+    return found.fillna(split)
+
+
+def _tie(
+    log: FileRows, pipes: pd.DataFrame, first_laid: pd.Series, other_material: pd.Series, precision: pd.Series
+) -> None:
     """Give each break the `pipe_id` of the pipe that held its id on that day."""
-    named = log.rows["listed_id"].unique()
-    coarse = dated_by(log.rows["date"]) != "day"
-
-    def counts_from(laid: pd.Series) -> pd.Series:
-        return (laid - pd.to_timedelta(laid.dt.day_of_year - 1, unit="D")).astype(laid.dtype) if coarse else laid
-
+    named, dates = log.rows["listed_id"].unique(), log.rows["date"]
+    # A break with a coarse date may be on any pipe that was laid in its year.
+    latest = dates.mask(precision[dates.index] != "day", dates + pd.offsets.YearEnd(0)).astype("datetime64[s]")
     earliest = first_laid[among(first_laid.index, named)].groupby(level=0).min()
     laid = earliest.reindex(log.rows["listed_id"]).set_axis(log.rows.index)
-    log.leave_out(log.rows["date"] < counts_from(laid), PREDATES)
+    log.leave_out(latest < laid, PREDATES)
     owners = pipes[among(pipes["listed_id"], named)].sort_values("installed")
     orphan = ~among(log.rows["listed_id"], owners["listed_id"])
     log.leave_out(orphan & among(log.rows["listed_id"], other_material), "on a pipe of other material")
     log.leave_out(~among(log.rows["listed_id"], owners["listed_id"]), "on a pipe that was left out")
 
-    dated = log.rows[["listed_id", "date"]].rename_axis("row").reset_index().sort_values("date")
-    owners = owners.assign(since=counts_from(owners["installed"]))
+    dated = (
+        log.rows[["listed_id"]].assign(date=latest[log.rows.index]).rename_axis("row").reset_index().sort_values("date")
+    )
+    owners = owners.assign(since=owners["installed"].astype("datetime64[s]"))
     tied = pd.merge_asof(dated, owners, left_on="date", right_on="since", by="listed_id").set_index("row")
     log.rows = log.rows.join(tied[["pipe_id", "retired"]])
     log.leave_out(log.rows["pipe_id"].isna(), "on a pipe that was left out")
@@ -124,7 +155,7 @@ def _tie(log: FileRows, pipes: pd.DataFrame, first_laid: pd.Series, other_materi
     retired = log.rows["retired"]
     last_day = retired.mask(retired.dt.day_of_year == 1, retired + pd.DateOffset(years=1, days=-1))
     log.leave_out(log.rows["date"] > last_day, "after its pipe was retired")
-    leave_out_repeats(log)
+    leave_out_repeats(log, precision)
 
 
 def _warn_of_survivor_bias(account: Account, logs: Sequence[FileRows], logged: int) -> None:
@@ -132,12 +163,8 @@ def _warn_of_survivor_bias(account: Account, logs: Sequence[FileRows], logged: i
     vanished = sum(dropped[log.file].get(reason, 0) for log in logs for reason in (GONE, PREDATES))
     if vanished < 0.05 * logged:
         return
-    even, worst = vanished / (logged - vanished), vanished / sum(len(log.rows) for log in logs)
-    size = f"{even:.0%} more breaks than were used"
-    if not np.isclose(even, worst, atol=0.02):
-        size += f" if they were spread like the rest, or {worst:.0%} more if all were of this material"
     account.warnings.append(
-        f"Survivor bias: {vanished:,} of {logged:,} main breaks ({vanished / logged:.0%}) were on pipes that have "
-        f"since been removed or replaced. With them the window would hold {size}. The fit describes the pipes "
+        f"Survivor bias: {vanished:,} of {logged:,} main breaks ({vanished / logged:.0%}), of all materials, were on "
+        "pipes that have since been removed or replaced. The fit describes the pipes "
         "that remain: it is too hopeful about the life of a new pipe, and may overstate how fast breaks are rising."
     )

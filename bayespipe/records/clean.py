@@ -1,6 +1,6 @@
 """Clean records, in mm, m and MPa."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from hashlib import sha256
 from os import PathLike
@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayespipe.errors import InputError
 from bayespipe.records.account import Account
+from bayespipe.records.reading_file import reading_text
 from bayespipe.support.dates import iso
 from bayespipe.support.notebook import card
 from bayespipe.support.spreadsheet import write_csv
@@ -112,6 +113,9 @@ class Records:
             "dropped": self.account.dropped,
             "assumed": self.account.assumed,
             "warnings": self.account.warnings,
+            "unread": self.account.unread,
+            "selections": self.account.selections,
+            "snapping": self.account.snapping,
         }
 
     @property
@@ -139,13 +143,20 @@ class Records:
         path
             The file to write. An existing file is never replaced.
         """
-        target = Path(path)
-        if target.exists():
-            raise InputError(f"{target} already exists. Give another name.")
-        try:
-            write_csv(self.account.in_row_order(), target)
-        except OSError as error:
-            raise InputError(f"{target}: cannot be written: {error.strerror or error}.") from None
+        _write_new(Path(path), lambda target: write_csv(self.account.in_row_order(), target))
+
+    def write_reading(self, path: str | PathLike[str]) -> None:
+        """Write every choice that was made in reading these records, as TOML for `ReadOptions.from_file`.
+
+        Parameters
+        ----------
+        path
+            The file to write. An existing file is never replaced.
+        """
+        if not self.account.settled:
+            raise InputError("Stored records do not keep their reading. Run check on the files, with --save.")
+        text = reading_text(self.account.settled, self.account.doubtful)
+        _write_new(Path(path), lambda target: target.write_text(text, encoding="utf-8"))
 
     @classmethod
     def restored(cls, summary: Mapping[str, Any], left_out: pd.DataFrame, **tables: pd.DataFrame) -> "Records":
@@ -154,6 +165,15 @@ class Records:
         start, end = summary["record_start"], summary["record_end"]
         window = start and Window(pd.Timestamp(start), pd.Timestamp(end), tuple(summary["unrecorded_years"]))
         return cls(summary["kind"], summary["material"], Account(**kept, left_out=left_out), window, **tables)
+
+
+def _write_new(target: Path, write: Callable[[Path], object]) -> None:
+    if target.exists():
+        raise InputError(f"{target} already exists. Give another name.")
+    try:
+        write(target)
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written: {error.strerror or error}.") from None
 
 
 def in_order(rows: pd.DataFrame, keys: list[str] | None = None) -> pd.DataFrame:

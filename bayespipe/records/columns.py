@@ -1,116 +1,179 @@
 """One file being read: find each role's column by its name and its values, and read it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
+import pyarrow as pa
 
 from bayespipe.errors import InputError, choices
 from bayespipe.records.account import Account, FileRows
+from bayespipe.records.formats.limits import check_shape
 from bayespipe.records.formats.sources import open_table
+from bayespipe.records.formats.stacking import repeats_earlier_file
 from bayespipe.records.formats.table import Table
+from bayespipe.records.meanings import BLANK, DATED
 from bayespipe.records.options import ReadOptions, Source
-from bayespipe.records.roles import OWN_NAMES, name_score, words
+from bayespipe.records.rival_columns import choose_column
+from bayespipe.records.roles import OWN_NAMES, described, name_score
 from bayespipe.records.values.dates import looks_like_dates, read_dates
-from bayespipe.records.values.materials import looks_like_materials
+from bayespipe.records.values.materials import is_material, looks_like_materials
 from bayespipe.records.values.numbers import read_numbers, split_numbers
-from bayespipe.records.values.units import convert
+from bayespipe.records.values.units import Column, convert, unit_named
+from bayespipe.records.vocabulary import words
+from bayespipe.support.terminal import counted, flag, quoted
 
 SAMPLE_ROWS = 2000
-_MEANINGS = {
-    "installed": "the date or year laid",
-    "date": "the date of the break",
-    "length": "the length of each pipe",
-    "diameter": "the diameter",
-    "exit_age": "the age at failure or when last seen",
-    "failed": "whether each pipe failed",
-    "age": "the pipe's age at each inspection",
-    "depth": "the pit depth or loss of cover",
-    "value": "the measured value",
-}
+NOTABLE_SHARE = 0.02
+"""What was not understood gets a warning if it is on more than this share of the rows, or of the length."""
 _TOTAL = r"(?i)(grand |sub-?)?(totals?|sum|count)\b.*|\(?\d[\d,]* (rows?|records?)\b.*"
+_UNIT_TITLE = re.compile(r"(.*?) ?(?:units?(?: of(?: measure\w*)?)?|uom|unite|einheit|unidad|eenheid) ?(.*)")
+# The units by which a column that is headed only "Units" shows what it is of.
+_TELLING_UNITS = {"length": {"m", "ft", "km", "mi", "yd"}, "diameter": {"mm", "in", "cm"}}
 
 
 def _numeric(sample: pd.Series) -> bool:
     return bool((split_numbers(sample)["digits"] != "").mean() >= 0.5)
 
 
+_AGES = ("entry_age", "exit_age", "age", "duration", "lower_age", "upper_age")
 _VALUES_SUIT: dict[str, Callable[[pd.Series], bool]] = {
-    **dict.fromkeys(["installed", "date", "retired"], looks_like_dates),
-    **dict.fromkeys([*OWN_NAMES, "entry_age", "exit_age", "age", "depth", "value"], _numeric),
+    **dict.fromkeys(DATED, looks_like_dates),
+    **dict.fromkeys([*OWN_NAMES, *_AGES, "depth", "value", "count", "x", "y"], _numeric),
 }
 
 
 @dataclass
 class Sheet(FileRows):
+    """A table, the rows of it that are still in use, and the options to read it with."""
+
     table: Table
     options: ReadOptions
-    imperial: bool = False
+    material: str | None = None
+    """Once it has been selected."""
+    diameter_units: frozenset[str] = frozenset()
     _dates: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @classmethod
     def open(cls, source: Source, file: str, needs: Sequence[str], options: ReadOptions, account: Account) -> "Sheet":
+        """Open the table that has the roles in `needs`, and leave out the rows that are no records."""
         table = open_table(source, file, needs, options)
         cells = table.cells
         filled = sum((cells[name] != "").astype(int) for name in cells)
         sheet = cls(file, account, pd.DataFrame(index=cells.index[filled > 0]), table, options)
         account.files[file], account.rows_read[file], account.columns[file] = table.name, len(sheet.rows), {}
         account.assumed += table.notes
+        account.warnings += table.warnings
+        if table.origin is not None:
+            account.origins[file] = table.origin
         account.left_out = account.left_out[account.left_out["file"] != file]  # those of a file that this one follows
         sheet.leave_out(sheet.rows.index.isin(table.overlong), "more cells than the header")
         labels = [cells[name].str.fullmatch(_TOTAL) for name in cells.columns[:3]]
         totals = pd.concat(labels, axis=1).any(axis=1) & (filled < cells.shape[1])
         repeats = pd.concat([cells[name] == name for name in cells.columns[:2]], axis=1).all(axis=1)
         sheet.leave_out((totals | repeats)[sheet.rows.index], "a total or a repeated header")
+        if file in ("pipes", "breaks"):  # in the other tables, equal rows are common and are different pipes
+            sheet.leave_out(repeats_earlier_file(table)[sheet.rows.index], "also in an earlier file")
         return sheet
 
     def cells(self, column: str) -> pd.Series:
+        """Return a column's text in the rows still in use."""
         return self.table.cells.loc[self.rows.index, column]
 
+    @property
+    def some_rows(self) -> pd.Index:
+        """Rows from all through the table."""
+        return self.rows.index[:: len(self.rows) // SAMPLE_ROWS + 1]
+
     def sample(self, column: str) -> pd.Series:
-        """Filled cells from all through the column."""
+        """Return filled cells from all through the column."""
         filled = self.cells(column).loc[lambda cells: cells != ""]
         return filled.iloc[:: len(filled) // SAMPLE_ROWS + 1]
 
+    def add_rows(self, copies: pd.Index, changes: dict[str, Iterable[str]] | None = None) -> None:
+        """Add a copy of each of these rows, with `changes` to some columns. It is for a row that stands for several."""
+        table = self.table
+        check_shape(table.name, len(table.cells) + len(copies), table.cells.shape[1])
+        labels = pd.RangeIndex(len(copies)) + table.cells.index.max() + 1
+
+        def extended(rows: pd.DataFrame) -> pd.DataFrame:
+            return pd.concat([rows, rows.loc[copies].set_axis(labels)]) if len(copies) else rows
+
+        cells = extended(table.cells)
+        for column, values in (changes or {}).items():
+            cells.loc[labels, column] = list(values)
+        shapes = None if table.shapes is None else extended(table.shapes)
+        self.table = replace(table, cells=cells, origin=extended(table.origins), shapes=shapes)
+        self.rows, self._dates = extended(self.rows), {}
+        self.account.origins[self.file] = self.table.origins
+        self.account.rows_read[self.file] += len(copies)
+
+    def doubt(self, column: str, values: Iterable[str], warning: str) -> None:
+        """Warn of something in a column that was not understood."""
+        self.account.doubt(self.file, column, values, f"{self.table.name}: {warning}")
+
+    def column_flag(self, role: str, name: str) -> str:
+        """Return the option that gives a role's column in this file."""
+        shared = self.file in ("inspections", "measurements") or {"pipes", "breaks"} <= self.account.files.keys()
+        own = (self.file, role) in (
+            ("breaks", "date"),
+            ("pipes", "installed"),
+            ("pipes", "length"),
+            ("pipes", "diameter"),
+        )
+        return flag("column", f"{self.file}." * (shared and not own) + f"{role}={name}")
+
+    def title(self, name: str) -> str | None:
+        """Return the column of this name, or else of the same words."""
+        titles = list(self.table.cells)
+        return name if name in titles else next((title for title in titles if words(title) == words(name)), None)
+
     def named(self, role: str) -> str | None:
-        """The column that the user gave for a role, or "none". An unprefixed role may be for the other file."""
+        """Return the column that the user gave for a role, or "none". An unprefixed role may be for the other file."""
         wanted = self.options.columns.get(f"{self.file}.{role}")
         name = wanted or self.options.columns.get(role)
         if name is None:
             return None
-        titles = list(self.table.cells)
-        found = [title for title in titles if title == name] or [t for t in titles if words(t) == words(name)]
-        if found or name.lower() == "none":
-            return found[0] if found else "none"
+        if (found := self.title(name)) or name.lower() == "none":
+            return found or "none"
         if wanted or role != "pipe_id":
-            raise InputError(f'{self.table.name}: there is no column "{name}". {choices(name, titles)}')
+            raise InputError(f'{self.table.name}: there is no column "{name}". {choices(name, self.table.cells)}')
         return None
 
-    def candidates(self, role: str) -> list[str]:
-        """The columns that suit a role best, by name and by values."""
+    def suited(self, role: str) -> list[str]:
+        """Return every free column that suits a role by name and by values, or only the one that was given."""
         if given := self.named(role):
             return [] if given == "none" else [given]
-        taken = self.account.columns[self.file].values()
-        scores = {name: name_score(name, role) for name in self.table.cells if name not in taken}
-        suits = _VALUES_SUIT.get(role, lambda sample: True)
-        samples = {name: self.sample(name) for name, score in scores.items() if score}
+        taken = [name for other, name in self.account.columns[self.file].items() if other != role]
+        free, suits = (
+            [name for name in self.table.cells if name not in taken],
+            _VALUES_SUIT.get(role, lambda sample: True),
+        )
+        samples = {name: self.sample(name) for name in free if name_score(name, role)}
         suited = [name for name, sample in samples.items() if len(sample) and suits(sample)]
         if role == "material":
             known = [name for name in suited if looks_like_materials(samples[name])]
-            suited = known or [name for name in suited if scores[name] == 10]
-            suited = suited or [name for name in scores if self._is_all_materials(name)]
-        return [name for name in suited if scores[name] == max(scores[other] for other in suited)]
+            suited = known or [name for name in suited if name_score(name, role) == 10]
+            suited = suited or [name for name in free if self.share_of_materials(name) > 0.8]
+        return suited
+
+    def candidates(self, role: str) -> list[str]:
+        """Return those of them whose names suit it best."""
+        return _best(self.suited(role), role)
 
     def find(self, role: str) -> str | None:
-        found = self.candidates(role)
-        if not found:
+        """Choose a role's column, if there is one, and note it in the account."""
+        if not (suited := self.suited(role)):
             return None
-        column = found[0] if len(found) == 1 else self._settle(role, found)
+        column = suited[0] if self.named(role) else choose_column(self, role, _best(suited, role), suited)
         self.account.columns[self.file][role] = column
         return column
 
     def need(self, role: str) -> str:
+        """Choose a role's column, or refuse the file."""
         if column := self.find(role):
+            self._need_in_each_part(column)
             return column
         named = [name for name in self.table.cells if name_score(name, role) == 10]
         example = next(iter(self.sample(named[0])), None) if named else None
@@ -120,56 +183,125 @@ class Sheet(FileRows):
         else:
             detail = f"Its columns are {', '.join(title[:40] for title in self.table.cells.columns[:40])}"
         raise InputError(
-            f"{self.table.name}: no column gives {_MEANINGS[role]} ({OWN_NAMES.get(role, role)}). {detail}. "
-            f"Name one with --column {role}=NAME."
+            f"{self.table.name}: no column gives {described(role)} ({OWN_NAMES.get(role, role)}). {detail}. "
+            f"Name one with {self.column_flag(role, 'NAME')}."
         )
 
-    def dates_of(self, column: str) -> pd.DataFrame:
-        """For every row, since those left out are evidence for the order of day and month too."""
+    def _need_in_each_part(self, column: str) -> None:
+        if self.table.origin is not None:
+            filled = (self.cells(column) != "").groupby(self.table.origin["source"]).any()
+            if len(filled) > 1 and not filled.all():
+                raise InputError(
+                    f'{filled.idxmin()} has nothing under "{column}". Give all the files the same headers.'
+                )
+
+    def given_meanings(self, role: str, cells: pd.Series) -> pd.Series:
+        """Return what the user said that each cell means, or NaN."""
+        said = {key.partition(":")[2].casefold(): key for key in self.options.values if key.startswith(f"{role}:")}
+        if not said:
+            return pd.Series(pa.nulls(len(cells), pa.large_string()), cells.index, dtype="str")
+        keys = {cell: said.get(cell.casefold() or BLANK) for cell in cells.unique()}
+        self.account.values_used.update(filter(None, keys.values()))
+        return translated(cells, lambda cell: self.options.values.get(keys[cell] or ""))
+
+    def dates_of(self, role: str, column: str) -> pd.DataFrame:
+        """Return the dates of every row, since those left out are evidence for the order of day and month too."""
         if column not in self._dates:
-            cells, order = self.table.cells[column], self.options.date_order
-            self._dates[column], order = read_dates(cells, self.table.name, order, self.account.assumed)
-            if order:
-                self.account.date_orders[self.file] = order
+            table, cells = self.table, self.table.cells[column]
+            meant = self.given_meanings(role, cells)
+            cells = cells.mask(meant.notna() & (meant != "known"), meant.replace(BLANK, ""))
+            read = read_dates(
+                cells, table.name, self.options.date_order, from_1904=table.counts_from_1904, place=table.place
+            )
+            self._dates[column] = read.dates
+            self.account.assumed += read.assumed
+            for examples, warning in read.doubts:
+                self.doubt(column, examples, warning)
+            if read.order:
+                self.account.date_orders[self.file] = read.order
         return self._dates[column]
 
-    def dates(self, column: str) -> pd.DataFrame:
-        return self.dates_of(column).loc[self.rows.index]
+    def dates(self, role: str, column: str) -> pd.DataFrame:
+        """Return the dates of the rows in use. A rough year will do only for when a pipe was laid."""
+        dates = self.dates_of(role, column).loc[self.rows.index]
+        rough, cells = dates["rough"], self.cells(column)
+        if role == "installed" and rough.any():
+            self.account.assumed.append(
+                f'"{column}" has a rough year in {counted(int(rough.sum()), "row")}, such as '
+                f"{quoted(cells[rough].value_counts().index, 3)}. Each is taken at its middle."
+            )
+        unread = dates["unread"] | (rough & (role != "installed"))
+        if unread.mean() > NOTABLE_SHARE:
+            examples = list(cells[unread].value_counts().index[:20])
+            self.doubt(
+                column,
+                examples,
+                f'"{column}" holds {quoted(examples)} in {counted(int(unread.sum()), "row")}, which could not be read '
+                f"as a date. Give one, as in {flag('value', f'{role}:{examples[0]}=YEAR')}.",
+            )
+        return dates.assign(day=dates["day"].mask(unread))
 
     def numbers(self, column: str) -> pd.DataFrame:
+        """Return the `value` and `unit` of each row in use."""
         return read_numbers(self.table, column, self.rows.index, self.options.decimal)
 
-    def measure(self, role: str, column: str) -> pd.Series:
-        given = self.options.units.get(role)
-        values, unit = convert(self.numbers(column), role, column, given, self.imperial, self.account)
+    def measure(self, role: str, column: str, unit: str | None = None) -> pd.Series:
+        """Return a measured column in the project's unit. `unit` holds if the user gave none."""
+        quantity = "age" if role in _AGES else role
+        numbers, given = self.numbers(column), self.options.units.get(quantity, unit)
+        if (by_row := self._units_by_row(role, quantity, column)) is not None:
+            numbers["unit"] = numbers["unit"].mask(numbers["unit"] == "", by_row)
+        meant = self.given_meanings("unit", numbers["unit"][numbers["unit"] != ""]).dropna()
+        numbers.loc[meant.index, "unit"] = meant
+        known = Column(self.file, column, quantity, given, self.material, self.diameter_units)
+        values, units = convert(numbers, known, self.account)
         if role == "diameter":
-            self.imperial = unit == "in"
+            self.diameter_units = units
         return values
 
-    def _is_all_materials(self, column: str) -> bool:
-        common = self.sample(column).value_counts().head(20)
-        known = [looks_like_materials(pd.Series([spelling])) and len(spelling) < 20 for spelling in common.index]
-        return bool(common[known].sum() > 0.8 * len(self.sample(column))) and "lin" not in words(column)
+    def _units_by_row(self, role: str, quantity: str, column: str) -> pd.Series | None:
+        """From a column such as "Length units", or a bare "Units" that follows the measure or can only be of it."""
+        titles = list(self.table.cells)
+        for title in titles:
+            if title == column or not (parts := _UNIT_TITLE.fullmatch(words(title))):
+                continue
+            subject, cells = "".join(parts.groups()), self.cells(title)
+            if subject and not name_score(subject, role):
+                continue
+            meant = self.given_meanings("unit", cells).fillna(cells)
+            units = {text: unit_named(quantity, text) for text in meant.unique() if text}
+            known = {unit for unit in units.values() if unit}
+            follows = titles.index(title) == titles.index(column) + 1
+            telling = known and known <= _TELLING_UNITS.get(quantity, known if quantity == "age" else set())
+            if not units or not (subject or telling or (follows and known and quantity not in _TELLING_UNITS)):
+                continue
+            if quantity in self.options.units:
+                return meant.map(units).fillna("").astype("str")
+            if not known:
+                raise InputError(
+                    f'{self.table.name}: "{title}" holds {quoted(units)}, which is no unit of {quantity} that is '
+                    f"known. Say what each stands for, as in {flag('value', f'unit:{next(iter(units))}=UNIT')}, or "
+                    f"give one for all with --unit {quantity}=UNIT."
+                )
+            self.account.assumed.append(f'"{title}" gives the unit of "{column}".')
+            return meant
+        return None
 
-    def _settle(self, role: str, rivals: list[str]) -> str:
-        """Rivals that agree are no dilemma: a year beside its date, or one measure in two units."""
-        fullest = sorted(rivals, key=lambda name: -(self.cells(name) != "").sum())
-        some = self.rows.index[:: len(self.rows) // SAMPLE_ROWS + 1]
-        cells = self.table.cells.loc[some, fullest]
-        if _VALUES_SUIT.get(role) is looks_like_dates:
-            order = self.options.date_order or "dmy"
-            days = pd.DataFrame({name: read_dates(cells[name], self.table.name, order, [])[0]["day"] for name in cells})
-            if (days.apply(lambda day: day.dt.year).nunique(axis=1) <= 1).all():
-                return max(fullest, key=lambda name: (days[name].count(), days[name].nunique()))
-        elif role in OWN_NAMES:
-            values = pd.DataFrame({name: read_numbers(self.table, name, some, "point")["value"] for name in cells})
-            ratios = values.div(values[fullest[0]], axis=0).dropna()
-            if len(ratios) and ((ratios / ratios.median() - 1).abs().quantile(0.9) < 0.03).all():
-                return next((name for name in fullest if name == OWN_NAMES[role]), fullest[0])
-        elif (cells.nunique(axis=1) == 1).all():
-            return fullest[0]
-        listed = " or ".join(f'"{name}"' for name in rivals)
-        raise InputError(
-            f"{self.table.name}: {_MEANINGS.get(role, f'the {role} column')} could be {listed}. "
-            f'Say which, as in --column "{role}={rivals[0]}".'
-        )
+    def share_of_materials(self, column: str) -> float:
+        """Return the share of a column's cells that name a material. One about linings or repairs has none."""
+        if re.search(r"\blin|repair|new|coat|surface|bed|fill|joint|casing", words(column)):
+            return 0.0
+        common = self.sample(column).value_counts(normalize=True).head(20)
+        named = [spelling for spelling in common.index if is_material(spelling)]
+        # By itself, "ST" is more likely a street.
+        return float(common[named].sum()) if {words(name) for name in named} - {"st", "ct", "br"} else 0.0
+
+
+def translated(cells: pd.Series, meaning: Callable[[str], str | None]) -> pd.Series:
+    """Return `Series.map` of text, at the cost of only its different cells."""
+    codes, distinct = pd.factorize(cells)
+    return pd.Series(pd.array([meaning(cell) for cell in distinct], dtype="str").take(codes), cells.index)
+
+
+def _best(names: list[str], role: str) -> list[str]:
+    return [name for name in names if name_score(name, role) == max(name_score(other, role) for other in names)]

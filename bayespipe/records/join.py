@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from bayespipe.errors import InputError
 from bayespipe.records.columns import Sheet
-from bayespipe.records.roles import name_score, words
+from bayespipe.records.roles import name_score, names_a_pipe
+from bayespipe.records.vocabulary import words
 
 LEAST_MATCHED = 0.2
 CLEAR_LEAD = 0.1
@@ -21,6 +22,7 @@ _NOT_A_KEY = re.compile(
     r"|^(wat|water|main)?(break|brk|incident|event|leak|failure|burst|workorder|wo|job|ticket|request)"
     r"|date|year|length|diam|size|coord|geom|wkt|^(x|y|lat|lon|long|latitude|longitude)$"
 )
+_SUFFIX = r".[-_./ ](?:[A-Za-z]|\d{1,2})$|\d[A-Za-z]$"
 
 
 class _Pair(NamedTuple):
@@ -66,8 +68,48 @@ def spelled_as(known: pd.Series, wanted: pd.Series) -> pd.Series:
     return found.fillna(loose.reindex(loose_ids(wanted)).set_axis(wanted.index))
 
 
-def find_key(pipes: Sheet, breaks: Sheet) -> tuple[str, str]:
-    """The inventory's column that names each pipe once, and the log's column that best matches it."""
+def parts_of(known: pd.Series, wanted: pd.Series) -> pd.Series:
+    """For each wanted id, the first of the `known` that is it with a suffix, as M101-A and M101.2 are, or NaN."""
+    parts = known[known.str.contains(_SUFFIX)]
+    stems = loose_ids(parts.str.replace(r"[-_./ ](?:[A-Za-z]|\d{1,2})$|(\d)[A-Za-z]$", r"\1", regex=True))
+    first = pd.Series(parts.array, stems)[~stems.duplicated().to_numpy()]
+    return first.reindex(loose_ids(wanted)).set_axis(wanted.index)
+
+
+def listed_ids(breaks: Sheet, column: str) -> pd.Series:
+    """Return the id of each break's pipe, or the one that the user gave in its place."""
+    ids = tidy_ids(breaks.cells(column))
+    return breaks.given_meanings("pipe_id", ids).fillna(ids)
+
+
+def own_key(pipes: Sheet) -> str | None:
+    """Return the column that names each pipe, where no log refers to it."""
+    named = [name for name in pipes.suited("pipe_id") if pipes.sample(name).nunique() >= 0.5 * len(pipes.sample(name))]
+    counters = [name for name in pipes.table.cells if re.fullmatch("object ?id|global ?id|fid|oid|gid", words(name))]
+    return max(named, key=lambda name: name_score(name, "pipe_id"), default=next(iter(counters), None))
+
+
+def no_key(pipes: Sheet, breaks: Sheet) -> str:
+    """Return why the breaks could not be tied by id, and what to do."""
+    serial = [
+        name for name in _candidates(breaks) if name_score(name, "pipe_id") and _is_serial(name, breaks.sample(name))
+    ]
+    way = "name the two with --column pipes.pipe_id=NAME --column breaks.pipe_id=NAME."
+    if serial:
+        return (
+            f'{breaks.table.name} has no pipe id: "{serial[0]}" seems to number its own rows. If it does name pipes of '
+            f"{pipes.table.name}, {way}"
+        )
+    return (
+        f"No column of {breaks.table.name} matches a column that names each pipe once in {pipes.table.name} "
+        f"(pipe_id). Check that they are from one network, or {way}"
+    )
+
+
+def find_key(pipes: Sheet, breaks: Sheet) -> tuple[str, str] | None:
+    """Return the inventory's column that names each pipe once, and the log's column that best matches it."""
+    if breaks.named("pipe_id") == "none":
+        return None
     given = pipes.options.columns.get("pipe_id")
     if given and not any(words(given) == words(name) for sheet in (pipes, breaks) for name in sheet.table.cells):
         raise InputError(f'--column: neither {pipes.table.name} nor {breaks.table.name} has a column "{given}".')
@@ -88,11 +130,7 @@ def find_key(pipes: Sheet, breaks: Sheet) -> tuple[str, str]:
                 names = sum(max(name_score(title, "pipe_id") - 8, 0) for title in (key, name))
                 pairs.append(_Pair(matched * filled * len(distinct) / len(known) + 0.125 * names, matched, key, name))
     if not any(pair.matched for pair in pairs):
-        raise InputError(
-            f"No column of {breaks.table.name} matches a column that names each pipe once in {pipes.table.name} "
-            "(pipe_id). Check that they are from one network, or name the two with "
-            "--column pipes.pipe_id=NAME --column breaks.pipe_id=NAME."
-        )
+        return None
     best, *others = sorted(pairs, reverse=True)
     for rival in others:
         if best.score - rival.score < CLEAR_LEAD and _disagree(pipes, breaks, best, rival):
@@ -114,16 +152,27 @@ def _candidates(sheet: Sheet) -> list[str]:
     return [n for n in names if name_score(n, "pipe_id") or not _NOT_A_KEY.search(words(n).replace(" ", ""))]
 
 
-def _may_refer(name: str, values: pd.Series, key: str) -> bool:
-    """A column that counts its own rows, or holds a few codes, matches any numbered inventory."""
-    if name_score(name, "pipe_id") == 10:
-        return True
+def _is_serial(name: str, values: pd.Series) -> bool:
+    """Numbers that never repeat are the log's own if they step evenly, or if only their title could say otherwise."""
     numbers = pd.to_numeric(values, errors="coerce")
-    if numbers.isna().any():
+    if (
+        name_score(name, "pipe_id") == 10
+        or numbers.isna().any()
+        or len(values) <= 3
+        or values.nunique() < 0.98 * len(values)
+    ):
+        return False
+    in_order = numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
+    unnamed = not names_a_pipe(name) and (in_order or name_score(name, "pipe_id") > 0)
+    return bool(unnamed or numbers.sort_values().diff().nunique() <= 2)
+
+
+def _may_refer(name: str, values: pd.Series, key: str) -> bool:
+    """A column that numbers its own rows, or holds a few codes, matches any numbered inventory."""
+    if name_score(name, "pipe_id") == 10 or pd.to_numeric(values, errors="coerce").isna().any():
         return True
-    counts_rows = values.is_unique and len(values) > 3 and numbers.sort_values().diff().nunique() <= 2
     named_alike = words(name) == words(key) or re.search(r"(id|no|num|number|ref|key|code)$", words(name))
-    return not counts_rows and bool(named_alike or name_score(name, "pipe_id"))
+    return not _is_serial(name, values) and bool(named_alike or name_score(name, "pipe_id"))
 
 
 def _disagree(pipes: Sheet, breaks: Sheet, one: _Pair, other: _Pair) -> bool:

@@ -6,16 +6,22 @@ from dataclasses import replace
 import pandas as pd
 
 from bayespipe.errors import InputError
+from bayespipe.records import snapping
 from bayespipe.records.account import Account, FileRows
 from bayespipe.records.assemble import assemble_break_log, assemble_inventory
 from bayespipe.records.clean import Records, Window
 from bayespipe.records.columns import Sheet
 from bayespipe.records.formats.table import from_frame
-from bayespipe.records.join import among, find_key, loose_ids, spelled_as, tidy_ids
+from bayespipe.records.join import among, find_key, listed_ids, loose_ids, no_key, own_key, spelled_as
 from bayespipe.records.kinds import break_log, inventory
-from bayespipe.records.options import ReadOptions, Source
-from bayespipe.records.read import checked_options
-from bayespipe.records.roles import words
+from bayespipe.records.kinds.counts import date_of_breaks
+from bayespipe.records.kinds.doubts import doubt_log
+from bayespipe.records.options import ReadOptions, Source, overlaid
+from bayespipe.records.read import SCANNED, checked_options, find_ties, snaps
+from bayespipe.records.selection import selections
+from bayespipe.records.values.materials import named_material
+from bayespipe.records.values.precision import precision_of
+from bayespipe.records.vocabulary import words
 from bayespipe.records.window import find_window, record_end
 from bayespipe.support.dates import iso
 from bayespipe.support.terminal import counted
@@ -40,8 +46,11 @@ def merge_records(
         raise InputError("This fit has no break log with dates to add to. Run fit on the new records.")
     if earlier.kind == "break-log" and pipes is not None:
         raise InputError("This fit has no inventory. To add one, run fit with --pipes and the whole break log.")
-    saved, options = checked_options(saved), checked_options(replace(options, material=earlier.material))
-    account = Account(columns=dict(earlier.account.columns), date_orders=dict(earlier.account.date_orders))
+    saved, options = checked_options(saved), checked_options(carried_over(earlier, saved, options))
+    before = earlier.account
+    account = Account(
+        columns=dict(before.columns), date_orders=dict(before.date_orders), selections=dict(before.selections)
+    )
     sheets = {
         file: _open_as_before(source, file, needs, earlier, saved, options, account)
         for file, source, needs in (
@@ -51,21 +60,45 @@ def merge_records(
         if source is not None
     }
     new = sheets.get("breaks")
-    date = new.need("date") if new else ""
+    date = date_of_breaks(new) if new else ""
     bounds = replace(options, since=options.since or saved.since)
+    _note_new_choices(saved, options, new, account)
     if earlier.kind == "break-log":
         return _merge_break_logs(earlier, new, date, bounds, account)
 
-    inventories, unused, reference = _merge_inventories(earlier, sheets.get("pipes"), new, account)
+    inventories, unused = _merge_inventories(earlier, sheets.get("pipes"), new, date, account)
     logs: list[FileRows] = [_carried(account, EARLIER_BREAKS, earlier.log)]
     if new:
-        break_log.clean_breaks(new, date)
-        new.rows["listed_id"] = tidy_ids(new.cells(reference))
         _drop_repeated(logs[0], new, ["listed_id"])
         logs.insert(0, new)
     window = _window(earlier.window, logs, bounds, account)
     _retire_missing(inventories, logs, earlier.window)
-    return assemble_inventory(earlier.material, window, inventories, unused, logs)
+    records = assemble_inventory(earlier.material, window, inventories, unused, logs, options.follow_up_days)
+    if new:
+        doubt_log(new)
+    return records
+
+
+def carried_over(earlier: Records, saved: ReadOptions, options: ReadOptions) -> ReadOptions:
+    """Return the options, with what was said before of which rows count and what their cells mean."""
+    both = overlaid(saved, options)
+    named = named_material(replace(options, values=both.values))[0]
+    if both.given().get("only") != saved.given().get("only") or named not in (None, earlier.material):
+        raise InputError("An update keeps its fit's --material and --only. To change them, run fit.")
+    kept = {name: getattr(both, name) for name in ("only", "exclude", "values", "follow_up_days", "snap", "crs")}
+    return replace(options, material=[earlier.material, *named_material(both)[1]], **kept)
+
+
+def _note_new_choices(saved: ReadOptions, options: ReadOptions, breaks: Sheet | None, account: Account) -> None:
+    for one in selections(options):
+        if one.key not in saved.only and one.key not in saved.exclude:
+            in_log = breaks is not None and "pipes" in account.columns and breaks.title(one.name)
+            account.selections[one.key] = one.file or ("breaks" if in_log else "pipes")
+    if any(options.given().get(name) != saved.given().get(name) for name in ("exclude", "values")):
+        account.warnings.append(
+            "A new --exclude or --value holds only for the files given now. To apply it to all the records, give "
+            "whole exports or run fit."
+        )
 
 
 def _open_as_before(
@@ -84,8 +117,11 @@ def _open_as_before(
     same = {role: name for role, name in earlier.account.columns.get(file, {}).items() if words(name) in titles}
     turned_off = {role: name for role, name in saved.columns.items() if name.lower() == "none"}
     given = {key.rpartition(".")[2] for key in options.columns if "." not in key or key.startswith(f"{file}.")}
-    # Status and type may each be several columns, so they are found afresh unless they were named.
-    found_afresh = {"status", "type"} - {key.rpartition(".")[2] for key in saved.columns}
+    named = {
+        key.rpartition(".")[2]: name for key, name in saved.columns.items() if key.rpartition(".")[0] in ("", file)
+    }
+    same = {role: name for role, name in named.items() if words(name) in titles} | same
+    found_afresh = {*SCANNED, "geometry"} - named.keys()
     columns = {f"{file}.{role}": name for role, name in same.items() if role not in given | found_afresh}
     dated_alike = bool(same.keys() & {"date", "installed"})
     sheet.options = replace(
@@ -119,24 +155,51 @@ def _ids_as_sheet(file: str, ids: pd.Series) -> Sheet:
 
 
 def _merge_inventories(
-    earlier: Records, pipes: Sheet | None, breaks: Sheet | None, account: Account
-) -> tuple[list[FileRows], pd.DataFrame, str]:
-    """The parts of the inventory, its unused rows, and the new log's id column."""
+    earlier: Records, pipes: Sheet | None, breaks: Sheet | None, date: str, account: Account
+) -> tuple[list[FileRows], pd.DataFrame]:
+    """Return the parts of the inventory and its unused rows. Any new breaks are cleaned, and given their pipes' ids."""
     known = pd.concat([table for table in (earlier.pipes, earlier.waiting) if len(table)], ignore_index=True)
     carried = _carried(account, EARLIER_PIPES, known)
     all_ids = pd.concat([known["listed_id"], earlier.unused["listed_id"]]).drop_duplicates()
     columns = inventory.find_columns(pipes) if pipes else {}
-    reference = ""
+    reference = _reference(pipes or _ids_as_sheet("pipes", all_ids), breaks, new_pipes=bool(pipes)) if breaks else None
     if breaks:
-        reference = breaks.named("pipe_id") or find_key(pipes or _ids_as_sheet("pipes", all_ids), breaks)[1]
-        account.columns["breaks"]["pipe_id"] = reference
+        break_log.clean_breaks(breaks, date, first=False)
+        no_ids = pd.Series("", breaks.rows.index, dtype="str")
+        breaks.rows["listed_id"] = listed_ids(breaks, reference) if reference else no_ids
     if pipes is None:
-        return [carried], earlier.unused, reference
-    key = account.columns["pipes"]["pipe_id"] = (
-        pipes.named("pipe_id") or find_key(pipes, _ids_as_sheet("breaks", all_ids))[0]
-    )
+        return [carried], earlier.unused
+    key = pipes.named("pipe_id") or (find_key(pipes, _ids_as_sheet("breaks", all_ids)) or [own_key(pipes)])[0]
+    if key is None:
+        raise InputError(
+            f"{pipes.table.name}: no column holds the earlier fit's ids. Name it with --column pipes.pipe_id=NAME."
+        )
+    account.columns["pipes"]["pipe_id"] = key
+    network = snapping.network_of(pipes, columns, key) if breaks and snaps(pipes, breaks, reference) else None
     _, unused = inventory.clean_pipes(pipes, columns, key)
+    _leave_what_is_gone(carried, pipes, unused, earlier)
+    if breaks and network is not None:
+        snapping.snap_breaks(breaks, snapping.with_earlier(network, carried.rows), pipes.table.crs)
+    return [pipes, carried], unused
 
+
+def _reference(pipes: Sheet, breaks: Sheet, *, new_pipes: bool) -> str | None:
+    """The new log's id column, or None if its coordinates must serve."""
+    reference = breaks.named("pipe_id")
+    if reference in (None, "none") and new_pipes:
+        reference = find_ties(pipes, breaks)[1]
+    elif reference in (None, "none"):
+        if (found := find_key(pipes, breaks)) is None:
+            located = "Breaks with only coordinates need the shapes of every material, so give --pipes too. "
+            raise InputError(located * snapping.has_coordinates(breaks) + no_key(pipes, breaks))
+        reference = found[1]
+    if reference:
+        breaks.account.columns["breaks"]["pipe_id"] = reference
+    return reference
+
+
+def _leave_what_is_gone(carried: FileRows, pipes: Sheet, unused: pd.DataFrame, earlier: Records) -> None:
+    """Keep, of the earlier pipes, only those that have left the new inventory or been replaced in it."""
     listed = pd.concat([pipes.rows["listed_id"], unused["listed_id"]])
     now_id = spelled_as(listed, carried.rows["listed_id"])
     in_service = carried.rows["retired"].isna()
@@ -160,7 +223,6 @@ def _merge_inventories(
     renamed = carried.rows["successor"].notna() & (inventory.former_ids(ids) == ids)
     carried.rows.loc[renamed, "pipe_id"] = inventory.predecessor_ids(carried.rows[renamed])
     carried.rows["missing"] = carried.rows["retired"].isna()
-    return [pipes, carried], unused, reference
 
 
 def _retire_missing(inventories: list[FileRows], logs: list[FileRows], before: Window) -> None:
@@ -217,7 +279,7 @@ def _numbered(rows: pd.DataFrame, columns: list[str]) -> pd.MultiIndex:
     """Keys for matching. Where dates are coarse, equal rows are separate breaks, and are numbered apart."""
     keys = rows[[*columns, "date"]].astype("str").fillna("")
     keys = keys.assign(**{name: loose_ids(keys[name]) for name in columns if name.endswith("_id")})
-    apart = break_log.dated_by(rows["date"]) != "day" or not any(name.endswith("_id") for name in columns)
+    apart = (precision_of(rows["date"]) != "day") | (not any(name.endswith("_id") for name in columns))
     return pd.MultiIndex.from_frame(keys.assign(repeat=keys.groupby(list(keys)).cumcount() * apart))
 
 
@@ -229,7 +291,7 @@ def _merge_break_logs(
     logs: list[FileRows] = [_carried(account, EARLIER_BREAKS, earlier.log)]
     if new:
         installed = new.need("installed")
-        break_log.clean_breaks(new, date)
+        break_log.clean_breaks(new, date, first=False)
         dates = new.rows["date"]
         break_log.describe_pipes(new, installed, may_be_absent=True)
         both = new.rows.columns.intersection(logs[0].rows.columns)
@@ -238,7 +300,12 @@ def _merge_break_logs(
         logs.insert(0, new)
         # The other materials' breaks show how far the export runs.
         before = replace(before, end=max(before.end, record_end(dates))) if len(dates) else before
-    return assemble_break_log(earlier.material, _window(before, logs, options, account), logs)
+    records = assemble_break_log(
+        earlier.material, _window(before, logs, options, account), logs, options.follow_up_days
+    )
+    if new:
+        doubt_log(new)
+    return records
 
 
 def _window(before: Window, logs: list[FileRows], options: ReadOptions, account: Account) -> Window:

@@ -1,25 +1,38 @@
 """From a user's files to clean records."""
 
+import re
 from dataclasses import replace
 
+import pandas as pd
+
 from bayespipe.errors import InputError, choices
+from bayespipe.records import snapping
 from bayespipe.records.account import Account
 from bayespipe.records.assemble import assemble_break_log, assemble_inventory
 from bayespipe.records.clean import Records, in_order
 from bayespipe.records.columns import Sheet
-from bayespipe.records.join import find_key, tidy_ids
+from bayespipe.records.formats.geospatial import checked_crs
+from bayespipe.records.join import find_key, listed_ids, no_key, own_key
 from bayespipe.records.kinds import break_log, inventory, lifetimes
-from bayespipe.records.kinds.attributes import DEFAULT_MATERIAL
+from bayespipe.records.kinds.counts import date_of_breaks
+from bayespipe.records.kinds.doubts import doubt_log
+from bayespipe.records.kinds.material_rows import DEFAULT_MATERIAL, refuse_mixed_log
 from bayespipe.records.kinds.samples import with_samples, with_yearly
+from bayespipe.records.meanings import checked_values
 from bayespipe.records.options import ReadOptions, Source, Sources
 from bayespipe.records.roles import OWN_NAMES, ROLES
+from bayespipe.records.selection import place_selections
 from bayespipe.records.values.dates import ORDERS
-from bayespipe.records.values.materials import material_of
+from bayespipe.records.values.materials import named_material
 from bayespipe.records.values.numbers import DECIMAL_MARKS
 from bayespipe.records.values.units import checked_units
 from bayespipe.records.window import find_window
+from bayespipe.support.dates import iso
+from bayespipe.support.terminal import quoted
 
 FILES = ("pipes", "breaks", "lifetimes", "inspections", "measurements")
+SCANNED = ("status", "type", "cause", "lining")
+"""The roles that several columns may fill at once. They are found afresh in each file, unless they are named."""
 _ROLE_OF = {name: role for role, name in OWN_NAMES.items()} | {"depth_mm": "depth"}
 
 
@@ -29,15 +42,17 @@ def read_records(sources: Sources, options: ReadOptions) -> Records:
     if all(source is None for source in (pipes, breaks, lifetimes)) and not (
         inspections is None and measurements is None
     ):
-        material = material_of(options.material) if options.material else DEFAULT_MATERIAL
-        records = Records("samples", material, Account())
+        records = Records("samples", named_material(options)[0] or DEFAULT_MATERIAL, Account())
         records.account.warnings.append(
             "There are no failure records, so nothing checks the failure probability and service life that the "
             "physics gives, and there is no forecast."
         )
     else:
         records = _read_failures(pipes, breaks, lifetimes, options)
-    return with_yearly(with_samples(records, options, inspections, measurements), options, yearly)
+    records = with_yearly(with_samples(records, options, inspections, measurements), options, yearly)
+    _note_idle_options(records, options)
+    _note_choices(records, options)
+    return records
 
 
 def _read_failures(
@@ -57,12 +72,17 @@ def _read_failures(
 
 
 def checked_options(options: ReadOptions) -> ReadOptions:
+    """Return the options in their standard spelling, or refuse them."""
     for flag, given, known in (
         ("--date-order", options.date_order, ORDERS),
         ("--decimal", options.decimal, DECIMAL_MARKS),
     ):
         if given is not None and given not in known:
             raise InputError(f'{flag}: "{given}" is not known. Choose from: {", ".join(known)}.')
+    if options.snap is not None and not 0 < options.snap <= 500:
+        raise InputError(f"--snap must be above 0 and at most 500 m, not {options.snap:g}.")
+    if options.follow_up_days is not None and not 0 <= options.follow_up_days <= 365:
+        raise InputError(f"--follow-up-days must be from 0 to 365, not {options.follow_up_days}.")
     columns = {}
     for key, name in options.columns.items():
         file, dot, role = key.strip().lower().rpartition(".")
@@ -71,21 +91,54 @@ def checked_options(options: ReadOptions) -> ReadOptions:
             raise InputError(f'--column: "{key}" is not a role. {choices(role, ROLES)}')
         columns[file + dot + role] = name.strip()
     units = {_ROLE_OF.get(key.lower(), key.lower()): unit for key, unit in options.units.items()}
-    return replace(options, columns=columns, units=checked_units(units))
+    crs = options.crs and checked_crs(options.crs)
+    return replace(options, columns=columns, units=checked_units(units), values=checked_values(options.values), crs=crs)
 
 
 def _read_inventory(pipes: Sheet, breaks: Sheet) -> Records:
-    columns, date = inventory.find_columns(pipes), breaks.need("date")
-    key, reference = find_key(pipes, breaks)
+    columns, date = inventory.find_columns(pipes), date_of_breaks(breaks)
+    key, reference = find_ties(pipes, breaks)
+    place_selections(pipes, breaks)
+    refuse_mixed_log(pipes, breaks)
+    network = snapping.network_of(pipes, columns, key) if snaps(pipes, breaks, reference) else None
     material, unused = inventory.clean_pipes(pipes, columns, key)
     break_log.clean_breaks(breaks, date)
-    breaks.rows["listed_id"] = tidy_ids(breaks.cells(reference))
+    breaks.rows["listed_id"] = (
+        listed_ids(breaks, reference) if reference else pd.Series("", breaks.rows.index, dtype="str")
+    )
+    if network is not None:
+        snapping.snap_breaks(breaks, network, pipes.table.crs)
     window = find_window(breaks.rows["date"], breaks.table.name, breaks.options, breaks.account)
-    return assemble_inventory(material, window, [pipes], unused, [breaks])
+    records = assemble_inventory(material, window, [pipes], unused, [breaks], breaks.options.follow_up_days)
+    doubt_log(breaks)
+    return records
+
+
+def find_ties(pipes: Sheet, breaks: Sheet) -> tuple[str | None, str | None]:
+    """Return the id columns of the inventory and the log. The log has none if its coordinates must serve."""
+    if found := find_key(pipes, breaks):
+        return found
+    if not snapping.has_coordinates(breaks):
+        raise InputError(no_key(pipes, breaks))
+    if not snapping.has_shapes(pipes):
+        raise InputError(
+            f"{breaks.table.name} has coordinates but no pipe id, so it needs a spatial join, and {pipes.table.name} "
+            f"has no shapes for one. Give the inventory as a GIS file, with --pipes. {' '.join(pipes.table.warnings)}"
+            f"{no_key(pipes, breaks)}"
+        )
+    if key := own_key(pipes):
+        pipes.account.columns[pipes.file]["pipe_id"] = key
+    return key, None
+
+
+def snaps(pipes: Sheet, breaks: Sheet, reference: str | None) -> bool:
+    """Whether breaks are tied by coordinates. With `--snap`, so are the rows with no id in a log that has ids."""
+    asked = breaks.options.snap is not None and snapping.has_coordinates(breaks) and snapping.has_shapes(pipes)
+    return reference is None or asked
 
 
 def _read_break_log(sheet: Sheet) -> Records:
-    date = sheet.need("date")
+    date = date_of_breaks(sheet)
     if not sheet.candidates("installed"):
         raise InputError(
             f"{sheet.table.name}: no column gives the date or year laid (installed). Add the inventory with "
@@ -94,7 +147,10 @@ def _read_break_log(sheet: Sheet) -> Records:
     installed = sheet.need("installed")
     break_log.clean_breaks(sheet, date)
     window = find_window(sheet.rows["date"], sheet.table.name, sheet.options, sheet.account)
-    return assemble_break_log(break_log.describe_pipes(sheet, installed), window, [sheet])
+    material = break_log.describe_pipes(sheet, installed)
+    records = assemble_break_log(material, window, [sheet], sheet.options.follow_up_days)
+    doubt_log(sheet)
+    return records
 
 
 def _read_lifetimes(source: Source, options: ReadOptions) -> Records:
@@ -106,3 +162,40 @@ def _read_lifetimes(source: Source, options: ReadOptions) -> Records:
         sheet.account,
         lifetimes=in_order(sheet.rows, [*sheet.rows.columns[1:], "pipe_id"]),
     )
+
+
+def _note_idle_options(records: Records, options: ReadOptions) -> None:
+    account = records.account
+    if idle := [key for key in options.values if key not in account.values_used]:
+        account.warnings.append(
+            f"--value had no effect for {quoted(idle)}: no cell with that role holds it. Check the spelling, and name "
+            "the column with --column."
+        )
+    if options.snap is not None and not account.snapping:
+        account.assumed.append("--snap had no effect, as no break was tied by its coordinates.")
+    if options.follow_up_days and "pipe_id" not in records.breaks:
+        raise InputError("--follow-up-days needs a break log that says which pipe each break was on.")
+
+
+def _note_choices(records: Records, options: ReadOptions) -> None:
+    """Complete the account's choices for a reading file. One that drew a warning stays open."""
+    account = records.account
+    warnings = " ".join(doubt["warning"] for doubt in account.unread)
+    for file in (file for file in account.columns if file in FILES):
+        for role, column in account.columns[file].items():
+            if role in ROLES:
+                sure = role not in SCANNED and not re.search(rf"--column \W?(\w+\.)?{role}=", warnings)
+                chosen = account.settled if sure else account.doubtful
+                chosen.setdefault("columns", {})[f"{file}.{role}"] = column
+    account.choose("material", records.material, sure=bool(options.material))
+    if len(orders := set(account.date_orders.values())) == 1:
+        account.choose("date_order", orders.pop())
+    if records.window:  # a later export moves its end, and may move its start
+        account.choose("since", iso(records.window.start), sure=False)
+        account.choose("until", iso(records.window.end), sure=False)
+    for name, value in options.given().items():
+        account.settled[name] = account.settled.get(name, {}) | value if isinstance(value, dict) else value
+    roles = [key for key in options.columns if "." not in key]
+    for key in [key for key in account.settled.get("columns", {}) if "." in key and key not in options.columns]:
+        if key.partition(".")[2] in roles and key.partition(".")[0] in FILES[:3]:
+            del account.settled["columns"][key]

@@ -7,9 +7,9 @@ from scipy import special
 from bayespipe.errors import InputError
 from bayespipe.records.account import Account, FileRows
 from bayespipe.records.clean import Window
-from bayespipe.records.kinds.break_log import dated_by
 from bayespipe.records.options import ReadOptions
 from bayespipe.records.values.dates import parse_bound, today
+from bayespipe.records.values.precision import dated_by, precision_of
 from bayespipe.support.dates import iso
 from bayespipe.support.terminal import counted
 
@@ -128,7 +128,7 @@ def record_end(dates: pd.Series) -> pd.Timestamp:
         silence = ordered[position] - ordered[position - 1]
         if silence.days > 366 and _beyond(ordered[:position], silence) and last - position < 10:
             last = position - 1
-    end = ordered[last] + pd.DateOffset(**{f"{dated_by(dates)}s": 1})
+    end = ordered[last] + pd.DateOffset(**{f"{precision_of(ordered)[last]}s": 1})
     new_year = pd.Timestamp(year=ordered[last].year + 1, month=1, day=1)
     usual_gap = (end - ordered[0]) / len(ordered)
     # A last break just before New Year most likely ends an export of whole years.

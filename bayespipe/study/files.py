@@ -22,11 +22,10 @@ from bayespipe.study.schema import FORMAT_VERSION, Corrosion, Study, study_name
 from bayespipe.study.templates import template_path, templates
 from bayespipe.study.variables import Variable
 from bayespipe.support.bundled import MODELS
-from bayespipe.support.text import file_errors, read_text
+from bayespipe.support.text import read_toml
 
 Table = dict[str, Any]
 GROUNDS = ("source", "assumption")
-MOST_BYTES = 1_000_000
 # Keys of a table that rule each other out: giving one drops those of the study that is extended.
 _ALTERNATIVES = {
     "limit_state": (*FORMS, "system"),
@@ -125,15 +124,7 @@ def _merged(layers: list[Table]) -> Table:
 
 
 def _read(path: Path) -> Table:
-    with file_errors(path):
-        if path.stat().st_size > MOST_BYTES:
-            raise InputError(f"{path.name}: over the limit of {MOST_BYTES:,} bytes for a study file.")
-        if not path.is_file():
-            raise InputError(f"{path}: this is not a file.")
-    try:
-        table = tomllib.loads(read_text(path).text.replace("\u00a0", " "))  # as pasted from a web page
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path.name}: this is not valid TOML: {error}.") from None
+    table = read_toml(path)
     version = table.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version != FORMAT_VERSION:
         raise InputError(

@@ -17,6 +17,7 @@ _TEXT = (
     "cohort",
     "era",
     "file",
+    "source",
     "reason",
     "variable",
     "geometry",

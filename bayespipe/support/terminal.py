@@ -1,9 +1,10 @@
 """Text for a terminal. Words from a user's files must not be able to steer it."""
 
 import re
+import shlex
 import sys
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 WIDTH = 100
 
@@ -41,3 +42,18 @@ def progress_printer(progress: bool) -> Callable[[str], None]:
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun: "1 pipe", "2,000 pipes"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(values: Iterable[str], most: int = 5) -> str:
+    """Return the first few values in quotation marks, each cut short if it is long."""
+    listed = list(values)
+    return ", ".join(f'"{value[:40]}"' for value in listed[:most]) + f" and {len(listed) - most:,} more" * (
+        len(listed) > most
+    )
+
+
+def flag(name: str, value: str) -> str:
+    """Return an option as it can be typed into a shell, whatever a user's file put into its value."""
+    if re.fullmatch(r"[\w.:=/+-]+", value):
+        return f"--{name} {value}"
+    return f'--{name} "{value}"' if not re.search(r'["$`\\!]', value) else f"--{name} {shlex.quote(value)}"

@@ -1,13 +1,15 @@
 """Read a user's text file, however it was saved."""
 
 import codecs
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bayespipe.errors import InputError
 
+MOST_TOML_BYTES = 1_000_000
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -53,6 +55,26 @@ def read_text(path: Path, code_page: str | None = None) -> Decoded:
     if text.count("\0") > (0 if guessed else len(text) / 20):  # a database may pad a few cells with them
         raise InputError(f"{path.name}: this is not a text file, nor another format that bayespipe reads.")
     return Decoded(text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n"), guessed)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file that a person may have edited and saved in any Unicode form."""
+    with file_errors(path):
+        if path.stat().st_size > MOST_TOML_BYTES:
+            raise InputError(f"{path.name}: over the limit of {MOST_TOML_BYTES:,} bytes for a study or reading file.")
+        if not path.is_file():
+            raise InputError(f"{path}: this is not a file.")
+    text, guessed = read_text(path)
+    if guessed:
+        line = next((number for number, line in enumerate(text.split("\n"), start=1) if not line.isascii()), 1)
+        raise InputError(
+            f"{path.name}: it is not saved as Unicode, so the letters in line {line} cannot be told for sure. "
+            "Save it again as UTF-8."
+        )
+    try:
+        return tomllib.loads(text.replace("\u00a0", " "))  # as pasted from a web page
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path.name}: this is not valid TOML: {error}.") from None
 
 
 def _unicode_form(raw: bytes) -> str:

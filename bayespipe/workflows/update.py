@@ -8,8 +8,8 @@ from bayespipe.errors import InputError
 from bayespipe.records.clean import Records
 from bayespipe.records.describe import describe_records
 from bayespipe.records.kinds.samples import with_samples, with_yearly
-from bayespipe.records.merge import merge_records
-from bayespipe.records.options import ReadOptions, Source
+from bayespipe.records.merge import carried_over, merge_records
+from bayespipe.records.options import ReadOptions, Source, overlaid
 from bayespipe.records.read import checked_options
 from bayespipe.report.page import render_report
 from bayespipe.results.changes import changes_between
@@ -72,19 +72,18 @@ def update(
         saved = ReadOptions(**settings.options)
         # An end that was asked for holds until new breaks come, or another is asked for.
         options = replace(options, until=options.until or (saved.until if breaks is None else None))
-        options = replace(options, only=saved.only, covariates=covariates_of(before.study, settings.compare))
+        options = replace(options, covariates=covariates_of(before.study, settings.compare))
         records = merge_records(before.records, saved, options, pipes, breaks)
-        records = with_samples(records, checked_options(options), inspections, measurements, before.records)
-        records = with_yearly(records, checked_options(options), yearly, before.records)
+        reading = checked_options(carried_over(before.records, saved, options))
+        records = with_samples(records, reading, inspections, measurements, before.records)
+        records = with_yearly(records, reading, yearly, before.records)
         if _same(before.records, records):
             say("These files add nothing, so the fit stands as it is.")
             if not is_published(path):
                 republish(path)
             return before
         progress_printer(progress)(describe_records(records) + "\n")
-        given = {name: value for name, value in settings.options.items() if name != "until"}
-        for name, value in options.given().items():
-            given[name] = given.get(name, {}) | value if isinstance(value, dict) else value
+        given = overlaid(replace(saved, until=None), options).given()
         result = fit_records(before.study, records, settings.model_copy(update={"options": given}), progress=progress)
         changes = changes_between(before, number, result)
         result = replace(result, summary=result.summary.model_copy(update={"changes": changes}))

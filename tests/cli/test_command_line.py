@@ -56,6 +56,9 @@ def test_a_file_cannot_steer_the_terminal(town, tmp_path):
     [
         ("", ["--pipes", "absent.csv"], "absent.csv: there is no such file"),
         ("", ["--pipes", "undated.csv"], "no column gives the date or year laid"),
+        ("", ["--seed", "1", "--seed", "2"], "--seed was given 2 times"),
+        ("", ["--unit", "length=m", "--unit", "length=ft"], 'length was given as both "m" and "ft"'),
+        ("", ["--material", "CI", "--material", "DI"], "CI and DI are different materials"),
         ("", ["--since", "2021"], "no breaks in the window"),
         ("", ["--material", "PVC"], "no default study for PVC"),
         ("", ["--horizon", "0"], "--horizon"),
@@ -68,12 +71,31 @@ def test_a_file_cannot_steer_the_terminal(town, tmp_path):
             "cannot explain these records",
         ),
     ],
-    ids=["file", "column", "window", "material", "horizon", "prior", "units", "unreachable"],
+    ids=[
+        "file",
+        "column",
+        "twice",
+        "two units",
+        "two materials",
+        "window",
+        "material",
+        "horizon",
+        "prior",
+        "units",
+        "unreachable",
+    ],
 )
 def test_bad_input_exits_with_2_and_writes_nothing(town, files, tmp_path, monkeypatch, capsys, study, arguments, cause):
     town[0].drop(columns="installed").to_csv(tmp_path / "undated.csv", index=False)
     (tmp_path / "study.toml").write_text(f'extends = "cast-iron"\n{study}')
-    flags = [*files, *arguments, *["--study", "study.toml"] * bool(study), "--quiet", "--out", "new/fit"]
+    flags = [
+        *files[2 * ("--pipes" in arguments) :],
+        *arguments,
+        *["--study", "study.toml"] * bool(study),
+        "--quiet",
+        "--out",
+        "new/fit",
+    ]
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["bayespipe", "fit", *map(str, flags)])
     monkeypatch.setattr(os, "environ", os.environ.copy())

@@ -100,8 +100,8 @@ def test_dates(town, form):
 
 def days(cells, order=None):
     return read_dates(
-        pd.Series(cells, index=range(2, len(cells) + 2), name="Repaired", dtype="str"), "breaks.csv", order, []
-    )[0]["day"]
+        pd.Series(cells, index=range(2, len(cells) + 2), name="Repaired", dtype="str"), "breaks.csv", order
+    ).dates["day"]
 
 
 def test_day_and_month_are_settled_for_the_whole_column():

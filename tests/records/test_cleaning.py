@@ -96,7 +96,7 @@ def test_survivor_bias_is_sized(town):
     pipes = town[0].assign(material="CI")
     breaks = town[1].assign(pipe_id=np.where(np.arange(150) % 5 == 0, 7, town[1]["pipe_id"]))
     assert "30 of 150 main breaks (20%)" in read(pipes, breaks).account.warnings[0]
-    assert "25% more breaks" in read(pipes, breaks).account.warnings[0]
+    assert read(pipes, breaks).account.warnings[0].count("%") == 1
     assert not read(*town).account.warnings
 
 

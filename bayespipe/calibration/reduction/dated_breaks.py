@@ -11,7 +11,7 @@ from bayespipe.calibration.reduction.free_terms import FreeTerms
 from bayespipe.calibration.reduction.grouping import carried_terms, classify_rows, evidence_weights, group_rows
 from bayespipe.calibration.reduction.years import YearlyCovariates
 from bayespipe.records.clean import Records
-from bayespipe.records.kinds.break_log import dated_by
+from bayespipe.records.values.precision import precision_of
 from bayespipe.study.quantities import FREE_TERMS
 from bayespipe.study.schema import Study
 from bayespipe.support.arrays import Floats
@@ -84,9 +84,7 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[str], No
 
 def season_of(dates: pd.Series, start: float, end: float) -> Callable[[Floats], Floats]:
     """Return the share of a year's breaks that fall before each fraction of it. A winter quarter may hold half."""
-    whole = dates[dates.dt.year.between(np.ceil(start), np.floor(end) - 1)]
-    months = np.full(12, float(EVEN_BREAKS_A_MONTH))
-    if dated_by(dates) != "year":
-        months += np.bincount(whole.dt.month - 1, minlength=12)
+    whole = dates[dates.dt.year.between(np.ceil(start), np.floor(end) - 1) & (precision_of(dates) != "year")]
+    months = EVEN_BREAKS_A_MONTH + np.bincount(whole.dt.month - 1, minlength=12).astype(float)
     shares = np.append(0, months.cumsum() / months.sum())
     return lambda point: np.interp(point, np.linspace(0, 1, 13), shares)

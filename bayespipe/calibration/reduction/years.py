@@ -12,7 +12,7 @@ import pandas as pd
 from bayespipe.calibration.reduction.free_terms import walk_axes
 from bayespipe.errors import InputError
 from bayespipe.lifetime_law.cohort import Cohort
-from bayespipe.records.roles import words
+from bayespipe.records.vocabulary import words
 from bayespipe.study.parameters import Parameter
 from bayespipe.study.quantities import DRIFT
 from bayespipe.study.variables import Prior

@@ -9,7 +9,8 @@ from itertools import islice
 from pathlib import Path
 
 from bayespipe.errors import InputError
-from bayespipe.records.formats.table import HEADER_ROWS, Table, find_header, from_rows
+from bayespipe.records.formats.headers import find_header
+from bayespipe.records.formats.table import HEADER_ROWS, Table, from_rows
 from bayespipe.support.text import read_text
 
 DELIMITERS = ",;\t|"

@@ -5,13 +5,12 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from bayespipe.errors import InputError
+from bayespipe.records.formats.headers import read_header
 from bayespipe.records.formats.limits import check_shape
-from bayespipe.records.roles import suits_any_role, words
 
 HEADER_ROWS = 60
 CHUNK_ROWS = 5000
@@ -46,24 +45,28 @@ class Table:
     typed: Collection[str] = ()
     """Columns that held numbers, not text, so that a point in them is a decimal point."""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    counts_from_1904: bool = False
+    """Whether its day numbers count from 1904, as some workbooks' do."""
+    shapes: pd.Series | None = None
+    """The geometry of a GIS file's rows, in longitude and latitude."""
+    crs: str | None = None
+    """The coordinate system that the file had."""
+    origin: pd.DataFrame | None = None
+    """If it was stacked or reshaped: the `source` and `row` of each row, whose index is then only a label."""
 
+    def place(self, row: int) -> str:
+        """Return where a row is, for a message."""
+        if self.origin is None:
+            return f"row {row}"
+        source, number = self.origin.loc[row]
+        return f"row {number}" + f" of {source}" * (source != self.name)
 
-def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[int, int]:
-    """The position of the row that reads most like a header, and how many names in it are known."""
-    given = {words(name) for name in named}
-
-    def known(row: Sequence[str]) -> int:
-        return len({cell for cell in row if suits_any_role(cell) or (given and words(cell) in given)})
-
-    widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    # A title is narrower than the table, or else it is one cell repeated across it.
-    usual = float(np.median([width for width in widths if width] or [0]))
-    scores = [
-        (known(row) if len(set(row) - {""}) >= min(2, usual) else -1, width >= usual > 0)
-        for row, width in zip(rows, widths, strict=True)
-    ]
-    best = scores.index(max(scores))
-    return best, scores[best][0]
+    @property
+    def origins(self) -> pd.DataFrame:
+        """`origin`, for any table."""
+        index = self.cells.index
+        return pd.DataFrame({"source": self.name, "row": index}, index) if self.origin is None else self.origin
 
 
 def from_rows(name: str, rows: Iterable[Sequence[str]], named: Collection[str], delimiter: str | None = None) -> Table:
@@ -71,8 +74,7 @@ def from_rows(name: str, rows: Iterable[Sequence[str]], named: Collection[str], 
     top = list(islice(remaining, HEADER_ROWS))
     if not any(cell.strip() for row in top for cell in row):
         raise InputError(f"{name}: there is nothing in it.")
-    position, _ = find_header(top, named)
-    header = list(top[position])
+    position, header = read_header(top, named)
     if delimiter:
         while not header[-1].strip():
             header.pop()

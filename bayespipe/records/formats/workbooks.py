@@ -2,7 +2,8 @@
 
 import re
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,27 +18,45 @@ def read_workbook(path: Path, named: Collection[str]) -> dict[str, Table]:
     """Each sheet that has rows, by name."""
     tables = {}
     try:
-        if zipfile.is_zipfile(path):
-            _check_archive(path)
+        from_1904 = zipfile.is_zipfile(path) and _check_archive(path)
         # Opened as a stream, so that the content decides the format and not the file's name.
         with path.open("rb") as stream:
             workbook = CalamineWorkbook.from_filelike(stream)
         for title in workbook.sheet_names:
-            rows = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            sheet = workbook.get_sheet_by_name(title)
+            rows = sheet.to_python(skip_empty_area=False)
+            _fill_merged(rows, sheet.merged_cell_ranges or [])
             if sum(any(cell != "" for cell in row) for row in rows[:1000]) > 1:
-                tables[title] = from_rows(path.name, ([_text(cell) for cell in row] for row in rows), named)
+                table = from_rows(path.name, ([_text(cell) for cell in row] for row in rows), named)
+                tables[title] = replace(table, counts_from_1904=from_1904)
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(f"{path.name}: this workbook cannot be read: {error}. Save it again, or as CSV.") from None
+    except BaseException as error:  # the reader's Rust code panics with an exception that cannot be imported
+        if type(error).__name__ != "PanicException" and not isinstance(error, OverflowError):
+            raise
+        raise InputError(
+            f"{path.name}: a cell that is formatted as a date or a time holds a number far out of range. Clear it, or "
+            "save the sheet as CSV."
+        ) from None
     if not tables:
         raise InputError(f"{path.name}: there is nothing in it.")
     return tables
+
+
+def _fill_merged(rows: list[list[Any]], merged: Sequence[tuple[tuple[int, int], tuple[int, int]]]) -> None:
+    """Only the first cell of a merged range holds its value, which stands for all the rows of the range."""
+    for (top, left), (bottom, _) in merged:
+        if top < len(rows) and left < len(rows[top]):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
 
 
 def _text(cell: Any) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
-def _check_archive(path: Path) -> None:
+def _check_archive(path: Path) -> bool:
+    """Refuse a workbook that is too large. Return whether it counts its days from 1904."""
     with zipfile.ZipFile(path) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
         limits.refuse_over(path.name, unpacked, limits.MOST_UNPACKED_BYTES, "bytes when unpacked")
@@ -45,6 +64,8 @@ def _check_archive(path: Path) -> None:
             if member.startswith("xl/worksheets/") and member.endswith(".xml"):
                 with archive.open(member) as sheet:
                     limits.check_shape(path.name, *_extent(sheet))
+        settings = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
+    return re.search(rb'date1904="(1|true)"', settings) is not None
 
 
 def _extent(sheet: IO[bytes]) -> tuple[int, int]:

@@ -1,60 +1,23 @@
-"""What any file may say about a pipe: its material, when it was laid, its size, and what kind of row it is."""
+"""What any file may say about a pipe: when it was laid, and its size."""
 
 import pandas as pd
 
-from bayespipe.errors import InputError
 from bayespipe.records.account import FileRows
 from bayespipe.records.columns import Sheet
-from bayespipe.records.roles import OWN_NAMES, words
+from bayespipe.records.kinds.material_rows import LOSS_SHARE, select_material
+from bayespipe.records.roles import OWN_NAMES
 from bayespipe.records.values.dates import today
-from bayespipe.records.values.materials import UNKNOWN, is_known, material_of, read_materials
-from bayespipe.support.terminal import counted
+from bayespipe.records.values.placeholders import default_day
+from bayespipe.records.vocabulary import words
+from bayespipe.support.dates import iso
+from bayespipe.support.terminal import counted, flag
 
-DEFAULT_MATERIAL = "CI"
 _SUMMARY = r"(?i)((grand |sub-?)?totals?|sum|mean|average|avg|median|std?\.? ?dev\w*|min(imum)?|max(imum)?):?"
-_NOT_A_MAIN = (
-    r"(water |private |customer |domestic |fire )?(services?|svc|hydrants?|hyd|valves?|meters?|laterals?|curb ?stop)"
-    r"( (line|lead|leak|pipe|break|connection|repair|lateral|box|failure))*"
-)
-
-
-def select_material(sheet: Sheet, *, may_be_absent: bool = False) -> str:
-    """Keep the rows of one material, and return its name."""
-    wanted = material_of(sheet.options.material) if sheet.options.material else DEFAULT_MATERIAL
-    column = sheet.find("material")
-    if column is None:
-        if sheet.options.material:
-            sheet.account.assumed.append(f"{sheet.table.name} has no material column, so it is all taken as {wanted}.")
-        else:
-            sheet.account.warnings.append(
-                f"{sheet.table.name} has no material column, so it is all taken as cast iron. If it is not, "
-                "name the material with --material or the column with --column material=NAME."
-            )
-        return wanted
-    materials = read_materials(sheet.cells(column))
-    found = materials.value_counts()
-    if wanted not in found and not may_be_absent:
-        listed = ", ".join(f"{name[:30]} ({count:,})" for name, count in found.head(12).items())
-        raise InputError(
-            f'{sheet.table.name}: no row of "{column}" is {wanted}. It holds {listed}. Choose one with --material.'
-        )
-    spellings = sorted({cell.upper() for cell in sheet.cells(column)[materials == wanted].unique()})
-    if set(spellings) - {wanted}:
-        sheet.account.assumed.append(f'{wanted} is written in "{column}" as {"; ".join(spellings[:12])}.')
-    if not sheet.options.material and len(found) > 1:
-        sheet.account.assumed.append("No material was named, so the cast iron is used.")
-    if strange := [name for name in found.index if not is_known(name) and name not in (wanted, UNKNOWN)]:
-        sheet.account.assumed.append(
-            f"Materials that were not recognised, and are not counted as {wanted}: "
-            f"{', '.join(name[:30] for name in sorted(strange[:12]))} ({counted(int(found[strange].sum()), 'row')})."
-        )
-    sheet.leave_out(materials == UNKNOWN, "material unknown")
-    sheet.leave_out(materials[sheet.rows.index] != wanted, "other material")
-    return wanted
 
 
 def read_installed(sheet: Sheet, column: str, material: str) -> None:
-    laid = sheet.dates(column)
+    """Keep the rows that say when they were laid."""
+    laid = sheet.dates("installed", column)
     # Cast iron has not been laid this century, so in its case 15 is 1915.
     earlier = laid["short_year"] & (laid["day"].dt.year >= 2000) & (material == "CI")
     if earlier.any():
@@ -62,6 +25,17 @@ def read_installed(sheet: Sheet, column: str, material: str) -> None:
     sheet.rows["installed"] = laid["day"].mask(earlier, laid["day"] - pd.DateOffset(years=100))
     sheet.leave_out(sheet.rows["installed"].isna(), "no installation date")
     sheet.leave_out(sheet.rows["installed"] > today(), "installation date in the future")
+    if (day := default_day(sheet.rows["installed"])) is not None:
+        cells = sheet.cells(column)[sheet.rows["installed"] == day]
+        if sheet.given_meanings("installed", cells).isna().any():
+            said = f"installed:{cells.mode()[0]}"
+            sheet.doubt(
+                column,
+                cells.unique(),
+                f'"{column}" gives {iso(day)} for {len(cells):,} of {counted(len(sheet.rows), "row")}. That looks like '
+                f"a default for an unknown date, and was taken as real. Leave them out with "
+                f"{flag('value', f'{said}=unknown')}, or confirm it with {flag('value', f'{said}=known')}.",
+            )
 
 
 def describe_sample(sheet: Sheet) -> None:
@@ -74,7 +48,7 @@ def describe_sample(sheet: Sheet) -> None:
     # A bare "year" is as likely to be that of the test.
     sure = sheet.named("installed") or any(words(name) not in ("year", "yr") for name in sheet.candidates("installed"))
     if sure and (column := sheet.find("installed")):
-        sheet.rows["installed"] = sheet.dates(column)["day"]
+        sheet.rows["installed"] = sheet.dates("installed", column)["day"]
 
 
 def read_measure(sheet: Sheet, role: str, column: str | None, *, needed: bool) -> None:
@@ -94,29 +68,12 @@ def read_measure(sheet: Sheet, role: str, column: str | None, *, needed: bool) -
         )
 
 
-def rows_marked(sheet: Sheet, role: str, pattern: str) -> pd.Series:
-    """The rows whose status or type, in any column for it, is a phrase that matches `pattern`."""
-    marked = pd.Series(False, index=sheet.rows.index)
-    for column in sheet.candidates(role):
-        cells = sheet.cells(column)
-        values = pd.Series(cells.unique())
-        matching = values[values.map(words).astype("str").str.fullmatch(pattern)]
-        if len(matching):
-            sheet.account.columns[sheet.file].setdefault(role, column)
-            marked |= cells.isin(matching)
-    return marked
-
-
-def keep_mains(sheet: Sheet) -> None:
-    sheet.leave_out(rows_marked(sheet, "type", _NOT_A_MAIN), "not a main")
-
-
 def warn_of_losses(sheet: FileRows, reasons: tuple[str, ...]) -> None:
     """Warn when faults, as against deliberate selection, have cost more than a few of the rows."""
     dropped = sheet.account.dropped[sheet.file]
     lost = {reason: count for reason, count in dropped.items() if reason.startswith(reasons)}
     share = sum(lost.values()) / max(sum(lost.values()) + len(sheet.rows), 1)
-    if share > 0.05:
+    if share > LOSS_SHARE:
         sheet.account.warnings.append(
             f"{share:.0%} of the rows of {sheet.account.files[sheet.file]} that should have counted could not be used "
             f"({', '.join(f'{count:,} {reason}' for reason, count in lost.items())}). The forecast leaves "

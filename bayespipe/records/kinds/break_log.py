@@ -1,29 +1,35 @@
 """Clean the break log."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from bayespipe.records.account import FileRows
 from bayespipe.records.columns import Sheet
 from bayespipe.records.join import loose_ids
-from bayespipe.records.kinds import attributes
+from bayespipe.records.kinds import attributes, codes
 from bayespipe.records.kinds.covariates import read_covariates
-from bayespipe.records.roles import words
+from bayespipe.records.kinds.material_rows import select_material
+from bayespipe.records.selection import select_breaks
 from bayespipe.records.values.dates import parse_bound, today
+from bayespipe.records.values.precision import precision_of
+from bayespipe.records.vocabulary import words
 from bayespipe.support.dates import iso
 from bayespipe.support.terminal import counted
 
 PREDATES = "before its pipe was laid"
 BULK_ROWS = 10
-_CANCELLED = (
-    r"(cancel\w*|void\w*|deleted|rejected|duplicate|invalid|false alarm|no (leak|break)|not a (leak|break))( .*)?"
-)
+# A pipe may well break again soon after its repair. More than these shares within so many days are second orders.
+FOLLOW_UPS = {1: 0.08, 3: 0.1, 7: 0.15, 14: 0.25}
 
 
-def clean_breaks(sheet: Sheet, column: str) -> None:
-    """Leave `sheet.rows` with the dated breaks of mains, of any material."""
-    attributes.keep_mains(sheet)
-    sheet.leave_out(attributes.rows_marked(sheet, "status", _CANCELLED), "cancelled")
-    dates = sheet.dates(column)
+def clean_breaks(sheet: Sheet, column: str, *, first: bool = True) -> None:
+    """Leave `sheet.rows` with the dated breaks of mains, of any material. A `first` export is not an update's."""
+    select_breaks(sheet, insist=first)
+    codes.keep_mains(sheet)
+    sheet.leave_out(codes.rows_marked(sheet, "status", "cancelled"), "cancelled")
+    sheet.leave_out(codes.rows_marked(sheet, "cause", "third-party"), "caused by a third party")
+    dates = sheet.dates("date", column)
     sheet.rows["date"] = dates["day"]
     sheet.leave_out(sheet.rows["date"].isna(), "no date")
     # A day of slack, for an export from a later time zone.
@@ -36,17 +42,11 @@ def clean_breaks(sheet: Sheet, column: str) -> None:
     attributes.warn_of_losses(sheet, ("no date", "date in", "more cells", "date of a bulk"))
 
 
-def dated_by(dates: pd.Series) -> str:
-    """How finely most breaks are dated: by "year", "month" or "day"."""
-    if (dates.dt.day_of_year == 1).mean() > 0.9:
-        return "year"
-    return "month" if (dates.dt.day == 1).mean() > 0.9 else "day"
-
-
 def _leave_out_bulk_stamps(sheet: Sheet, dates: pd.DataFrame) -> None:
     """A database edit stamps many rows with one moment. A hard frost does not stamp them to the minute."""
+    dates = dates[precision_of(dates["day"]) == "day"]
     day, minute = dates["day"], dates["minute"]
-    if day.empty or dated_by(day) != "day":
+    if day.empty:
         return
     at_once = day.groupby([day, minute]).transform("size")
     at_that_time = minute.groupby(minute).transform("size")
@@ -70,20 +70,53 @@ def _leave_out_bulk_stamps(sheet: Sheet, dates: pd.DataFrame) -> None:
     sheet.leave_out(stamped.reindex(sheet.rows.index, fill_value=False), "date of a bulk edit")
 
 
-def leave_out_repeats(sheet: FileRows) -> None:
+def leave_out_repeats(log: FileRows, precision: pd.Series) -> None:
     """Two rows for one pipe on one day are one break. With coarser dates they may well be two."""
-    if (precision := dated_by(sheet.rows["date"])) == "day":
-        sheet.leave_out(
-            sheet.rows.duplicated(["pipe_id", "date"]) & (sheet.rows["pipe_id"] != ""),
-            "same pipe and day as another row",
+    precision = precision[log.rows.index]
+    exact = precision == "day"
+    if not exact.all() and log.file == "breaks":
+        which = "Breaks are" if not exact.any() else f"{counted(int((~exact).sum()), 'break')} seem to be"
+        coarse = " or ".join(sorted(precision[~exact].unique()))
+        log.account.assumed.append(f"{which} dated by {coarse} only, so none of them is taken for a duplicate.")
+    repeated = log.rows.duplicated(["pipe_id", "date"]) & (log.rows["pipe_id"] != "")
+    log.leave_out(repeated & exact, "same pipe and day as another row")
+
+
+def leave_out_follow_ups(logs: Sequence[FileRows], days: int | None) -> None:
+    """Leave out each order that follows another on its pipe within `days`. With no `days`, warn if there are many."""
+    if any("pipe_id" not in log.rows for log in logs):
+        return
+    breaks = pd.concat({at: log.rows[["pipe_id", "date"]] for at, log in enumerate(logs)}).sort_values("date")
+    breaks = breaks[(precision_of(breaks["date"]) == "day") & (breaks["pipe_id"] != "")]
+    gaps = breaks.groupby("pipe_id", sort=False)["date"].diff().dt.days
+    if days is not None:
+        follows = gaps.index[gaps <= days] if days else gaps.index[:0]
+        for at, log in enumerate(logs):
+            rows = follows.get_level_values(1)[follows.get_level_values(0) == at]
+            log.leave_out(log.rows.index.isin(rows), "follows another order on its pipe")
+        return
+    # Where pipes break very often, some follow closely by chance. As many would then follow in the next stretch.
+    counts = {
+        within: (int((gaps <= within).sum()), int(gaps.between(within + 1, 2 * within).sum())) for within in FOLLOW_UPS
+    }
+    many = [n for n, (soon, next_) in counts.items() if soon >= max(4, FOLLOW_UPS[n] * len(gaps), 3 * next_)]
+    if many:
+        within, account = max(many, key=lambda n: (counts[n][0], -n)), logs[0].account
+        account.doubt(
+            logs[0].file,
+            account.columns.get("breaks", {}).get("date", "date"),
+            [],
+            f"{counts[within][0]:,} of {len(gaps):,} breaks follow another on the same pipe within "
+            f"{counted(within, 'day')}. They may be follow-up orders, and are counted as breaks. --follow-up-days "
+            f"{within} leaves them out, and --follow-up-days 0 confirms them.",
         )
-    elif sheet.file == "breaks":
-        sheet.account.assumed.append(f"Breaks are dated by {precision} only, so none is taken for a duplicate.")
+        account.choose("follow_up_days", within, sure=False)
 
 
 def describe_pipes(sheet: Sheet, installed: str, *, may_be_absent: bool = False) -> str:
     """With no inventory, read each break's pipe from its own row. Returns the material."""
-    material = attributes.select_material(sheet, may_be_absent=may_be_absent)
+    precision = precision_of(sheet.rows["date"])
+    material = select_material(sheet, may_be_absent=may_be_absent)
     attributes.read_installed(sheet, installed, material)
     sheet.leave_out(sheet.rows["date"].dt.year < sheet.rows["installed"].dt.year, PREDATES)
     for role in ("diameter", "wall", "pressure"):
@@ -94,6 +127,6 @@ def describe_pipes(sheet: Sheet, installed: str, *, may_be_absent: bool = False)
     if named:
         sheet.account.columns[sheet.file]["pipe_id"] = named[0]
         sheet.rows["pipe_id"] = loose_ids(sheet.cells(named[0]))
-        leave_out_repeats(sheet)
-    attributes.warn_of_losses(sheet, ("no installation", "installation", "material unknown"))
+        leave_out_repeats(sheet, precision)
+    attributes.warn_of_losses(sheet, ("no installation", "installation"))
     return material

@@ -10,7 +10,7 @@ from bayespipe.records.account import Account
 from bayespipe.records.columns import Sheet
 from bayespipe.records.join import spelled_as, tidy_ids
 from bayespipe.records.options import ReadOptions, Source
-from bayespipe.records.roles import words
+from bayespipe.records.vocabulary import words
 from bayespipe.support.terminal import counted
 
 COSTS = ("repair_cost", "failure_cost", "renewal_cost", "job_cost")

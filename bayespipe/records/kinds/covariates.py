@@ -4,40 +4,43 @@ import pandas as pd
 
 from bayespipe.errors import InputError, choices
 from bayespipe.records.columns import Sheet
-from bayespipe.records.roles import OWN_NAMES, words
+from bayespipe.records.roles import OWN_NAMES
+from bayespipe.records.selection import of_pipes
 from bayespipe.records.values.numbers import split_numbers
+from bayespipe.records.vocabulary import words
 from bayespipe.support.spreadsheet import COVARIATE
 
 NUMERIC_SHARE = 0.95
-OTHER_COHORT, UNKNOWN = "in another cohort", "unknown"
+OTHER_COHORT = "in another cohort"
 _BLANK = r"(?i)null|none|nan|n/?a|unknown|unk|#n/a|[-?.]+"
 _CLEANED = {**OWN_NAMES, "installed": "installed"}
 
 
 def read_covariates(sheet: Sheet, *, needed: bool = True) -> None:
-    for name in dict.fromkeys([*sheet.options.covariates, *sheet.options.only]):
-        values = _cleaned(sheet, name)
-        titles = [title for title in sheet.table.cells if title == name]
-        titles = titles or [title for title in sheet.table.cells if words(title) == words(name)]
-        if values is None and titles:
-            values = _from_cells(sheet, titles[0])
-        if values is not None:
-            text = (
-                values.map({value: f"{value:.10g}" for value in values.dropna().unique()})
-                if _numeric(values)
-                else values
-            )
-            sheet.rows[COVARIATE + name] = text.astype("str").fillna("")
-        elif needed:
+    """Keep the columns that the study names, and apply the selections of pipes."""
+    chosen = of_pipes(sheet)
+    kept = [*sheet.options.covariates, *(one.name for one in chosen if one.option == "only")]
+    texts = {name: _as_text(sheet, name) for name in dict.fromkeys([*kept, *(one.name for one in chosen)])}
+    for name, text in texts.items():
+        if text is None and needed:
             raise InputError(f'{sheet.table.name}: there is no column "{name}". {choices(name, sheet.table.cells)}')
-    for name, wanted in sheet.options.only.items():
-        if COVARIATE + name in sheet.rows:
-            values = sheet.rows[COVARIATE + name].replace("", UNKNOWN)
-            others = values.str.casefold() != str(wanted).strip().casefold()
-            if needed and others.all():
-                known = choices(str(wanted), sorted(values.unique())[:30])
-                raise InputError(f'--only: no usable row of {sheet.table.name} has "{wanted}" in "{name}". {known}')
-            sheet.leave_out(others, OTHER_COHORT)
+        if text is not None and name in kept:
+            sheet.rows[COVARIATE + name] = text
+    for one in chosen:
+        if (text := texts[one.name]) is not None:
+            if needed:
+                one.insist(sheet, text[sheet.rows.index])
+            sheet.leave_out(one.rejects(text[sheet.rows.index]), OTHER_COHORT)
+
+
+def _as_text(sheet: Sheet, name: str) -> pd.Series | None:
+    values = _cleaned(sheet, name)
+    if values is None:
+        title = sheet.title(name)
+        values = None if title is None else _from_cells(sheet, title)
+    if values is not None and _numeric(values):
+        values = values.map({value: f"{value:.10g}" for value in values.dropna().unique()})
+    return None if values is None else values.astype("str").fillna("")
 
 
 def covariate_values(rows: pd.DataFrame, name: str) -> pd.Series | None:
@@ -60,7 +63,8 @@ def _cleaned(sheet: Sheet, name: str) -> pd.Series | None:
     used = sheet.account.columns[sheet.file]
     if words(name) == "decade" and "installed" in sheet.rows and "decade" not in map(words, sheet.table.cells):
         return sheet.rows["installed"].dt.year // 10 * 10
-    if words(name) in ("material", words(used.get("material", ""))) and "material" in used:
+    is_material = words(name) in ("material", words(used.get("material", ""))) and "material" in used
+    if is_material and name in sheet.options.covariates:
         raise InputError("Each material has its own study, so fit each with --material. They cannot be pooled.")
     for role, column in _CLEANED.items():
         if column in sheet.rows and words(name) in (role, words(column), words(used.get(role, ""))):

@@ -7,19 +7,44 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.records.columns import Sheet
-from bayespipe.records.formats.geospatial import DEGREE_DECIMALS, GEOMETRY_TEXT
-from bayespipe.records.roles import words
+from bayespipe.records.formats.geospatial import DEGREE_DECIMALS, DEGREES, lengths_m, on_earth, transformed
+from bayespipe.records.vocabulary import words
 from bayespipe.support.terminal import counted
 
-_TITLE = re.compile(r"(the )?(geometry|geom|shape|wkt)( (wkt|geom|geometry))?")
-_TEXT = r"(?i)(SRID=4326;)?(MULTI)?(POINT|LINESTRING)\b.*"
+_TITLE = re.compile(r"(the )?(geometry|geom|shape|wkt|point|location|(multi ?)?line ?string)( (wkt|geom|geometry))?")
+_TEXT = r"(?i)(SRID=\d+;)?(MULTI)?(POINT|LINESTRING)\b.*"
+
+
+def text_column(sheet: Sheet) -> str | None:
+    """Return the column of well-known text, if there is one."""
+    named = (title for title in sheet.table.cells if _TITLE.fullmatch(words(title)))
+    return next((title for title in named if sheet.sample(title).str.fullmatch(_TEXT).mean() > 0.5), None)
+
+
+def written_shapes(sheet: Sheet, column: str, rows: pd.Index) -> tuple[Any, str | None]:
+    """Return the shapes of a column of well-known text, and the coordinate system that they name."""
+    text = sheet.table.cells.loc[rows, column]
+    named = re.match(r"(?i)SRID=(\d+);", next(iter(sheet.sample(column)), ""))
+    return shapes_of(text.where(text.str.fullmatch(_TEXT), "")), named and f"EPSG:{named[1]}"
+
+
+def shapes_in_degrees(sheet: Sheet, rows: pd.Index) -> pd.Series | None:
+    """Return the shapes of these rows, or None if there are none or their coordinate system is unknown."""
+    if sheet.table.shapes is not None:
+        return sheet.table.shapes[rows]
+    if (column := text_column(sheet)) is None:
+        return None
+    shapes, crs = written_shapes(sheet, column, rows)
+    if (crs or on_earth(shapes).mean() < 0.5) and (crs := crs or sheet.options.crs):
+        shapes = transformed(shapes, crs, DEGREES)
+    if shapes is None or (placed := on_earth(shapes)).mean() < 0.5:
+        return None
+    return pd.Series(np.where(placed, shapes, None), rows)
 
 
 def read_geometry(sheet: Sheet, parts: pd.Series) -> None:
     """`parts` holds the id of each row whose length was added to another's."""
-    titles = sorted(sheet.table.cells, key=lambda title: title != GEOMETRY_TEXT)
-    named = (title for title in titles if _TITLE.fullmatch(words(title)))
-    column = next((title for title in named if sheet.sample(title).str.fullmatch(_TEXT).mean() > 0.5), None)
+    column = "geometry_wkt" if sheet.table.shapes is not None else text_column(sheet)
     if column is None:
         return
     try:
@@ -27,17 +52,14 @@ def read_geometry(sheet: Sheet, parts: pd.Series) -> None:
     except ImportError:
         sheet.account.assumed.append(f'"{column}" would give a map, with the gis extra: pip install ".[gis]"')
         return
-    text = sheet.table.cells[column].loc[sheet.rows.index.union(parts.index)]
-    shapes = pd.Series(shapes_of(text.where(text.str.fullmatch(_TEXT), "")), text.index)
-    on_earth = (np.abs(shapely.bounds(shapes.to_numpy())) <= [180, 90, 180, 90]).all(axis=1)
-    if on_earth.mean() < 0.5:
-        sheet.account.assumed.append(f'"{column}" is not in longitude and latitude, so there is no map.')
+    if (shapes := shapes_in_degrees(sheet, sheet.rows.index.union(parts.index))) is None:
+        sheet.account.assumed.append(f'"{column}" is not in longitude and latitude, so there is no map (--crs).')
         return
-    shapes = shapes.where(on_earth, None)
-    owners = pd.Series(sheet.rows.index, sheet.rows["listed_id"]).groupby(level=0).last()
-    for listed, rows in parts.groupby(parts).groups.items():
-        if listed in owners:
-            shapes[owners[listed]] = shapely.union_all(shapes[[owners[listed], *rows]].to_numpy())
+    if len(parts):
+        owners = pd.Series(sheet.rows.index, sheet.rows["listed_id"]).groupby(level=0).last()
+        for listed, rows in parts.groupby(parts).groups.items():
+            if listed in owners:
+                shapes[owners[listed]] = shapely.union_all(shapes[[owners[listed], *rows]].to_numpy())
     written = shapely.to_wkt(shapes[sheet.rows.index].to_numpy(), DEGREE_DECIMALS, output_dimension=2)
     sheet.rows["geometry"] = pd.Series(written, sheet.rows.index, dtype="str").fillna("")
     sheet.account.columns[sheet.file]["geometry"] = column
@@ -47,9 +69,15 @@ def read_geometry(sheet: Sheet, parts: pd.Series) -> None:
         )
 
 
+def drawn_lengths(sheet: Sheet) -> pd.Series | None:
+    """Return the lengths in m of some rows' shapes, once `read_geometry` has run."""
+    lengths = lengths_m(shapes_of(sheet.rows.loc[sheet.some_rows, "geometry"])) if "geometry" in sheet.rows else None
+    return None if lengths is None else pd.Series(lengths, sheet.some_rows).where(lengths > 0)
+
+
 def shapes_of(text: pd.Series) -> Any:
-    """Shapely geometries, with None where there is none."""
+    """Return Shapely geometries, with None where there is none."""
     import shapely
 
-    plain = text.fillna("").str.replace(r"(?i)^SRID=4326;", "", regex=True)
+    plain = text.fillna("").str.replace(r"(?i)^SRID=\d+;", "", regex=True)
     return shapely.from_wkt(np.where(plain == "", None, plain.to_numpy(dtype=object)), on_invalid="ignore")

@@ -26,9 +26,11 @@ def clean_inspections(sheet: Sheet, pipes: pd.DataFrame, unused: pd.DataFrame) -
     if ids and len(pipes):
         _take_from_inventory(sheet, pipes, unused)
     if age:
-        sheet.rows["age"] = sheet.numbers(age)["value"]
+        sheet.rows["age"] = sheet.measure("age", age)
     elif "installed" in sheet.rows and (date := sheet.find("date")):
-        sheet.rows["age"] = (decimal_years(sheet.dates(date)["day"]) - decimal_years(sheet.rows["installed"])).round(3)
+        sheet.rows["age"] = (
+            decimal_years(sheet.dates("date", date)["day"]) - decimal_years(sheet.rows["installed"])
+        ).round(3)
     else:
         sheet.need("age")
     none_found = sheet.numbers(depth)["value"] == 0

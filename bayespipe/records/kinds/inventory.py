@@ -1,63 +1,117 @@
 """Clean the pipe inventory."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.columns import Sheet
+from bayespipe.records.columns import NOTABLE_SHARE, Sheet
 from bayespipe.records.formats.geospatial import GEOMETRY_LENGTH
 from bayespipe.records.join import tidy_ids
-from bayespipe.records.kinds import attributes
+from bayespipe.records.kinds import attributes, codes
 from bayespipe.records.kinds.covariates import read_covariates
-from bayespipe.records.kinds.geometry import read_geometry
+from bayespipe.records.kinds.doubts import doubt_inventory
+from bayespipe.records.kinds.geometry import drawn_lengths, read_geometry, text_column
+from bayespipe.records.kinds.material_rows import select_material
+from bayespipe.records.kinds.service import find_retired, read_retired
+from bayespipe.support.terminal import counted
 
 NEEDS = ("installed", "diameter", "length", "material")
 _PART = "part of a pipe in another row (its length is added)"
-_OUT_OF_SERVICE = (
-    r"(abandon\w*|aband|abn|retired|removed|replaced|inactive|decommissioned|demolished|out of service"
-    r"|not in (service|use)|proposed|planned|future|design)( .*)?"
-)
 
 
 def find_columns(sheet: Sheet) -> dict[str, str | None]:
+    """Return the column of each role but the id and the material."""
     if GEOMETRY_LENGTH in sheet.table.cells and not sheet.named("length"):
         sheet.account.columns[sheet.file]["length"] = GEOMETRY_LENGTH
     found: dict[str, str | None] = {role: sheet.need(role) for role in ("installed", "diameter")}
-    found["length"] = sheet.account.columns[sheet.file].get("length") or sheet.need("length")
-    return found | {role: sheet.find(role) for role in ("retired", "wall", "pressure")}
+    found["length"] = sheet.account.columns[sheet.file].get("length") or _need_length(sheet)
+    return found | {"retired": find_retired(sheet)} | {role: sheet.find(role) for role in ("wall", "pressure")}
 
 
-def clean_pipes(sheet: Sheet, columns: dict[str, str | None], key: str) -> tuple[str, pd.DataFrame]:
+def _need_length(sheet: Sheet) -> str:
+    try:
+        return sheet.need("length")
+    except InputError as error:
+        raise InputError(" ".join([*sheet.table.warnings, str(error)])) from None  # a missing .prj may be why
+
+
+def pipe_ids(sheet: Sheet, key: str | None) -> pd.Series:
+    """Return the id of every row of the table. With no `key`, it is the row's number."""
+    cells = sheet.table.cells
+    return tidy_ids(cells[key]) if key else "row " + cells.index.to_series().astype("str")
+
+
+def clean_pipes(sheet: Sheet, columns: dict[str, str | None], key: str | None) -> tuple[str, pd.DataFrame]:
     """Leave `sheet.rows` with one row for each usable pipe. Returns the material, and the other rows."""
-    listed = sheet.rows["listed_id"] = tidy_ids(sheet.cells(key))
-    material = attributes.select_material(sheet)
-    attributes.keep_mains(sheet)
+    listed = sheet.rows["listed_id"] = pipe_ids(sheet, key)[sheet.rows.index]
+    material = select_material(sheet)
+    codes.keep_mains(sheet)
     sheet.leave_out(sheet.rows["listed_id"] == "", "no id")
     attributes.read_installed(sheet, str(columns["installed"]), material)
     for role in ("diameter", "length", "wall", "pressure"):
         attributes.read_measure(sheet, role, columns[role], needed=role in ("diameter", "length"))
-    retired = columns["retired"]
-    sheet.rows["retired"] = sheet.dates(retired)["day"] if retired else pd.Series(dtype="datetime64[s]")
-    out_of_service = attributes.rows_marked(sheet, "status", _OUT_OF_SERVICE)
-    sheet.leave_out(out_of_service & sheet.rows["retired"].isna(), "out of service, with no retirement date")
-    sheet.leave_out(sheet.rows["retired"] <= sheet.rows["installed"], "retired before it was laid")
+    read_retired(sheet, columns["retired"])
     _settle_shared_ids(sheet)
     attributes.warn_of_losses(sheet, ("no ", "more cells", "id shared", "installation"))
     if sheet.rows.empty:
-        raise InputError(f"{sheet.table.name}: no {material} pipe can be used.{sheet.account.reasons(sheet.file)}")
+        why = " ".join([sheet.account.reasons(sheet.file), *(doubt["warning"] for doubt in sheet.account.unread)])
+        raise InputError(f"{sheet.table.name}: no {material} pipe can be used.{why}")
     sheet.rows["material"] = material
     read_covariates(sheet)
     left_out = sheet.account.left_out
     reasons = left_out[left_out["file"] == sheet.file].set_index("row")["reason"]
     read_geometry(sheet, listed[reasons.index[reasons == _PART]])
+    doubt_inventory(sheet)
+    _doubt_lengths(sheet, str(columns["length"]))
     others = listed.index.difference(sheet.rows.index)
-    laid = sheet.dates_of(str(columns["installed"]))["day"]
-    # A two-digit year may have been put in the wrong century.
-    laid = laid.mask(sheet.dates_of(str(columns["installed"]))["short_year"])
+    laid = known_laid(sheet, str(columns["installed"]))
     unused = pd.DataFrame(
         {"listed_id": listed[others], "laid": laid[others], "reason": reasons.reindex(others).astype("str")}
     )
     return material, unused[unused["listed_id"] != ""]
+
+
+def known_laid(sheet: Sheet, column: str) -> pd.Series:
+    """Return when every row of the table was laid. A two-digit year may be of either century, so it is not known."""
+    dates = sheet.dates_of("installed", column)
+    return dates["day"].mask(dates["short_year"])
+
+
+def _doubt_lengths(sheet: Sheet, column: str) -> None:
+    """Web Mercator stretches lengths by 1 / cos(latitude), and servers that write Shape__Length often use it."""
+    if column == GEOMETRY_LENGTH or "length" in sheet.options.units:
+        return
+    lengths, drawn = sheet.rows.loc[sheet.some_rows, "length_m"], drawn_lengths(sheet)
+    if drawn is not None:
+        if not abs(np.log(ratio := (lengths / drawn).median())) > 0.1:
+            return
+        doubt = (
+            f'The lengths in "{column}" are {ratio:.2f} times those of its shapes on the ground. They may be in '
+            "another unit, or stretched by a projection such as Web Mercator."
+        )
+    elif re.fullmatch(r"(?i)shape__len(gth?)?", column) and not _is_repeated(sheet, column):
+        doubt = (
+            f'"{column}" is a projected length, and may be stretched: in Web Mercator, by 1.3 times at 40° of latitude '
+            "and 1.6 at 51°."
+        )
+    else:
+        return
+    unit = sheet.account.settled.get("units", {}).pop("length", "m")
+    sheet.account.choose("units", {"length": unit}, sure=False)
+    sheet.doubt(
+        column,
+        [],
+        f"{doubt} A GIS file as --pipes is measured on the ground. If they are true, say so with --unit length={unit}.",
+    )
+
+
+def _is_repeated(sheet: Sheet, column: str) -> bool:
+    """Whether another column, such as a label, opens with the same lengths."""
+    cells = sheet.table.cells.loc[sheet.some_rows]
+    leading = cells.apply(lambda text: text.str.extract(r"^(\d+(?:\.\d+)?)")[0].astype(float))
+    return bool(((leading.drop(columns=column).div(leading[column], axis=0) - 1).abs() < 0.03).mean().max() > 0.7)
 
 
 def predecessor_ids(pipes: pd.DataFrame) -> pd.Series:
@@ -81,7 +135,7 @@ def _settle_shared_ids(sheet: Sheet) -> None:
         sheet.leave_out(sheet.rows.index.isin(rows.index[faulty]), reason)
         return rows[~faulty]
 
-    shared = leave_out(shared, shared.duplicated(), "duplicate")
+    shared = leave_out(shared, _copies(sheet, shared), "duplicate")
     same_pipe = [column for column in shared if column != "length_m"]
     whole = shared.groupby(same_pipe, dropna=False)["length_m"].transform("sum").round(6)
     sheet.rows.loc[shared.index, "length_m"] = whole
@@ -95,3 +149,28 @@ def _settle_shared_ids(sheet: Sheet) -> None:
     if len(replaced):
         sheet.rows.loc[replaced.index, "pipe_id"] = predecessor_ids(replaced)
         sheet.rows.loc[replaced.index, "retired"] = np.minimum(replaced["retired"], successor[replaced.index])
+
+
+def _copies(sheet: Sheet, shared: pd.DataFrame) -> pd.Series:
+    """Equal rows are copies, unless their nodes or shapes show them to be parts of equal length."""
+    cells = sheet.table.cells.loc[shared.index]
+    telling = [*sheet.suited("part"), *filter(None, [text_column(sheet)])]
+    marks = [shared, cells[telling].add_prefix("cell ")]
+    if sheet.table.shapes is not None:
+        marks.append(
+            sheet.table.shapes[shared.index].map(lambda shape: shape and shape.normalize().wkb).rename("shape")
+        )
+    copies = pd.concat(marks, axis=1).duplicated()
+    differ = [
+        name for name in cells if (copies & ~shared.assign(cell=cells[name]).duplicated()).sum() > 0.5 * copies.sum()
+    ]
+    share = shared["length_m"][copies].sum() / sheet.rows["length_m"].sum()
+    if differ and share > NOTABLE_SHARE and not sheet.named("part") and len(marks) == 2 and not telling:
+        sheet.doubt(
+            differ[0],
+            [],
+            f"{counted(int(copies.sum()), 'row')} ({share:.0%} of the length) repeat another's id and length, and are "
+            f'left out as copies. They differ in "{differ[0]}", so they may be equal parts of one pipe. Add them with '
+            f"{sheet.column_flag('part', differ[0])}, or confirm with {sheet.column_flag('part', 'none')}.",
+        )
+    return copies

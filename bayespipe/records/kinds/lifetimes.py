@@ -7,37 +7,44 @@ from bayespipe.errors import InputError
 from bayespipe.records.columns import Sheet
 from bayespipe.records.join import tidy_ids
 from bayespipe.records.kinds import attributes
+from bayespipe.records.kinds.counts import repeat_rows
 from bayespipe.records.kinds.covariates import read_covariates
+from bayespipe.records.kinds.material_rows import select_material
+from bayespipe.records.kinds.outcomes import find_outcomes, read_outcomes
+from bayespipe.records.roles import core
 from bayespipe.records.values.dates import parse_bound
+from bayespipe.records.values.units import header_unit
 from bayespipe.support.dates import decimal_years
 
 NEEDS = ("entry_age", "exit_age", "failed")
 OLDEST_AGE = 300
-_FAILED = {
-    **dict.fromkeys(["1", "true", "t", "yes", "y", "failed", "failure", "broken"], 1.0),
-    **dict.fromkeys(["0", "false", "f", "no", "n", "censored", "survived", "in service"], 0.0),
-}
+UNLIKELY_AGE = 150
+WIDEST_INTERVAL = 10
+"""In years. The middle of a wider one is too far from what is known."""
 
 
 def clean_lifetimes(sheet: Sheet) -> str:
     """Leave `sheet.rows` with the usable lifetimes. Returns the material."""
-    exit_age, entry_age = sheet.need("exit_age"), sheet.find("entry_age")
-    failed = None if _has_ages_alone(sheet, entry_age) else sheet.need("failed")
-    material = attributes.select_material(sheet)
+    ages = _find_ages(sheet)
+    failed = None if "upper_age" in ages else find_outcomes(sheet, needed="entry_age" in ages)
+    ages_alone = failed is None and "upper_age" not in ages
+    if not ages_alone and (sheet.options.since is not None or sheet.options.until is not None):
+        raise InputError("--since and --until need dates, and a lifetime table has ages. Leave them out.")
+    material = select_material(sheet)
+    if count := sheet.find("count"):
+        repeat_rows(sheet, count, "pipe")
     ids = sheet.find("pipe_id")
     sheet.rows["pipe_id"] = tidy_ids(sheet.cells(ids)) if ids else [f"row {row}" for row in sheet.rows.index]
-    sheet.rows["entry_age"] = sheet.numbers(entry_age)["value"] if entry_age else 0.0
-    if entry_age is None and failed:
+    if "entry_age" not in ages and not ages_alone:
         sheet.account.warnings.append(
             f"{sheet.table.name} has no entry age, so every pipe is taken as watched from new. If recording "
             "began later, the lives found are too long: add an entry_age column."
         )
-    sheet.rows["exit_age"] = sheet.numbers(exit_age)["value"]
-    sheet.rows["failed"] = True
+    _read_ages(sheet, ages)
     if failed:
-        _read_outcomes(sheet, failed)
-    ages = sheet.rows[["entry_age", "exit_age"]]
-    sheet.leave_out(~((ages >= 0) & (ages <= OLDEST_AGE)).all(axis=1), f"no age from 0 to {OLDEST_AGE} years")
+        read_outcomes(sheet, failed)
+    read = sheet.rows[["entry_age", "exit_age"]]
+    sheet.leave_out(~((read >= 0) & (read <= OLDEST_AGE)).all(axis=1), f"no age from 0 to {OLDEST_AGE} years")
     sheet.leave_out(sheet.rows["exit_age"] < sheet.rows["entry_age"], "exit before entry")
     if installed := sheet.find("installed"):
         attributes.read_installed(sheet, installed, material)
@@ -47,11 +54,12 @@ def clean_lifetimes(sheet: Sheet) -> str:
     attributes.warn_of_losses(sheet, ("no ", "exit before", "more cells"))
     if not sheet.rows["failed"].any():
         raise InputError(f"{sheet.table.name}: there are no failures in it.{sheet.account.reasons(sheet.file)}")
-    if failed is None:
+    _doubt_lengths(sheet)
+    if ages_alone:
         _truncate(sheet)
     if in_whole_years(sheet.rows):
         sheet.account.assumed.append("Ages are whole years, so each failure is known only to its year.")
-    if sheet.rows["failed"].all() and failed:
+    if sheet.rows["failed"].all() and not ages_alone:
         sheet.account.warnings.append(
             "Every pipe in the table failed. If others survived and are not listed, the lives found are far "
             "too short: add them with failed = 0."
@@ -59,27 +67,94 @@ def clean_lifetimes(sheet: Sheet) -> str:
     return material
 
 
-def _read_outcomes(sheet: Sheet, failed: str) -> None:
-    sheet.rows["failed"] = tidy_ids(sheet.cells(failed)).str.lower().map(_FAILED)
-    odd = sheet.cells(failed)[sheet.rows["failed"].isna()].loc[lambda cells: cells != ""]
-    if len(odd) > 0.05 * len(sheet.rows):
-        raise InputError(
-            f'{sheet.table.name}: "{failed}" holds "{odd.iloc[0][:40]}" (row {odd.index[0]}). '
-            "Write 1 for a pipe that failed and 0 for one that did not."
+def _find_ages(sheet: Sheet) -> dict[str, str]:
+    """The columns by role: maybe an entry age, and an exit age, a duration, or the two ends of an interval."""
+    roles = ["exit_age"]
+    if not sheet.named("exit_age"):
+        if (
+            sheet.suited("lower_age")
+            and sheet.suited("upper_age")
+            and (sheet.named("upper_age") or not sheet.suited("exit_age"))
+        ):
+            roles = ["lower_age", "upper_age"]
+        elif sheet.suited("duration") and (sheet.named("duration") or not sheet.suited("exit_age")):
+            roles = ["duration"]
+    found = {role: sheet.need(role) for role in roles}
+    entry = sheet.need("entry_age") if "duration" in found else sheet.find("entry_age")
+    return found | ({"entry_age": entry} if entry else {})
+
+
+def _read_ages(sheet: Sheet, columns: dict[str, str]) -> None:
+    units = {role: header_unit("age", column) for role, column in columns.items()}
+    stated = set(filter(None, units.values()))
+    shared = stated.pop() if len(stated) == 1 and "duration" not in columns else None
+    ages = {role: sheet.measure(role, column, None if units[role] else shared) for role, column in columns.items()}
+    sheet.account.settled.get("units", {}).pop("age", None)  # each column has its own
+    sheet.rows["entry_age"], sheet.rows["exit_age"], sheet.rows["failed"] = ages.get("entry_age", 0.0), np.nan, True
+    if "upper_age" in ages:
+        _read_intervals(sheet, columns, ages["lower_age"], ages["upper_age"])
+    elif "duration" in ages:
+        sheet.rows["exit_age"] = ages["entry_age"] + ages["duration"]
+        sheet.account.assumed.append(f'"{columns["duration"]}" is the time since entry.')
+    else:
+        since_entry = (
+            "entry_age" in ages and not sheet.named("exit_age") and _is_duration(sheet, columns["exit_age"], ages)
         )
-    sheet.leave_out(sheet.rows["failed"].isna(), "no word of whether it failed")
-    sheet.rows["failed"] = sheet.rows["failed"].astype(bool)
+        sheet.rows["exit_age"] = ages["exit_age"] + ages["entry_age"] if since_entry else ages["exit_age"]
+    if (sheet.rows["exit_age"] > UNLIKELY_AGE).mean() > 0.1 and "age" not in sheet.options.units:
+        sheet.doubt(
+            next(iter(columns.values())),
+            [f"{sheet.rows['exit_age'].max():g}"],
+            f"ages run to {sheet.rows['exit_age'].max():g} years. If they are months, give --unit age=months. "
+            "--unit age=years confirms them.",
+        )
 
 
-def _has_ages_alone(sheet: Sheet, entry_age: str | None) -> bool:
-    """With no column that could say which pipes survived, every row is a failure."""
-    if sheet.named("failed") == "none":
-        return True
-    known = (tidy_ids(sheet.sample(name)).str.lower().isin(list(_FAILED)).mean() > 0.9 for name in sheet.table.cells)
-    alone = entry_age is None and not sheet.candidates("failed") and not any(known) and not sheet.candidates("status")
-    if not alone and (sheet.options.since is not None or sheet.options.until is not None):
-        raise InputError("--since and --until need dates, and a lifetime table has ages. Leave them out.")
-    return alone
+def _is_duration(sheet: Sheet, column: str, ages: dict[str, pd.Series]) -> bool:
+    """Beside an entry age, "duration" and "time" may be the age at exit or the time since entry."""
+    shorter = (ages["exit_age"] < ages["entry_age"]).mean()
+    is_duration = shorter > 0.2 and core(column).startswith(("duration", "time"))
+    if is_duration or core(column).startswith("duration"):
+        taken = "the time since entry, as it is often less than the entry age" if is_duration else "the age at exit"
+        sheet.doubt(
+            column,
+            [],
+            f'"{column}" is taken as {taken}. Say which it is: the time since entry with '
+            f"{sheet.column_flag('duration', column)}, or the age at exit with "
+            f"{sheet.column_flag('exit_age', column)}.",
+        )
+    if is_duration:
+        used = sheet.account.columns[sheet.file]
+        used["duration"] = used.pop("exit_age")
+    return bool(is_duration)
+
+
+def _read_intervals(sheet: Sheet, columns: dict[str, str], lower: pd.Series, upper: pd.Series) -> None:
+    """A pipe was sound at its lower age, and had failed by its upper one. With none, it never failed."""
+    failed, lower = upper.notna() & (upper < 999), lower.mask(lower.isna() & upper.notna(), sheet.rows["entry_age"])
+    widths, between = (upper - lower)[failed], f'between "{columns["lower_age"]}" and "{columns["upper_age"]}"'
+    if (widths > WIDEST_INTERVAL).mean() > 0.05:
+        raise InputError(
+            f"{sheet.table.name}: failures are known only to lie {between}, which are up to {widths.max():g} years "
+            f"apart. Intervals over {WIDEST_INTERVAL} years cannot be used. Give the age at each failure."
+        )
+    sheet.rows["exit_age"], sheet.rows["failed"] = lower.mask(failed, (lower + upper) / 2).mask(upper < lower), failed
+    if widths.max() > 0:
+        sheet.account.warnings.append(
+            f"{sheet.table.name}: each failure is known only to lie {between}, and is put at the middle. They are up "
+            f"to {widths.max():g} years apart, and the fit's intervals do not allow for that."
+        )
+
+
+def _doubt_lengths(sheet: Sheet) -> None:
+    for column in sheet.suited("length")[:1]:
+        sheet.doubt(
+            column,
+            sheet.sample(column).unique()[:5],
+            f'"{column}" is not used, though it totals {sheet.numbers(column)["value"].sum():,.0f}. Each row counts as '
+            "one unit length (unit_length_m in the study), so the lives found are those of a whole row. For pipes of "
+            f"different lengths, give --pipes and --breaks. {sheet.column_flag('length', 'none')} confirms it.",
+        )
 
 
 def _truncate(sheet: Sheet) -> None:

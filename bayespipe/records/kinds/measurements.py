@@ -9,9 +9,10 @@ from bayespipe.records.columns import Sheet
 from bayespipe.records.join import tidy_ids
 from bayespipe.records.kinds import attributes
 from bayespipe.records.kinds.covariates import read_covariates
-from bayespipe.records.roles import name_score, words
+from bayespipe.records.roles import name_score
 from bayespipe.records.values.numbers import split_numbers
-from bayespipe.records.values.units import MEASURES, convert
+from bayespipe.records.values.units import MEASURES, Column, convert
+from bayespipe.records.vocabulary import words
 from bayespipe.support.terminal import counted
 
 NEEDS = ("variable", "value", "strength", "pressure")
@@ -51,7 +52,7 @@ def clean_measurements(sheet: Sheet) -> pd.DataFrame:
         role = next((known for known in _VARIABLES if sheet.named(known) == title), role)
         variable, values = _VARIABLES.get(role or "", variable), numbers["value"]
         if role in MEASURES and (values > 0).any():
-            values = convert(numbers, role, title, sheet.options.units.get(role), False, sheet.account)[0]
+            values = convert(numbers, Column(sheet.file, title, role, sheet.options.units.get(role)), sheet.account)[0]
         if not name:
             sheet.account.columns[sheet.file][variable] = title
             if unread := int((values.isna() & (sheet.cells(title) != "")).sum()):

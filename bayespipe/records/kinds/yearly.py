@@ -5,8 +5,8 @@ import pandas as pd
 from bayespipe.errors import InputError
 from bayespipe.records.columns import Sheet
 from bayespipe.records.join import tidy_ids
-from bayespipe.records.roles import words
 from bayespipe.records.values.numbers import split_numbers
+from bayespipe.records.vocabulary import words
 
 NEEDS = ("date",)
 MOST_COLUMNS = 6

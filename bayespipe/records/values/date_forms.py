@@ -3,7 +3,9 @@
 import re
 from typing import Literal, NamedTuple
 
-_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+from bayespipe.records.vocabulary import lists, pattern, words
+
+_MONTHS = [(name, number) for names in lists("dates", "months") for number, name in enumerate(names, start=1)]
 _CLOCK = re.compile(
     r"(?:^|[t\s,]+(?:at\s+)?)(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|[a-z]{2,4}t?)?\s*(?:[+-]\d\d?(?::?\d\d)?)?(?=$|\s\d{4}$)"
@@ -12,12 +14,20 @@ _ISO = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)(?:[ T](\d\d):(\d\d)[\d:.+Z-]*)?"
 _NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:e\+?\d+)?")
 _THREE = re.compile(r"(\d{1,4}) ?[-/. ] ?(\d{1,2}) ?[-/. ] ?(\d{1,4})(?:z|\.)?")
 _YEAR_MONTH = re.compile(r"(\d{4})[-/](\d{1,2})|(\d{1,2})[-/](\d{4})")
+_SPAN = re.compile(r"(?:fy ?)?(\d{4}|\d\d) ?(?:[-/\u2013]|to) ?(\d{4}|\d\d)")
+_FISCAL = re.compile(r"fy ?(\d{4}|\d\d)")
+_DECADE = re.compile(r"(early|mid|late)?[ -]?(\d{3}0)['\u2019]?s")
+_ABOUT = re.compile(
+    rf"(?:~|{pattern('dates', 'about')}\.?)? ?(?P<year>\d{{4}}) ?(?:[?*]|\(?{pattern('dates', 'about')}\.?\)?)?"
+)
 _GROUPED_YEAR = re.compile(r"[12][,. ]\d{3}")
 
 
 class Form(NamedTuple):
-    kind: Literal["none", "number", "ymd", "three", "month"]
-    """`three` is three numbers in an order that the column must settle."""
+    kind: Literal["none", "number", "ymd", "three", "month", "span", "about"]
+    """`three` is three numbers in an order that the column must settle. `span` is two years, and `about` is one
+    that is only roughly known.
+    """
     first: float = 0
     second: int = 0
     third: int = 0
@@ -45,14 +55,33 @@ def date_form(cell: str) -> Form:
         minute, text = hour * 60 + int(clock[2]), text[: clock.start()] + text[clock.end() :]
     if three := _THREE.fullmatch(text):
         return Form("ymd" if len(three[1]) == 4 else "three", int(three[1]), int(three[2]), int(three[3]), minute)
-    if pair := _YEAR_MONTH.fullmatch(text):
+    if (pair := _YEAR_MONTH.fullmatch(text)) and 1 <= int(pair[2] or pair[3]) <= 12:
         return Form("month", int(pair[1] or pair[4]), int(pair[2] or pair[3]), 1)
-    return _with_month_name(text, minute)
+    return _in_years(text) or _with_month_name(text, minute)
+
+
+def _in_years(text: str) -> Form | None:
+    """Fiscal years such as 2014/15 and FY2015, and rough ones such as 1950-55, 1950s and c.1950."""
+    if span := _SPAN.fullmatch(text):
+        first = _full_year(span[1])
+        last = int(span[2]) if len(span[2]) == 4 else first + (int(span[2]) - first) % 100
+        return Form("span", first, last) if 0 < last - first <= (20 if len(span[1]) == 4 else 1) else None
+    if fiscal := _FISCAL.fullmatch(text):  # it is named for the year in which it ends
+        return Form("span", _full_year(fiscal[1]) - 1, _full_year(fiscal[1]))
+    if decade := _DECADE.fullmatch(text):
+        return Form("about", int(decade[2]) + {"early": 2, "late": 8}.get(decade[1], 5))
+    return Form("about", int(about["year"])) if (about := _ABOUT.fullmatch(text)) else None
+
+
+def _full_year(digits: str) -> int:
+    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 50 else 1900)
 
 
 def _with_month_name(text: str, minute: int) -> Form:
-    names = re.findall(r"[a-z]{3,}", text)
-    months = [number for number, month in enumerate(_MONTHS, 1) for name in names if month.startswith(name)]
+    names = re.findall(r"[a-z]{3,}", words(text))
+    months = [*{number for month, number in _MONTHS for name in names if month.startswith(name)}]
+    if len(months) > 1:  # "mar" is also Tuesday in French and Spanish, so whole names decide
+        months = [*{number for month, number in _MONTHS if month in names}]
     numbers = re.findall(r"\d+", text)
     if len(months) != 1 or len(numbers) not in (1, 2):
         return Form("none")

@@ -1,6 +1,8 @@
 """Read a column of dates. Whatever is ambiguous in one cell is decided for the whole column."""
 
 import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -9,12 +11,13 @@ import pandas as pd
 from bayespipe.errors import InputError
 from bayespipe.records.options import Date
 from bayespipe.records.values.date_forms import Form, date_form
+from bayespipe.records.values.placeholders import placeholder_days
+from bayespipe.support.terminal import counted, quoted
 
 # The positions of year, month and day.
 ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 _ORDER_WORDS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 FIRST_YEAR, LAST_YEAR = 1801, 2098
-_PLACEHOLDERS = pd.to_datetime(["1899-12-29", "1899-12-30", "1899-12-31", "1900-01-01"])
 _EXCEL_ZERO, _UNIX_ZERO = pd.Timestamp("1899-12-30"), pd.Timestamp("1970-01-01")
 
 
@@ -39,38 +42,129 @@ def looks_like_dates(sample: pd.Series) -> bool:
     return sum(dated) >= max(1, len(forms) / 3)
 
 
-def read_dates(cells: pd.Series, file: str, order: str | None, assumed: list[str]) -> tuple[pd.DataFrame, str | None]:
-    """`day` (NaT for a blank, a placeholder or nonsense), `minute` and `short_year`, with any order chosen."""
+@dataclass
+class DateColumn:
+    """A column of dates as it was read, with what was assumed or doubted on the way."""
+
+    dates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """`day` (NaT for a blank, a placeholder or nonsense), `minute`, and whether it had a `short_year`, is only `rough`,
+    or was `unread` though it held something.
+    """
+    order: str | None = None
+    assumed: list[str] = field(default_factory=list)
+    doubts: list[tuple[list[str], str]] = field(default_factory=list)
+    """Some of the cells, and a warning about them."""
+
+
+def read_dates(
+    cells: pd.Series,
+    file: str,
+    order: str | None,
+    *,
+    from_1904: bool = False,
+    place: Callable[[int], str] = "row {}".format,
+) -> DateColumn:
+    """Read the cells. `order` is the one that the user gave, and `place` says where a row is, for messages."""
     codes, distinct = pd.factorize(cells)
     forms = pd.DataFrame([date_form(cell) for cell in distinct], columns=Form._fields)
-    forms["example"] = distinct
+    forms["example"], forms["cells"] = distinct, np.bincount(codes, minlength=len(distinct))
     forms["row"] = cells.index[np.unique(codes, return_index=True)[1]]
-    column = f'"{cells.name}"'
+    column, read = f'"{cells.name}"', DateColumn()
+    rough = _read_years(forms, column, read)
     parts = forms[["first", "second", "third"]].to_numpy(dtype=float, copy=True)
+
     open_order = (forms["kind"] == "three").to_numpy()
-    chosen = None
     if open_order.any():
-        chosen = _order(forms[open_order], parts[open_order], f"{file}: in {column}", order)
-        parts[open_order] = parts[open_order][:, ORDERS[chosen]]
-        assumed.append(f"Dates in {column} are {_ORDER_WORDS[chosen]}.")
+        read.order = _order(forms[open_order], parts[open_order], f"{file}: in {column}", order, place)
+        parts[open_order] = parts[open_order][:, ORDERS[read.order]]
+        read.assumed.append(f"Dates in {column} are {_ORDER_WORDS[read.order]}.")
+        if order != "ymd":
+            _swap_back(forms, parts, open_order, column, read)
+
     written = forms["kind"].isin(["ymd", "three", "month"]).to_numpy()
     short = written & (parts[:, 0] < 100)
     parts[short, 0] += 2000
     days = _calendar(parts).where(written)
     days = days.mask(short & (days > today()), days - pd.DateOffset(years=100))
     if short.any():
-        assumed.append(f"Two-digit years in {column} are the latest that are not in the future.")
+        read.assumed.append(f"Two-digit years in {column} are the latest that are not in the future.")
+    days = _years_in_date_cells(days, forms, column, read)
+
     numeric = forms["kind"] == "number"
-    counted_days, bare_year = _from_numbers(forms["first"].where(numeric), column, assumed)
+    counted_days, bare_year = _from_numbers(forms["first"].where(numeric), column, read.assumed, from_1904)
     days = days.mask(numeric, counted_days)
-    days = days.where(days.dt.year.between(FIRST_YEAR, LAST_YEAR) & ~days.isin(_PLACEHOLDERS))
-    result = pd.DataFrame({"day": days.astype("datetime64[s]"), "minute": forms["minute"], "short_year": short})
-    result = result.iloc[codes].set_axis(cells.index)
-    epoch = (result["day"] == _UNIX_ZERO) & ~bare_year.to_numpy()[codes]
-    if _epoch_is_placeholder(result["day"], int(epoch.sum())):
-        assumed.append(f"1970-01-01 in {column} stands for an unknown date.")
-        result["day"] = result["day"].mask(epoch)
-    return result, chosen
+    days = days.where(days.dt.year.between(FIRST_YEAR, LAST_YEAR)).astype("datetime64[s]")
+    unread = (forms["kind"] == "none") & forms["example"].str.contains(r"\d")
+    table = pd.DataFrame(
+        {"day": days, "minute": forms["minute"], "short_year": short, "rough": rough, "unread": unread}
+    )
+    read.dates = table.iloc[codes].set_axis(cells.index)
+    unknown = placeholder_days(read.dates["day"], bare_year.to_numpy()[codes])
+    if (read.dates["day"][unknown] == _UNIX_ZERO).any():
+        read.assumed.append(f"1970-01-01 in {column} stands for an unknown date.")
+    read.dates["day"] = read.dates["day"].mask(unknown)
+    return read
+
+
+def _read_years(forms: pd.DataFrame, column: str, read: DateColumn) -> pd.Series:
+    """Turn fiscal and rough years into plain ones, in place. Return which forms are rough."""
+    months, spans = forms["kind"] == "month", forms["kind"] == "span"
+    fiscal = spans & (forms["second"] == forms["first"] + 1)
+    # 2010/11 is a month, unless every such cell is a year followed by the next.
+    follows = forms["second"] == (forms["first"] + 1) % 100
+    if follows[months].all() and months.sum() + fiscal.sum() > 1:
+        fiscal |= months
+    if fiscal.sum() < (spans & ~fiscal).sum():
+        fiscal &= False
+    rough = (spans & ~fiscal) | (forms["kind"] == "about")
+    forms["first"] = forms["first"].mask(spans & ~fiscal, (forms["first"] + forms["second"]) // 2)
+    forms.loc[fiscal | rough, "kind"] = "number"
+    if fiscal.any():
+        example = forms[fiscal].iloc[0]
+        read.assumed.append(
+            f'{column} holds fiscal years. Each counts as the calendar year in which it began: "{example["example"]}" '
+            f"as {example['first']:.0f}. So does each year of a forecast."
+        )
+    return rough
+
+
+def _swap_back(forms: pd.DataFrame, parts: np.ndarray, as_text: np.ndarray, column: str, read: DateColumn) -> None:
+    """A spreadsheet in the other convention turns the dates that it can into date cells, with day and month swapped,
+    and leaves the rest as text. So no date cell has a day over 12, and every text cell has.
+    """
+    typed = (forms["kind"] == "ymd").to_numpy()
+    changed = typed & (parts[:, 1] != parts[:, 2])
+    if (parts[typed, 2] <= 12).all() and (parts[as_text, 2] > 12).all() and (parts[changed, 2] > 1).sum() >= 3:
+        parts[changed, 1:] = parts[changed][:, [2, 1]]
+        examples = [forms["example"][which].iloc[0] for which in (changed, as_text)]
+        read.doubts.append(
+            (
+                examples,
+                f"In {column}, every date cell (such as {examples[0]}) has a day of 12 or less, and every text cell "
+                f"(such as {examples[1]}) a later one. A spreadsheet seems to have swapped day and month in "
+                f"{counted(int(forms['cells'][changed].sum()), 'date')}, and they were swapped back. "
+                "--date-order ymd keeps them as they are.",
+            )
+        )
+
+
+def _years_in_date_cells(days: pd.Series, forms: pd.DataFrame, column: str, read: DateColumn) -> pd.Series:
+    """A year that is typed into a date cell is taken for a day number, so 1929 shows as 12 April 1905."""
+    number = (days - _EXCEL_ZERO).dt.days
+    typed = number.between(1830, today().year)
+    around = days.dt.year.between(1902, 1908) & ~typed
+    if typed.sum() < 2 or forms["cells"][typed].sum() <= 2 * forms["cells"][around].sum():
+        return days
+    examples = forms["example"][typed].head(3).tolist()
+    read.doubts.append(
+        (
+            examples,
+            f"{column} has {counted(int(forms['cells'][typed].sum()), 'date')} in 1905, such as {quoted(examples)}. "
+            f"They look like years typed into date cells, and were read so: the first as {number[typed].iloc[0]:.0f}. "
+            "If they are real, write them as the year 1905.",
+        )
+    )
+    return days.mask(typed, _calendar(np.column_stack([number.where(typed, 0), np.ones((len(days), 2))])))
 
 
 def _calendar(parts: np.ndarray) -> pd.Series:
@@ -80,7 +174,7 @@ def _calendar(parts: np.ndarray) -> pd.Series:
     return pd.to_datetime(pd.DataFrame(safe.astype(int), columns=["year", "month", "day"]), errors="coerce")
 
 
-def _order(forms: pd.DataFrame, parts: np.ndarray, where: str, given: str | None) -> str:
+def _order(forms: pd.DataFrame, parts: np.ndarray, where: str, given: str | None, place: Callable[[int], str]) -> str:
     """The one order that fits. A given order decides only where several do, since two files may differ."""
     readings = {}
     for order, positions in ORDERS.items():
@@ -100,8 +194,8 @@ def _order(forms: pd.DataFrame, parts: np.ndarray, where: str, given: str | None
             forms.iloc[unread[faults.drop(best).idxmin()].idxmax()],
         )
         raise InputError(
-            f"{where}, {odd['example']} (row {odd['row']}) and {other['example']} (row {other['row']}) have day "
-            "and month in different orders. Mend the file, or keep one kind with --date-order dmy or mdy."
+            f"{where}, {odd['example']} ({place(odd['row'])}) and {other['example']} ({place(other['row'])}) "
+            "have day and month in different orders. Mend the file, or keep one kind with --date-order dmy or mdy."
         )
     if given and (given in (best, *rivals) or faults[best] > len(unread) // 100):
         return given
@@ -109,13 +203,13 @@ def _order(forms: pd.DataFrame, parts: np.ndarray, where: str, given: str | None
     if differ and differ[0].any():
         example = forms.iloc[differ[0].idxmax()]
         raise InputError(
-            f"{where}, every date (such as {example['example']}, row {example['row']}) reads as day/month or as "
-            "month/day. Say which with --date-order dmy or --date-order mdy."
+            f"{where}, every date (such as {example['example']}, {place(example['row'])}) reads as day/month "
+            "or as month/day. Say which with --date-order dmy or --date-order mdy."
         )
     return str(best)
 
 
-def _from_numbers(numbers: pd.Series, column: str, assumed: list[str]) -> tuple[pd.Series, pd.Series]:
+def _from_numbers(numbers: pd.Series, column: str, assumed: list[str], from_1904: bool) -> tuple[pd.Series, pd.Series]:
     """Years, Excel's day numbers, or seconds or milliseconds from 1970. Also which cells were years."""
     numbers = numbers.where(~numbers.isin([0, 1, -1, 999, 9999, -999, -9999, 99999]))
     year_like = numbers.between(1700, 2200) & (numbers % 1 == 0)
@@ -126,8 +220,8 @@ def _from_numbers(numbers: pd.Series, column: str, assumed: list[str]) -> tuple[
     if others.median() < 1000:
         return years, year_like
     if others.median() < 1e6:
-        meaning, days = "Excel's day numbers", numbers.where(numbers.between(2, 73_000)) // 1
-        dates = _EXCEL_ZERO + pd.to_timedelta(days, unit="D")
+        meaning, days = "Excel's day numbers" + ", from 1904" * from_1904, numbers.where(numbers.abs() <= 73_000) // 1
+        dates = _EXCEL_ZERO + pd.to_timedelta(days + 1462 * from_1904, unit="D")
         if year_like.sum() > 0.1 * len(others):  # too many to be days of 1904 to 1906
             assumed.append(f"Numbers in {column} are years or {meaning}.")
             return dates.mask(year_like, years), year_like
@@ -137,14 +231,3 @@ def _from_numbers(numbers: pd.Series, column: str, assumed: list[str]) -> tuple[
         dates = _UNIX_ZERO + pd.to_timedelta(days.where(days.abs() < 60_000), unit="D")
     assumed.append(f"Numbers in {column} are {meaning}.")
     return dates, year_like & False
-
-
-def _epoch_is_placeholder(days: pd.Series, count: int) -> bool:
-    """Many inventories date every pipe to a 1 January, so 1970's counts only where it stands out."""
-    if count == 0:
-        return False
-    others = days[days.notna() & (days != _UNIX_ZERO)]
-    new_years = others[others.dt.day_of_year == 1].dt.year
-    if len(new_years) < 0.2 * len(others):
-        return bool(count > 3 * ((others - _UNIX_ZERO).abs() <= pd.Timedelta(days=30)).sum() / 60)
-    return count > 5 * max(1, int(new_years.value_counts().max() if len(new_years) else count))

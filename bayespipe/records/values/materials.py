@@ -1,48 +1,75 @@
-"""Pipe materials by their usual spellings."""
+"""Pipe materials by their usual spellings, which are in `records.vocabulary`."""
 
 import re
+from functools import cache
 
 import pandas as pd
 
-from bayespipe.records.roles import words
+from bayespipe.errors import InputError
+from bayespipe.records.options import ReadOptions, listed
+from bayespipe.records.vocabulary import matches, mentions, pattern, words
 
-# The first match wins. Ductile iron comes before cast iron, since it is also written "ductile cast iron",
-# and a plastic before both, since "HDPE in CI" is a plastic pipe.
-_SPELLINGS = {
-    "PVC": r"[umc]?pvc[a-z]?|polyvinyl\w*|c90[059]",
-    "PE": r"[hml]dpe|pe ?\d+|^pe$|polyethylene(?! (wrap|encase))",
-    "DI": r"di|dip|dicl|dic|dil|dci|cldi|cldip|dicm|ductile\w*|duct|nodular|spheroidal|sg iron|ggg",
-    "AC": r"ac|acp|asbestos\w*|transite",
-    "CI": (
-        r"ci|cip|cicl|cil|ciu|clci|ucip?|sci|pci|gci|cis|cicm|cast ?iron|^cast$|gr[ae]y"
-        r"|spun(?! (concrete|steel))|pit ?cast|sand ?cast"
-    ),
-    "STEEL": r"steel|st|stl|ms|mscl|sscl|cs",
-    "CONCRETE": r"concrete|conc|cpp|pccp|rc|n?rcp|rccp",
-    "COPPER": r"copper|cop|cu",
-}
+# The first match wins. Ductile iron comes before cast iron, since it is also written "ductile cast iron", a plastic
+# before both, since "HDPE in CI" is a plastic pipe, and concrete before the steel of its cylinder.
+MATERIALS = ("CIPP", "PVC", "PE", "DI", "AC", "CI", "CONCRETE", "STAINLESS STEEL", "STEEL", "COPPER")
 UNKNOWN = "unknown"
-_NO_MATERIAL = {"", "unk", "unkn", "unknown", "xxx", "other", "0", "not known", "tbd"}
+_CODES = {"CI": "CI", "DI": "DI", "STEEL": "ST"}
 
 
+def _plain(spelling: str) -> str:
+    """Join up the letters of codes such as "C.I." and "D I C L"."""
+    return re.sub(r"\b(\w) (?=\w\b)", r"\1", words(spelling))
+
+
+def _unfinished(text: str) -> str:
+    """Return the words without those of a lining or wrapping."""
+    return " ".join(re.sub(rf"\b{pattern('materials', 'finishes')}\b", " ", text).split())
+
+
+@cache
 def material_of(spelling: str) -> str:
     """CI, DI, STEEL and so on. A spelling that is not known stays as it is, in capitals."""
-    # "C.I." and "D I C L" are codes whose letters have been spaced out.
-    text = re.sub(r"\b(\w) (?=\w\b)", r"\1", words(spelling))
-    if text in _NO_MATERIAL:
+    text = _plain(spelling)
+    if matches(text, "materials", "none"):
         return UNKNOWN
-    if "cured" in text or text == "cipp":
-        return "CIPP"
-    return next((name for name, pattern in _SPELLINGS.items() if re.search(rf"\b({pattern})\b", text)), text.upper())
-
-
-def read_materials(cells: pd.Series) -> pd.Series:
-    return cells.map({spelling: material_of(spelling) for spelling in cells.unique()})
-
-
-def looks_like_materials(sample: pd.Series) -> bool:
-    return any(material_of(spelling) in _SPELLINGS for spelling in sample.unique())
+    found = (name for part in (_unfinished(text), text) for name in MATERIALS if mentions(part, "materials", name))
+    return next(found, text.upper())
 
 
 def is_known(material: str) -> bool:
-    return material in _SPELLINGS
+    """Whether a result of `material_of` was recognised, even if only as none of `MATERIALS`."""
+    return material in MATERIALS or matches(material.lower(), "materials", "other")
+
+
+def is_material(spelling: str) -> bool:
+    """Whether a cell is a material and nothing else, as "Mill St" and "Grey Road" are not."""
+    text = _unfinished(_plain(spelling))
+    known = "|".join(pattern("materials", key) for key in (*MATERIALS, "other", "fillers"))
+    return is_known(material_of(spelling)) and not re.sub(rf"\b({known})\b", "", text).strip()
+
+
+def looks_like_materials(sample: pd.Series) -> bool:
+    """Whether any cell names a material."""
+    return any(material_of(spelling) in MATERIALS for spelling in sample.unique())
+
+
+def resembled(code: str) -> str | None:
+    """Return the material that an unknown code seems to be a kind of: DI for PDI."""
+    return next(
+        (name for name, end in _CODES.items() if code.isalpha() and len(code) <= 4 and code.endswith(end)), None
+    )
+
+
+def named_material(options: ReadOptions) -> tuple[str | None, list[str]]:
+    """Return the material that the options ask for, if any, and the further spellings that they give of it."""
+    given = [part.strip() for entry in listed(options.material or []) for part in entry.split(",") if part.strip()]
+    meanings = {key.casefold(): meaning for key, meaning in options.values.items()}
+    materials = [material_of(meanings.get(f"material:{spelling.casefold()}", spelling)) for spelling in given]
+    known = list(dict.fromkeys(material for material in materials if material in MATERIALS))
+    if len(known) > 1:
+        raise InputError(
+            f"--material: {' and '.join(known)} are different materials, and each has its own study. Fit them one at "
+            "a time, or with --each material."
+        )
+    wanted = next(iter(known or materials), None)
+    return wanted, [spelling for spelling, material in zip(given, materials, strict=True) if material != wanted]

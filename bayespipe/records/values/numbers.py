@@ -73,6 +73,6 @@ def _decimal_mark(table: Table, column: str, digits: pd.Series, either: pd.Serie
         return "."
     row = either.idxmax()
     raise InputError(
-        f'{table.name}: in "{column}", {digits[row]} (row {row}) may have a decimal mark or a thousands '
+        f'{table.name}: in "{column}", {digits[row]} ({table.place(row)}) may have a decimal mark or a thousands '
         "separator. Say which mark is the decimal one with --decimal point or --decimal comma."
     )

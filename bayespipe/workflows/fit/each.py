@@ -14,10 +14,10 @@ import pandas as pd
 from bayespipe.errors import InputError
 from bayespipe.physics.own_formulas import REGISTERED, with_registered
 from bayespipe.records.clean import Records
-from bayespipe.records.kinds.covariates import UNKNOWN
+from bayespipe.records.meanings import BLANK
 from bayespipe.records.options import ReadOptions, Sources
 from bayespipe.records.read import read_records
-from bayespipe.records.roles import words
+from bayespipe.records.vocabulary import words
 from bayespipe.report.page import render_report
 from bayespipe.results.exports import DIGITS
 from bayespipe.results.fit import Fit
@@ -132,7 +132,7 @@ def _cohorts(column: str, whole: Request, options: ReadOptions, *, has_study: bo
     rows = read_records(whole.sources, replace(whole.options, covariates=(column,))).rows
     if COVARIATE + column not in rows:
         raise InputError("--each needs failure records.")
-    values = sorted(rows[COVARIATE + column].replace("", UNKNOWN).unique())
+    values = sorted(rows[COVARIATE + column].replace("", BLANK).unique())
     if len(values) > MOST_COHORTS:
         raise InputError(f'--each: "{column}" has {len(values):,} different values, and the most is {MOST_COHORTS}.')
     return {value: replace(options, only={**options.only, column: value}) for value in values}

@@ -8,10 +8,10 @@ from typing import Self
 from bayespipe.calibration.sampling.samplers import SAMPLERS
 from bayespipe.errors import InputError, checked_seed, choices, within
 from bayespipe.records.clean import Records
-from bayespipe.records.kinds.attributes import DEFAULT_MATERIAL
+from bayespipe.records.kinds.material_rows import DEFAULT_MATERIAL
 from bayespipe.records.options import ReadOptions, Sources
 from bayespipe.records.read import read_records
-from bayespipe.records.values.materials import material_of
+from bayespipe.records.values.materials import material_of, named_material
 from bayespipe.results.summary import Settings
 from bayespipe.study.files import load_study, with_changes
 from bayespipe.study.quantities import FREE_TERMS
@@ -58,7 +58,7 @@ class Request:
             sampler=sampler,
             compare=rival_studies(chosen, [compare] if isinstance(compare, str) else compare),
         )
-        material = options.material if study is None else chosen.material
+        material = options.material if study is None else [chosen.material, *named_material(options)[1]]
         options = replace(options, material=material, covariates=covariates_of(chosen, settings.compare))
         return cls(sources, chosen, settings, options, bool(drift))
 
@@ -80,13 +80,14 @@ def _with_free_terms(study: Study, drift: bool | None, physics_only: bool) -> St
 
 
 def _chosen(study: str | PathLike[str] | Study | None, options: ReadOptions, changes: dict[str, str | None]) -> Study:
+    material = named_material(options)[0]
     if study is None:
-        study = default_template(material_of(options.material) if options.material else DEFAULT_MATERIAL)
+        study = default_template(material or DEFAULT_MATERIAL)
     study = study if isinstance(study, Study) else load_study(study)
-    if options.material and material_of(options.material) != material_of(study.material):
+    if material and material != material_of(study.material):
         raise InputError(
-            f"The study is for {study.material}, but --material is {options.material}. Set material = "
-            f'"{options.material}" in the study if its walls, strengths and corrosion are meant for that.'
+            f"The study is for {study.material}, but --material is {material}. Set material = "
+            f'"{material}" in the study if its walls, strengths and corrosion are meant for that.'
         )
     given = {key: value for key, value in changes.items() if value is not None}
     return with_changes(study, given, f"--{' or --'.join(given)}") if given else study

@@ -125,7 +125,7 @@ def plan(
         years=within("--years", years, 1, 30),
         appraisal_years=within("--appraisal-years", appraisal_years, years, 100),
         discount_rate=discount_rate,
-        costs_file=None if costs is None else "a table" if isinstance(costs, pd.DataFrame) else Path(costs).name,
+        costs_file=None if costs is None else Path(costs).name if isinstance(costs, str | PathLike) else "a table",
         new_break_rate=new_break_rate,
         **amounts,
     )

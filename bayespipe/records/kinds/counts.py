@@ -1,0 +1,138 @@
+"""Tables whose rows stand for several breaks or pipes: a count, a column for each break, or one for each year."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from bayespipe.errors import InputError
+from bayespipe.records.columns import Sheet
+from bayespipe.records.formats.limits import check_shape
+from bayespipe.records.roles import name_score
+from bayespipe.records.values.dates import looks_like_dates
+from bayespipe.records.values.precision import dated_by
+from bayespipe.records.vocabulary import words
+from bayespipe.support.terminal import counted, quoted
+
+_ORDINAL = r"\d+(?:st|nd|rd|th)?|\b(?:first|second|third|fourth|fifth|sixth)\b"
+_YEAR_TITLE = re.compile(
+    r"(?:y|yr|fy|(?:n |no |num )?(?:breaks?|brks?|bursts?|leaks?|failures?))? ?((?:19|20)\d\d)(?: 0| breaks| bursts)?"
+)
+_ONE_OF_SEVERAL = r"last|latest|recent|first|previous"
+NO_BREAK = "no break"
+
+
+def date_of_breaks(sheet: Sheet) -> str:
+    """Give each break its own row, and return the column of their dates."""
+    if column := _from_numbered_columns(sheet) or _from_yearly_columns(sheet):
+        sheet.account.columns[sheet.file]["date"] = column
+        return column
+    if not sheet.suited("date") and (count := sheet.find("count")):
+        raise InputError(
+            f'{sheet.table.name}: "{count}" counts {counted(int(sheet.numbers(count)["value"].sum()), "break")}, but '
+            "no column dates them. Counts cannot be used without dates. Export one row for each break, with its date "
+            "or year."
+        )
+    column = sheet.need("date")
+    if count := sheet.find("count"):
+        _apply_counts(sheet, count, column)
+    elif re.search(_ONE_OF_SEVERAL, words(column)) and not sheet.named("date"):
+        sheet.doubt(
+            column,
+            [],
+            f'"{column}" seems to give only one break of each pipe. If some had more, the forecast is too low: export '
+            f"one row for each break. {sheet.column_flag('date', column)} confirms it.",
+        )
+    return column
+
+
+def repeat_rows(sheet: Sheet, column: str, noun: str) -> None:
+    """Make each row as many as the column counts. A blank is taken for 1."""
+    cells, counts = sheet.cells(column), sheet.numbers(column)["value"]
+    counts = counts.mask(cells == "", 1)
+    if len(odd := cells[~((counts >= 0) & (counts % 1 == 0))]):
+        raise InputError(
+            f'{sheet.table.name}: "{column}" holds "{odd.iloc[0][:40]}" ({sheet.table.place(odd.index[0])}), which is '
+            f"no count of {noun}s. If each row is one {noun}, give {sheet.column_flag('count', 'none')}."
+        )
+    check_shape(sheet.table.name, int(counts.sum()), sheet.table.cells.shape[1])
+    sheet.account.assumed.append(
+        f'"{column}" counts the {noun}s of each row, so {counted(len(counts), "row")} stand for {int(counts.sum()):,} '
+        f"({sheet.column_flag('count', 'none')} takes each for one)."
+    )
+    sheet.leave_out(counts == 0, "a count of 0")
+    sheet.add_rows(counts.index.repeat((counts - 1).clip(lower=0).astype(int)))
+
+
+def _apply_counts(sheet: Sheet, column: str, date: str) -> None:
+    counts, days = sheet.numbers(column)["value"], sheet.dates_of("date", date)["day"][sheet.rows.index]
+    dated = counts[days.notna()].dropna()
+    key = next(iter(sheet.candidates("pipe_id")), None)
+    by_pipe = dated.groupby(sheet.cells(key) if key else dated.index)
+    rows, several = by_pipe.transform("size"), dated != 1
+    # A log may give each pipe's total so far, or in all, beside every one of its breaks.
+    order = days[dated.index].groupby(sheet.cells(key) if key else dated.index).rank(method="first")
+    describes = any((dated == tally)[several].mean() >= 0.8 for tally in (rows, order, order - 1))
+    if not several.any() or (describes and rows.max() > 1 and not sheet.named("count")):
+        del sheet.account.columns[sheet.file]["count"]
+        return
+    one_of_several = re.search(_ONE_OF_SEVERAL, words(date))
+    of_the_pipe = (rows > 1).sum() >= 10 and (by_pipe.nunique() == 1).all() and not sheet.named("count")
+    if dated_by(days.dropna()) != "day" and not one_of_several and not of_the_pipe:
+        return repeat_rows(sheet, column, "break")
+    said = (
+        f'"{column}" adds up to {int(counts.sum()):,}, but "{date}" dates only {counted(int(days.count()), "break")}.'
+    )
+    way = f"If each row is one break, give {sheet.column_flag('count', 'none')}."
+    if one_of_several or sheet.named("count") or (key and rows.max() == 1):
+        raise InputError(f"{sheet.table.name}: {said} Export one row for each break, with its own date. {way}")
+    del sheet.account.columns[sheet.file]["count"]
+    sheet.doubt(column, sheet.sample(column).unique()[:5], f"{said} The counts are not used. {way}")
+
+
+def _from_numbered_columns(sheet: Sheet) -> str | None:
+    """Such as break1_date and break2_date."""
+    groups: dict[str, list[str]] = {}
+    for title in sheet.table.cells:
+        stem = " ".join(re.sub(_ORDINAL, " ", words(title)).split())
+        if name_score(stem, "date") == 10 and not title.endswith("'") and looks_like_dates(sheet.sample(title)):
+            groups.setdefault(stem, []).append(title)
+    given = sheet.named("date")
+    columns = next((titles for titles in groups.values() if len(titles) > 1 and given in (None, *titles)), None)
+    if columns is None or not any(re.search(_ORDINAL, words(title)) for title in columns):
+        return None
+    filled = sheet.table.cells.loc[sheet.rows.index, columns] != ""
+    # Later breaks are rarer than first ones. Two full columns are more likely two dates of one break.
+    if filled.all(axis=None) and not re.search("br|burst|fail|leak", words(columns[0])):
+        return None
+    sheet.account.assumed.append(f"Each filled cell of {quoted(columns)} is a break.")
+    _one_row_each(
+        sheet, columns[0], sheet.table.cells.loc[sheet.rows.index, columns].where(filled).stack().dropna().droplevel(1)
+    )
+    return columns[0]
+
+
+def _from_yearly_columns(sheet: Sheet) -> str | None:
+    """Such as breaks_2019 and breaks_2020, which hold counts."""
+    years = {title: found[1] for title in sheet.table.cells if (found := _YEAR_TITLE.fullmatch(words(title)))}
+    if len(years) < 2 or sheet.named("date") not in (None, *years):
+        return None
+    cells = sheet.table.cells.loc[sheet.rows.index, list(years)].rename(columns=years).stack()
+    if not cells.str.fullmatch(r"(\d{1,3}(\.0+)?)?").all():
+        return None
+    counts = cells.replace("", "0").astype(float).astype(int)
+    check_shape(sheet.table.name, int(counts.sum()), sheet.table.cells.shape[1])
+    breaks = counts.index.repeat(counts)
+    sheet.account.assumed.append(f"{quoted(years, 3)} count each row's breaks in those years.")
+    _one_row_each(sheet, next(iter(years)), pd.Series(breaks.get_level_values(1), breaks.get_level_values(0)))
+    return next(iter(years))
+
+
+def _one_row_each(sheet: Sheet, column: str, dates: pd.Series) -> None:
+    """Put the `dates`, whose index is their rows, into one column."""
+    later = dates.index.duplicated()
+    sheet.leave_out(~sheet.rows.index.isin(dates.index), NO_BREAK)
+    cells = sheet.table.cells.copy()
+    cells[column] = dates[~later].reindex(cells.index, fill_value="").astype("str")
+    sheet.table = replace(sheet.table, cells=cells)
+    sheet.add_rows(dates.index[later], {column: dates[later]})
