@@ -7,6 +7,8 @@ seconds to import and reading records does not need it.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayespipe.support import caches as _caches
+
 if TYPE_CHECKING:
     from bayespipe.calibration.sampling.cascaded import CascadedMetropolis
     from bayespipe.errors import InputError
@@ -95,6 +97,7 @@ _HOMES = {
     "workflows.simulate": ["SimulatedRecords", "simulate"],
     "workflows.update": ["update"],
 }
+_caches.use_writable_caches()
 
 
 def __getattr__(name: str) -> Any:

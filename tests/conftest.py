@@ -1,13 +1,35 @@
 import gc
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 
 import bayespipe
+from bayespipe.support import faults, writing
 from tests import networks
 
 gc.set_threshold(100_000)  # as the command does
+DESCRIBE_FAULT = faults.describe_fault
+
+
+@pytest.fixture(scope="session", autouse=True)
+def faults_fail_the_test(tmp_path_factory):
+    """A fit goes on past a failed check or plot, which would hide it from the tests."""
+
+    def fail(error):
+        raise error
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(faults, "describe_fault", fail)
+        patch.setattr(tempfile, "tempdir", str(tmp_path_factory.mktemp("temporary")))
+        patch.setattr(writing, "WAITS", (0, 0))
+        yield
+
+
+@pytest.fixture
+def faults_are_survived(monkeypatch):
+    monkeypatch.setattr(faults, "describe_fault", DESCRIBE_FAULT)
 
 
 @pytest.fixture(scope="session")

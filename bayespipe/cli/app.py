@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(
     help="Calibrate the physics of corroding pipes on a utility's break records, and forecast from it.",
-    epilog="Exit status: 0 done, 2 bad input, 3 written but not converged.",
+    epilog="Exit status: 0 done, 1 a fault of ours, 2 bad input, 3 written but not converged.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -295,6 +295,15 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     try:
         app(prog_name="bayespipe")
-    except InputError as error:
-        print(printable(f"Error: {error}"), file=sys.stderr)
-        sys.exit(given.BAD_INPUT)
+    except Exception as error:
+        said, status = (str(error), given.BAD_INPUT) if isinstance(error, InputError) else (_fault(error), given.FAULT)
+        print(printable("\n".join([f"Error: {said}", *getattr(error, "__notes__", [])])), file=sys.stderr)
+        sys.exit(status)
+
+
+def _fault(error: Exception) -> str:
+    from bayespipe.support.faults import describe_fault
+
+    if isinstance(error, MemoryError):
+        return "The machine ran out of memory. Close other programs, or fit fewer pipes at once with --each or --only."
+    return describe_fault(error)

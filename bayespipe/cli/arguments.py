@@ -10,7 +10,7 @@ import typer.core
 from bayespipe.errors import InputError
 from bayespipe.records.options import ReadOptions, overlaid
 
-BAD_INPUT, NOT_CONVERGED = 2, 3
+FAULT, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 _SOURCES = ("pipes", "breaks", "lifetimes", "inspections", "measurements", "yearly")
 _FORMS = {
     "--column": "ROLE=VALUE, such as length=LEN",
@@ -30,6 +30,12 @@ class Command(typer.core.TyperCommand):
             if times > 1 and not given.multiple and not getattr(given, "is_flag", False):
                 raise InputError(f"{given.opts[0]} was given {times} times, and takes one value. Give it once.")
         return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:  # Typer would take it for the user's, and say only "Aborted."
+            raise RuntimeError(f"EOFError: {error}") from error
 
 
 def option(help: str, panel: str, metavar: str) -> typer.models.OptionInfo:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.lifetime_law.cohort import Cohort
-from bayespipe.lifetime_law.quadrature import dense_rule, sparse_rule
+from bayespipe.lifetime_law.quadrature import MOST_NODES, QuadratureRule, dense_rule, sparse_rule
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.outcome import QUANTILES
 from bayespipe.support.spreadsheet import COVARIATE
@@ -17,6 +17,9 @@ LISTED_AGES = 200
 FARTHEST_AGE = 1e7
 TRAINING_DRAWS = 32
 TOLERANCE = 0.004
+CHECKED_DRAWS = 6
+MOST_ERROR = 0.03
+SLIGHT_PROBABILITY = 1e-3  # errors count as a share of this, where the probability is less
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class HazardCurves:
     last_year: int
     cumulative_hazard: Floats
     """With shape (draw, class, age)."""
+    error: float = 0.0
+    """Of the worst class and age, against the dense rule, as a share of the failure probability."""
 
     @classmethod
     def from_draws(cls, cohort: Cohort, thetas: Floats, oldest: float = 0) -> Self:
@@ -36,17 +41,22 @@ class HazardCurves:
         last_year = max(LISTED_AGES, int(oldest) + 2)
         tail = last_year * (FARTHEST_AGE / last_year) ** (np.linspace(0, 1, 81)[1:] ** 2)
         ages = np.append(np.arange(last_year + 1.0), tail)
-        training = thetas[:: max(1, len(thetas) // TRAINING_DRAWS)]
-        held_at = np.append(0, np.geomspace(3, 10 * last_year, 12))
 
-        def survival(index: int) -> Floats:
-            if len(thetas) <= TRAINING_DRAWS:
-                return dense_rule(cohort, index).survival(thetas, ages)
-            rule = sparse_rule(cohort, index, training, held_at, np.full(len(training), TOLERANCE))
-            return rule.survival(thetas, ages)
+        def survival(index: int) -> tuple[Floats, float]:
+            rule, error = _checked_rule(cohort, index, thetas, last_year)
+            return rule.survival(thetas, ages), error
 
-        hazard = -np.log(np.stack(in_threads(survival, range(len(cohort.classes))), axis=1))
-        return cls(cohort, ages, last_year, np.maximum.accumulate(hazard + 0.0, axis=-1))
+        survivals, errors = zip(*in_threads(survival, range(len(cohort.classes))), strict=True)
+        hazard = -np.log(np.stack(survivals, axis=1))
+        return cls(cohort, ages, last_year, np.maximum.accumulate(hazard + 0.0, axis=-1), max(errors))
+
+    @property
+    def cautions(self) -> list[str]:
+        """One, if the curves failed their check against the dense rule."""
+        text = (
+            f"Some curves are out by {self.error:.0%}, as the integral over the scatter is too coarse for this study."
+        )
+        return [f"{text} The forecast and the lives may be too."] * (self.error > MOST_ERROR)
 
     def at(self, classes: Indices, ages: Floats) -> Floats:
         """Return H for pairs of a class and an age up to `last_year`, with the draws on the first axis."""
@@ -93,3 +103,25 @@ class HazardCurves:
             columns |= {COVARIATE + name: value for name, value in self.cohort.covariates(index).items()}
             tables.append(pd.DataFrame(columns | {"era": pipe["era"], "pressure_mpa": pipe["pressure_mpa"]}))
         return pd.concat(tables, ignore_index=True)
+
+
+def _checked_rule(cohort: Cohort, index: int, thetas: Floats, last_year: int) -> tuple[QuadratureRule, float]:
+    """Return a rule for one class, and its mean error at draws and ages that it was not fitted to.
+
+    If that is too large, the rule is fitted again at more of both, with more nodes.
+    """
+    dense = dense_rule(cohort, index)
+    if len(thetas) <= TRAINING_DRAWS:
+        return dense, 0.0
+    checked, ages = thetas[1 :: len(thetas) // CHECKED_DRAWS][:CHECKED_DRAWS], np.linspace(5, last_year, 14)
+    wanted = 1 - dense.survival(checked, ages)
+    for effort in (1, 2):
+        training = thetas[:: max(1, len(thetas) // (effort * TRAINING_DRAWS))]
+        held_at, tolerance = np.append(0, np.geomspace(3, 10 * last_year, 12 * effort)), TOLERANCE / effort
+        rule = sparse_rule(
+            cohort, index, training, held_at, np.full(len(training), tolerance), most_nodes=effort * MOST_NODES
+        )
+        missed = np.abs(1 - rule.survival(checked, ages) - wanted).mean(axis=0)
+        if (error := float((missed / wanted.mean(axis=0).clip(SLIGHT_PROBABILITY)).max())) <= MOST_ERROR:
+            break
+    return rule, error

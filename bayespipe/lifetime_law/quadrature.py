@@ -87,11 +87,19 @@ def dense_rule(cohort: Cohort, pipe_class: int, *, points: int = DENSE_POINTS, s
 
 
 def sparse_rule(
-    cohort: Cohort, pipe_class: int, thetas: Floats, ages: Floats, tolerance: Floats, points: int = DENSE_POINTS
+    cohort: Cohort,
+    pipe_class: int,
+    thetas: Floats,
+    ages: Floats,
+    tolerance: Floats,
+    points: int = DENSE_POINTS,
+    *,
+    most_nodes: int = MOST_NODES,
 ) -> QuadratureRule:
     """A rule that holds at these rising `ages` for each row of `thetas`, within that row's relative `tolerance`.
 
-    It adds the length that best cuts the error, refits all the weights, and repeats.
+    It adds the length that best cuts the error, refits all the weights, and repeats. It may stop at `most_nodes` short
+    of the tolerance, so each user of the rule checks it against the dense one.
     """
     dense = _with_tilt(dense_rule(cohort, pipe_class, points=points), np.median(thetas, axis=0))
     blocks, factors = [], []
@@ -107,13 +115,13 @@ def sparse_rule(
     target = np.append(np.zeros(len(errors)), np.full(len(sizes), SIZE_WEIGHT))
     norms = np.linalg.norm(matrix, axis=0) + 1e-300
     chosen, weight, residual = np.array([], dtype=np.intp), np.array([]), target
-    for _ in range(3 * MOST_NODES):
+    for _ in range(3 * most_nodes):
         chosen = np.append(chosen, np.argmax(residual @ matrix / norms))
         weight = optimize.nnls(matrix[:, chosen], target, maxiter=100 * len(chosen))[0]
         chosen, weight = chosen[weight > 0], weight[weight > 0]
         residual = target - matrix[:, chosen] @ weight
         worst = np.abs(residual[: len(errors)]).reshape(len(thetas), -1).max(axis=1)
-        if (worst < sizes[:, chosen] @ weight).all() or len(chosen) == MOST_NODES:
+        if (worst < sizes[:, chosen] @ weight).all() or len(chosen) == most_nodes:
             break
     return replace(
         dense, multiples=dense.multiples[chosen], weight=weight / weight.sum(), load_axis_z=dense.load_axis_z[chosen]

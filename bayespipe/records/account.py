@@ -31,6 +31,8 @@ class Account:
     """The options that would make this reading again, for a reading file."""
     doubtful: dict[str, Any] = field(default_factory=dict)
     """Those that were only guessed, or are still open."""
+    materials: list[str] = field(default_factory=list)
+    """Those of the main table, the commonest first."""
     values_used: set[str] = field(default_factory=set)
     """The keys of `ReadOptions.values` that some cell had."""
     origins: dict[str, pd.DataFrame] = field(default_factory=dict)

@@ -171,6 +171,9 @@ def _note_idle_options(records: Records, options: ReadOptions) -> None:
             f"--value had no effect for {quoted(idle)}: no cell with that role holds it. Check the spelling, and name "
             "the column with --column."
         )
+    measured = {role for roles in account.columns.values() for role in roles}
+    for quantity in sorted(options.units.keys() & {"diameter", "length", "wall", "depth"} - measured):
+        account.warnings.append(f"--unit {quantity} had no effect, as no such column is used. Name it with --column.")
     if options.snap is not None and not account.snapping:
         account.assumed.append("--snap had no effect, as no break was tied by its coordinates.")
     if options.follow_up_days and "pipe_id" not in records.breaks:

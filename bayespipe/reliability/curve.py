@@ -58,6 +58,13 @@ class Curve:
         return (self.probability == 0) & (np.asarray(self.resolution) > 0)
 
     @property
+    def is_certain(self) -> np.ndarray:
+        """Whether the probability cannot be told from 1, so that beta is only an upper bound."""
+        return (
+            (np.asarray(self.resolution) > 0) & (self.probability >= 1 - np.asarray(self.resolution)) & ~self.is_bound
+        )
+
+    @property
     def reported(self) -> Floats:
         return np.where(self.is_bound, self.resolution, self.probability)
 

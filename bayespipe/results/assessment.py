@@ -138,6 +138,8 @@ class Assessment(Outlook):
         True where the probability is that of being failed at each age, and having failed by it is more likely.
     is_upper_bound
         True where no failure was seen, so that the probability is a bound.
+    beta_is_upper_bound
+        True where failure is too near certain to resolve, so that beta is a bound.
     standard_error
         Of the probability, from sampling. None for a method that does not sample.
     cov
@@ -184,6 +186,7 @@ class Assessment(Outlook):
     acceptable_probability: float
     instantaneous: bool
     is_upper_bound: list[bool] | bool
+    beta_is_upper_bound: list[bool] | bool = False
     standard_error: Series
     cov: Series
     service_life_error: float | None
@@ -214,6 +217,7 @@ class Assessment(Outlook):
             columns |= {prefix + name: values for name, values in group.items()}
         table = pd.DataFrame({name: along(values) for name, values in (columns | self.details).items()})
         table.insert(1 + bool(self.ages), "is_upper_bound", self.is_upper_bound)
+        table["beta_is_upper_bound"] = self.beta_is_upper_bound
         return table
 
     def sweep_table(self) -> pd.DataFrame:
@@ -236,7 +240,7 @@ class Assessment(Outlook):
         )
         table = self.table()
         rows = np.unique(np.linspace(0, len(table) - 1, SHOWN_ROWS - 1).round().astype(int))
-        shown = table.iloc[rows].filter(regex="^(age|failure_probability.*|beta|is_upper_bound|standard_error)$")
+        shown = table.iloc[rows].filter(regex="^(age|failure_probability.*|beta|.*is_upper_bound|standard_error)$")
         title = f"{self.study}, by {METHODS[self.method].label}"
         return card(title, [*lines, *self.problems, *self.warnings], shown, converged=self.converged)
 

@@ -7,32 +7,48 @@ import xarray as xr
 
 from bayespipe.errors import InputError
 from bayespipe.records.clean import Records
-from bayespipe.results.exports import DIGITS, export_fit, read_backtest, read_plan
-from bayespipe.results.fit import Fit
+from bayespipe.results.exports import DIGITS, FIT_FILES, export_fit, read_backtest, read_plan
+from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.summary import FORMAT_VERSION, Summary
 from bayespipe.study.files import load_study, study_text
+from bayespipe.support import faults
 from bayespipe.support.spreadsheet import read_csv, write_csv
 
 SUMMARY, REPORT, RECORDS = "summary.json", "report.html", "records"
+REPLACED = ".replaced"
 # The summary is last, so that whoever sees a new one finds the rest new too.
 OUTPUTS = ("curves.csv", "pipes.csv", "left_out.csv", "posterior.nc", "study.toml", REPORT, SUMMARY)
 _TABLES = ("pipes", "breaks", "lifetimes", "inspections", "measurements", "yearly", "log", "unused", "waiting")
 
 
-def write_contents(fit: Fit, report: str, directory: Path) -> None:
+def write_contents(fit: Fit, report: str, directory: Path) -> Fit:
+    """Return the fit, with a caution if its exports could not be made."""
     (directory / RECORDS).mkdir(parents=True)
+    # Made in memory, because HDF5 does not survive a full disk.
+    (directory / "posterior.nc").write_bytes(bytes(fit.posterior.to_netcdf(engine="h5netcdf")))
     for name in _TABLES:
         if len((table := getattr(fit.records, name)).columns):
             write_csv(table, directory / RECORDS / f"{name}.csv")
     write_csv(fit.curves, directory / "curves.csv", DIGITS)
     write_csv(fit.pipes, directory / "pipes.csv", DIGITS)
     write_csv(fit.records.account.in_row_order(), directory / "left_out.csv")
-    export_fit(fit, directory)
-    # Made in memory, because HDF5 does not survive a full disk.
-    (directory / "posterior.nc").write_bytes(bytes(fit.posterior.to_netcdf(engine="h5netcdf")))
+    try:
+        export_fit(fit, directory)
+    except OSError:
+        raise
+    except Exception as error:
+        for name in FIT_FILES:
+            (directory / name).unlink(missing_ok=True)
+        fit = with_cautions(fit, [f"Left out: {', '.join(FIT_FILES)}. {faults.describe_fault(error)}"])
     (directory / "study.toml").write_text(study_text(fit.study), encoding="utf-8")
     (directory / REPORT).write_text(report, encoding="utf-8")
     (directory / SUMMARY).write_text(fit.summary.model_dump_json(indent=1) + "\n", encoding="utf-8")
+    return fit
+
+
+def _in_place(directory: Path) -> Path:
+    """The plan or back-test that was stepping aside, if its successor never arrived."""
+    return directory if directory.exists() else directory.with_suffix(REPLACED)
 
 
 def read_contents(directory: Path, folder: Path) -> Fit:
@@ -58,8 +74,8 @@ def read_contents(directory: Path, folder: Path) -> Fit:
             read_csv(directory / "curves.csv"),
             read_csv(directory / "pipes.csv"),
             folder,
-            read_backtest(directory / "backtest"),
-            read_plan(directory / "plan", folder),
+            read_backtest(_in_place(directory / "backtest")),
+            read_plan(_in_place(directory / "plan"), folder),
         )
     except InputError:
         raise

@@ -1,6 +1,6 @@
 """A finished fit."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +70,11 @@ class Fit:
         return card(
             f"{self.study.name}{' (simulated records)' * summary.simulated}", lines, table, converged=self.converged
         )
+
+
+def with_cautions(fit: Fit, cautions: list[str]) -> Fit:
+    """Return the fit with these cautions before its own."""
+    return replace(fit, summary=fit.summary.model_copy(update={"cautions": [*cautions, *fit.summary.cautions]}))
 
 
 def own_draws(fit: Fit, trace: Any) -> xr.Dataset:

@@ -13,15 +13,19 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import TypeVar
 
 from filelock import FileLock, Timeout
 
 from bayespipe.errors import InputError
-from bayespipe.results.contents import OUTPUTS, REPORT, SUMMARY, check_version, read_contents, write_contents
+from bayespipe.results.contents import OUTPUTS, REPLACED, REPORT, SUMMARY, check_version, read_contents, write_contents
 from bayespipe.results.exports import BACKTEST_FILES, FIT_FILES, PLAN_FILES
 from bayespipe.results.fit import Fit
+from bayespipe.support.writing import SavedError, keeping, patiently, write_errors
 
 FITS, LOCK, DRAFT = "fits", ".bayespipe.lock", ".bayespipe.draft"
+_KEPT_REPORT = "kept"
+Result = TypeVar("Result")
 _IGNORED = {LOCK, DRAFT, ".DS_Store", "Thumbs.db", "desktop.ini"}
 # Each copy at the top, and where it is kept within a fit.
 _KEPT_AS = {
@@ -67,8 +71,8 @@ def check_destination(folder: Path, *, of_fits: bool = True) -> None:
         if folder.is_file():
             raise InputError(f"{folder} is a file. Give --out a new or empty folder.")
         if folder.is_dir() and not (of_fits and _fit_numbers(folder)):
-            others = sorted(entry.name for entry in folder.iterdir() if entry.name not in _IGNORED)
-            if others and (others != [FITS] or any((folder / FITS).iterdir())):
+            others = sorted(entry.name for entry in _entries(folder) if entry.name not in _IGNORED)
+            if others and (others != [FITS] or _entries(folder / FITS)):
                 raise InputError(f"{folder} holds other files, such as {others[0]}. Give --out a new or empty folder.")
     check_writable(folder)
 
@@ -86,7 +90,7 @@ def locked(folder: Path, say: Callable[[str], None]) -> Iterator[None]:
     lock = FileLock(folder / LOCK)
     with write_errors(folder):
         try:
-            lock.acquire(timeout=0)
+            patiently(lock.acquire, timeout=0)
         except Timeout:
             say(f"Waiting for another bayespipe to finish with {folder}")
             lock.acquire()
@@ -97,14 +101,14 @@ def locked(folder: Path, say: Callable[[str], None]) -> Iterator[None]:
 
 
 def save_new(fit: Fit, report: str, folder: Path, say: Callable[[str], None]) -> Fit:
-    """Add a fit to a folder that may not exist yet. If that fails, nothing of it is left."""
+    """Add a fit to a folder that may not exist yet. If that fails, the fit is kept elsewhere."""
     missing = [path for path in (folder, *folder.absolute().parents) if not path.exists()]
     try:
-        with write_errors(folder):
-            folder.mkdir(parents=True, exist_ok=True)
-        with locked(folder, say):
-            check_destination(folder)
-            return add_fit(fit, report, folder)
+        with keeping(folder, _as_folder(fit, report)):
+            patiently(folder.mkdir, parents=True, exist_ok=True)
+            with locked(folder, say):
+                check_destination(folder)
+                return add_fit(fit, report, folder)
     except BaseException:
         with suppress(OSError):
             if not (folder / DRAFT).exists() and not _fit_numbers(folder):
@@ -116,63 +120,109 @@ def save_new(fit: Fit, report: str, folder: Path, say: Callable[[str], None]) ->
 
 
 def add_fit(fit: Fit, report: str, folder: Path) -> Fit:
-    """The caller holds the lock."""
-    with _draft(folder) as draft:
-        write_contents(fit, report, draft / "fit")
+    """Store the next fit. The caller holds the lock."""
+
+    def write(draft: Path) -> Fit:
+        written = write_contents(fit, report, draft / "fit")
         _copy_outputs(draft / "fit", draft)
         (folder / FITS).mkdir(exist_ok=True)
-        (draft / "fit").rename(folder / FITS / str(max(_fit_numbers(folder), default=0) + 1))
-        _flush(folder / FITS)
-        _publish(draft, folder)
-    return replace(fit, folder=folder)
+        return written
+
+    with keeping(folder, _as_folder(fit, report)), _draft(folder, write) as (draft, written):
+        patiently((draft / "fit").rename, folder / FITS / str(max(_fit_numbers(folder), default=0) + 1))
+        _publish(draft, folder, folder / FITS)
+    return replace(written, folder=folder)
+
+
+def _as_folder(fit: Fit, report: str) -> Callable[[Path], None]:
+    """Writes a whole fit folder with no rename."""
+
+    def write(folder: Path) -> None:
+        write_contents(fit, report, folder / FITS / "1")
+        for path in (folder / FITS / "1").glob("*.*"):
+            shutil.copyfile(path, folder / path.name)
+
+    return write
 
 
 def republish(folder: Path, report: str | None = None) -> None:
     """Copy the latest fit's outputs to the top again, perhaps with a new report. The caller holds the lock."""
-    with _draft(folder) as draft:
-        _copy_outputs(folder / FITS / str(existing_fits(folder)[-1]), draft, report)
-        _publish(draft, folder)
+    latest = _latest(folder)
+    with write_errors(folder), _draft(folder, lambda draft: _copy_outputs(latest, draft, report)) as (draft, _):
+        _publish(draft, folder, latest)
 
 
 def attach(folder: Path, name: str, write: Callable[[Path], None], report: str) -> None:
-    """Give the latest fit a back-test or a plan, in place of any earlier one. The caller holds the lock."""
-    latest = folder / FITS / str(existing_fits(folder)[-1])
-    with _draft(folder) as draft:
+    """Give the latest fit a back-test or a plan, in place of any earlier one. The caller holds the lock.
+
+    A folder cannot be renamed over another, so the earlier one steps aside first. Until the new one is in place, that
+    is the one that is read.
+    """
+
+    def stage(draft: Path) -> None:
         (draft / name).mkdir()
         write(draft / name)
         for path in (draft / name).iterdir():
             shutil.copyfile(path, draft / path.name)
-        for path in (draft / REPORT, draft / "kept"):
+        for path in (draft / REPORT, draft / _KEPT_REPORT):
             path.write_text(report, encoding="utf-8")
         _flush_all(draft)
-        if (latest / name).exists():
-            (latest / name).rename(draft / "replaced")
-        (draft / name).rename(latest / name)
-        (draft / "kept").replace(latest / REPORT)
-        _flush(latest)
-        _publish(draft, folder)
+
+    with keeping(folder, write), _draft(folder, stage) as (draft, _):
+        place = _latest(folder) / name
+        aside = place.with_suffix(REPLACED)
+        if place.exists():
+            patiently(_remove, aside)
+            patiently(place.rename, aside)
+        try:
+            patiently((draft / name).rename, place)
+        except OSError:
+            with suppress(OSError):
+                aside.rename(place)
+            raise
+        with suppress(OSError):
+            patiently(_remove, aside)
+        _publish(draft, folder, place.parent)
 
 
 def is_published(folder: Path) -> bool:
-    top, kept = folder / SUMMARY, folder / FITS / str(existing_fits(folder)[-1]) / SUMMARY
-    return top.is_file() and top.read_bytes() == kept.read_bytes()
+    """Whether the copies at the top are the latest fit's. The report may have been written again since."""
+    pairs = [(_latest(folder) / kept, folder / name) for name, kept in _KEPT_AS.items() if name != REPORT]
+    return all(top.is_file() and filecmp.cmp(kept, top, shallow=False) for kept, top in pairs if kept.is_file())
+
+
+def _latest(folder: Path) -> Path:
+    return folder / FITS / str(existing_fits(folder)[-1])
+
+
+def _entries(folder: Path) -> list[Path]:
+    return patiently(lambda: list(folder.iterdir()))
+
+
+def _remove(folder: Path) -> None:
+    if folder.exists():
+        shutil.rmtree(folder)
 
 
 def _fit_numbers(folder: Path) -> list[int]:
     check_version(folder / SUMMARY)
-    entries = (folder / FITS).iterdir() if (folder / FITS).is_dir() else []
+    entries = _entries(folder / FITS) if (folder / FITS).is_dir() else []
     ours = [entry for entry in entries if (entry / "posterior.nc").exists() or (entry / SUMMARY).exists()]
     return sorted(int(entry.name) for entry in ours if entry.name.isascii() and entry.name.isdigit())
 
 
 @contextmanager
-def _draft(folder: Path) -> Iterator[Path]:
+def _draft(folder: Path, write: Callable[[Path], Result]) -> Iterator[tuple[Path, Result]]:
+    """A scratch folder that `write` has filled, with what that returned."""
     draft = folder / DRAFT
-    shutil.rmtree(draft, ignore_errors=True)  # left by a writer that was killed
+
+    def afresh() -> Result:
+        _remove(draft)  # left by the last try, or by a writer that was killed
+        draft.mkdir()
+        return write(draft)
+
     try:
-        with write_errors(folder):
-            draft.mkdir()
-            yield draft
+        yield draft, patiently(afresh)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -187,23 +237,39 @@ def _copy_outputs(source: Path, draft: Path, report: str | None = None) -> None:
     _flush_all(draft)
 
 
-def _publish(draft: Path, folder: Path) -> None:
-    """An earlier fit's plan must not pass for the latest's, so its copy goes, unless someone has changed it."""
-    fits = [folder / FITS / str(number) for number in existing_fits(folder)]
-    for name, kept in _KEPT_AS.items():
+def _publish(draft: Path, folder: Path, changed: Path) -> None:
+    """Replace the copies at the top, once the result is safe in `changed`. One that is refused stops no other."""
+    refused: dict[str, OSError] = {}
+
+    def attempt(name: str, operation: Callable[..., object], *arguments: object) -> None:
         try:
-            if (draft / name).is_file():
-                (draft / name).replace(folder / name)
-            elif (folder / name).is_file() and not (fits[-1] / kept).exists():
-                copies = (fit / kept for fit in fits if (fit / kept).is_file())
-                if any(filecmp.cmp(copy, folder / name, shallow=False) for copy in copies):
-                    (folder / name).unlink()
+            patiently(operation, *arguments)
         except OSError as error:
-            raise InputError(
-                f"The result is saved, but {folder / name} could not be replaced: {error.strerror}. Close any "
-                "program that has it open, then run bayespipe report on the folder."
-            ) from None
-    _flush(folder)
+            refused[name] = error
+
+    attempt(FITS, _flush, changed)
+    if (draft / _KEPT_REPORT).exists():
+        attempt(REPORT, (draft / _KEPT_REPORT).replace, changed / REPORT)
+    for name in _KEPT_AS:
+        attempt(name, _publish_one, name, draft, folder)
+    attempt(FITS, _flush, folder)
+    if refused:
+        error = next(iter(refused.values()))
+        raise SavedError(
+            f"The result is saved in {folder / FITS}, but {', '.join(refused)} in {folder} could not be brought up to "
+            f"date: {error.strerror or error}. Close any program that has it open, then run bayespipe report on the "
+            "folder."
+        )
+
+
+def _publish_one(name: str, draft: Path, folder: Path) -> None:
+    """An earlier fit's plan must not pass for the latest's, so its copy goes, unless someone has changed it."""
+    if (draft / name).is_file():
+        (draft / name).replace(folder / name)
+    elif (folder / name).is_file() and not (_latest(folder) / _KEPT_AS[name]).exists():
+        copies = (folder / FITS / str(number) / _KEPT_AS[name] for number in existing_fits(folder))
+        if any(copy.is_file() and filecmp.cmp(copy, folder / name, shallow=False) for copy in copies):
+            (folder / name).unlink()
 
 
 def _flush_all(draft: Path) -> None:
@@ -222,13 +288,3 @@ def _flush(path: Path) -> None:
             raise
     finally:
         os.close(descriptor)
-
-
-@contextmanager
-def write_errors(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be written: {error.strerror or error}. No earlier fit was changed."
-        ) from None

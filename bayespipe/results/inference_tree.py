@@ -17,7 +17,7 @@ from bayespipe.validation.pointwise import LogLikelihood
 def inference_tree(
     posterior: Posterior,
     prior: Floats,
-    by_record: LogLikelihood,
+    by_record: LogLikelihood | None,
     replicated: np.ndarray,
     kept: Indices,
     prediction: Prediction,
@@ -42,7 +42,7 @@ def inference_tree(
         "log_prior": log_prior(posterior),
         "constant_data": _constant_data(exposure, period),
     }
-    if by_record.labels and (exposure.uses_hazard or not exposure.breaks.any()):
+    if by_record and by_record.labels and (exposure.uses_hazard or not exposure.breaks.any()):
         groups["log_likelihood"] = _log_likelihood(by_record)
     if exposure.breaks.any():
         seen = exposure.breaks.sum(axis=0).astype(int)

@@ -112,11 +112,47 @@ def _resolve(path: Path, changes: Table) -> Table:
     for layer in layers:
         if isinstance(layer.get("corrosion"), dict):
             corrosion |= layer["corrosion"]
-    plain = _merged(layers)
-    if plain.get("eras"):
-        return _merged([*_corrosion_presets(corrosion, path), _limit_state_presets(plain), *layers])
     # A study of one pipe gets no number that it did not ask for.
-    return _merged([*_corrosion_presets(corrosion, path), *layers]) if "soil" in corrosion else plain
+    plain = _merged(layers)
+    if not plain.get("eras") and "soil" not in corrosion:
+        return plain
+    defaults, *soil = _corrosion_presets(corrosion, path)
+    *inherited, given, changes = layers
+    if plain.get("eras"):
+        inherited = [_limit_state_presets(plain), *_for_law(inherited, corrosion.get("law"))]
+    return _merged([defaults, *inherited, *soil, _without_copies(given, soil[0]) if soil else given, changes])
+
+
+def _replaced_variables(old_law: str, new_law: str) -> set[str]:
+    """Laws of one family share several variables. The linear law's one rate means something else in the others."""
+    old, new = (set(variables_of(corrosion_law(name))) for name in (old_law, new_law))
+    return old - new if len(old & new) > 1 or is_reference(new_law) else old
+
+
+def _for_law(inherited: list[Table], law: Any) -> list[Table]:
+    """The templates that a study extends, without their own law's variables if it names another."""
+    old = _merged(inherited).get("corrosion", {}).get("law", "two-phase")
+    if law == old or not isinstance(law, str) or law not in CORROSION_LAWS:
+        return inherited
+    dropped = _replaced_variables(old, law)
+    return [
+        layer
+        | {"variables": {name: table for name, table in layer.get("variables", {}).items() if name not in dropped}}
+        for layer in inherited
+    ]
+
+
+def _without_copies(given: Table, soil: Table) -> Table:
+    """A soil class yields to a study's own means, but not to those that `init` copied there from a template."""
+    if not isinstance(variables := given.get("variables"), dict):
+        return given
+    bundled, kept = [_read(template_path(name)).get("variables", {}) for name in templates()], dict(variables)
+    for name in soil["variables"].keys() & variables.keys():
+        own, originals = variables[name], [table[name] for table in bundled if isinstance(table.get(name), dict)]
+        marks = ("mean", "source")
+        if isinstance(own, dict) and any(all(own.get(key) == old.get(key) for key in marks) for old in originals):
+            kept[name] = own | soil["variables"][name]
+    return given | {"variables": kept}
 
 
 def _merged(layers: list[Table]) -> Table:
@@ -132,6 +168,14 @@ def _read(path: Path) -> Table:
             "A newer version needs a newer bayespipe."
         )
     return table
+
+
+def soil_means(soil: str) -> dict[str, float]:
+    """Return the means that a soil class gives, but for any that all classes share."""
+    soils = _read(MODELS / "presets" / "corrosion.toml")["soils"]
+    return {
+        name: mean for name, mean in soils.get(soil, {}).items() if any(other[name] != mean for other in soils.values())
+    }
 
 
 def _corrosion_presets(corrosion: Table, path: Path) -> list[Table]:
@@ -174,9 +218,7 @@ def with_changes(study: Study, changes: Table, origin: str) -> Study:
     current, presets = study.model_dump(exclude_none=True), []
     law = changes.get("corrosion", {}).get("law", study.corrosion.law)
     if law != study.corrosion.law:
-        # Laws of one family share several variables. The linear law's one rate means something else in the others.
-        old, new = (set(variables_of(corrosion_law(name))) for name in (study.corrosion.law, law))
-        dropped = old - new if len(old & new) > 1 or is_reference(law) else old
+        dropped = _replaced_variables(study.corrosion.law, law)
         current["variables"] = {name: table for name, table in current["variables"].items() if name not in dropped}
         presets = _corrosion_presets({"law": law}, Path(origin))
     table = _overlay(current, changes)

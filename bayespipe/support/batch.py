@@ -16,6 +16,7 @@ import loky
 
 from bayespipe.errors import InputError, within
 from bayespipe.support.threads import thread_count
+from bayespipe.support.writing import patiently
 
 CHECKPOINTS = ".bayespipe.batch"
 CONNECT_SECONDS = 10
@@ -95,9 +96,9 @@ class Batch:
                 stream.write(text)
                 stream.flush()
                 os.fsync(stream.fileno())
-            draft.replace(path)
+            patiently(draft.replace, path)
         except OSError as error:
-            raise InputError(f"{self.folder}: cannot be written: {error.strerror or error}.") from None
+            self.say(f"{path.parent} cannot be written ({error.strerror or error}), so this job could not be resumed")
 
 
 def _perform(work: Callable[..., Any], name: str, arguments: tuple[Any, ...], release: str) -> Any:

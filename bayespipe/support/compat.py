@@ -1,10 +1,12 @@
 """All that differs between PyMC 6 with ArviZ 1 (Python 3.12+) and PyMC 5 with ArviZ 0.8 (3.11), and every name of
-PyMC, PyTensor or nutpie that is outside their documented API. pyproject.toml bounds their versions for that reason.
+PyMC, PyTensor, Numba or nutpie that is outside their documented API. pyproject.toml bounds versions for that reason.
 """
 
+import pickle
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from inspect import signature
 from typing import Any
 
@@ -13,6 +15,8 @@ import pytensor
 import xarray as xr
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.subtensor import indices_from_subtensor
+
+from bayespipe.support.caches import say_once
 
 
 @contextmanager
@@ -89,3 +93,31 @@ def step_method_parts() -> tuple[Any, Any, Any, Any]:
     from pymc.util import get_value_vars_from_user_vars
 
     return ArrayStep, RaveledVars, tune, get_value_vars_from_user_vars
+
+
+@cache
+def survive_damaged_numba_caches() -> None:
+    """Make Numba compile again where a cached file cannot be read, and go on where one cannot be written.
+
+    By itself it raises, and goes on doing so until someone deletes the file.
+    """
+    from numba.core.caching import Cache
+
+    load, save = Cache.load_overload, Cache.save_overload
+
+    def load_overload(self: Any, *arguments: Any) -> Any:
+        try:
+            return load(self, *arguments)
+        except Exception:  # a damaged pickle may raise anything
+            say_once("Some compiled code in the cache was damaged, so it is compiled again.")
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self: Any, *arguments: Any) -> None:
+        try:
+            save(self, *arguments)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            say_once("Compiled code could not be written to the cache, so the next run will compile it again.")
+
+    Cache.load_overload, Cache.save_overload = load_overload, save_overload

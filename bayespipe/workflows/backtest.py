@@ -23,7 +23,7 @@ from bayespipe.records.options import Date, ReadOptions, Source, Sources
 from bayespipe.records.read import read_records
 from bayespipe.records.values.dates import parse_bound
 from bayespipe.report.decisions.files import check_out, write_backtest
-from bayespipe.report.page import render_report
+from bayespipe.report.page import with_report
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.exports import BACKTEST_FILES, export_backtest
 from bayespipe.results.folder import attach, existing_fits, load_fit, locked
@@ -181,7 +181,7 @@ def _of_folder(
         records = fit.records if options.until is None else read(options.until)
         result = _run(fit.study, settings, records, read, cut, every, batch)
         if store:
-            report = render_report(replace(fit, backtest=result))
+            report = with_report(replace(fit, backtest=result))[1]
             attach(folder, "backtest", lambda directory: export_backtest(result, directory), report)
     return result
 

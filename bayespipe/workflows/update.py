@@ -11,10 +11,11 @@ from bayespipe.records.kinds.samples import with_samples, with_yearly
 from bayespipe.records.merge import carried_over, merge_records
 from bayespipe.records.options import ReadOptions, Source, overlaid
 from bayespipe.records.read import checked_options
-from bayespipe.report.page import render_report
+from bayespipe.report.page import with_report
 from bayespipe.results.changes import changes_between
-from bayespipe.results.fit import Fit
+from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.folder import add_fit, existing_fits, is_published, load_fit, locked, republish
+from bayespipe.support.faults import attempted
 from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.rivals import covariates_of
 from bayespipe.workflows.fit.steps import fit_records
@@ -84,11 +85,14 @@ def update(
             return before
         progress_printer(progress)(describe_records(records) + "\n")
         given = overlaid(replace(saved, until=None), options).given()
-        result = fit_records(before.study, records, settings.model_copy(update={"options": given}), progress=progress)
-        changes = changes_between(before, number, result)
-        result = replace(result, summary=result.summary.model_copy(update={"changes": changes}))
+        result = fit_records(
+            before.study, records, settings.model_copy(update={"options": given}), progress=progress, out=path
+        )
+        failed: list[str] = []
+        changes = attempted("what changed since the last fit", lambda: changes_between(before, number, result), failed)
+        result = with_cautions(replace(result, summary=result.summary.model_copy(update={"changes": changes})), failed)
         say("Writing the report")
-        return add_fit(result, render_report(result), path)
+        return add_fit(*with_report(result), path)
 
 
 def _same(one: Records, other: Records) -> bool:

@@ -53,6 +53,12 @@ def test_costs_go_by_pipe_then_by_diameter_then_by_flag(tmp_path):
     assert ["1 pipe" in notes[0], "1 row" in notes[1]] == [True, True]
 
 
+def test_a_blank_cost_is_interpolated_with_a_note(tmp_path):
+    path, notes = written(tmp_path, "diameter_mm,repair_cost,renewal_cost\n100,10,1\n200,,2\n300,30,3\n"), []
+    assert costs_by_pipe(PIPES, dict.fromkeys(COSTS), path, notes)["repair_cost"][1] == 20
+    assert "no repair_cost for 200 mm" in notes[0]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

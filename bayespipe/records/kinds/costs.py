@@ -47,6 +47,16 @@ def _read(sheet: Sheet, pipes: pd.DataFrame, costs: pd.DataFrame, notes: list[st
         if sizes.isna().any():
             raise InputError(f"{name}: row {sizes.isna().idxmax()} has no usable diameter_mm, and no pipe_id.")
         for cost, known in _once(by_size, sizes, name).sort_index().items():
+            blank = known.index[known.isna()]
+            if len(blank):
+                how = (
+                    "taken from the nearest diameters that have one"
+                    if known.notna().any()
+                    else "the one given as an option, if any"
+                )
+                notes.append(
+                    f"{name} has no {cost} for {', '.join(f'{size:g}' for size in blank[:8])} mm. It is {how}."
+                )
             if len(known := known.dropna()):
                 costs[cost] = np.interp(pipes["diameter_mm"], known.index, known)
         if beyond := int((~pipes["diameter_mm"].between(0.95 * sizes.min(), 1.05 * sizes.max())).sum()):

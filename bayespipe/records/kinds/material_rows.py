@@ -26,6 +26,7 @@ def select_material(sheet: Sheet, *, may_be_absent: bool = False) -> str:
     meant = sheet.given_meanings("material", cells).fillna(cells)
     materials = translated(meant, lambda cell: wanted if material_of(cell) in further else material_of(cell))
     found = materials.value_counts()
+    sheet.account.materials = sheet.account.materials or [name for name in found.index if name != UNKNOWN]
     strange = [name for name in found.index if not is_known(name) and name not in (wanted, UNKNOWN)]
     if wanted not in found and not may_be_absent:
         listed = ", ".join(f"{name[:30]} ({count:,})" for name, count in found.head(12).items())

@@ -2,6 +2,9 @@
 
 The levels are set on the age at first failure, so one run gives the whole curve. The error is the spread of independent
 runs, because the formula for one run ignores the correlation between levels and understates it.
+
+Where the margin is flat, most samples tie. The ties are then ranked by their distance from the origin, which keeps the
+levels nested around the failure region and moves the chains outwards until they leave the plateau.
 """
 
 from typing import NamedTuple
@@ -21,6 +24,8 @@ FIRST_RUNS, ROUGH_RUNS, MOST_RUNS = 16, 4, 400
 MOST_EVALUATIONS = 1_500_000_000
 ACCEPTANCE = 0.44
 HALVINGS = 6
+FEWEST_SEEDS = 0.1  # of the chains. With fewer samples off a plateau, ties are ranked
+FAINTEST_PLATEAU = 1e-9
 # A curve is followed down to one of the first two, if its last age lies well above. Nothing goes under the third.
 FAINTEST_ON_CURVE, FAINTEST_ROUGH, FAINTEST = 1e-8, 1e-6, 1e-15
 
@@ -40,6 +45,7 @@ def _run(paths: Paths, size: int, faintest: float, rng: np.random.Generator) -> 
     z_scores = rng.standard_normal((paths.dimensions, size))
     (by_mode, flags), level, ceiling, spread = paths.failure_ages(z_scores, HALVINGS), 1.0, np.inf, 0.6
     found, samples, undefined = np.zeros((1 + len(by_mode), len(ages))), size, 0.0
+    plateau, reach, last_floor = np.nan, 0.0, None
     while True:
         within, failed_at = ages <= ceiling, limit.joined(by_mode)
         counts = np.array([counts_by_age(failed_at, ages), *counts_by_cause(by_mode, failed_at, ages)])
@@ -47,13 +53,23 @@ def _run(paths: Paths, size: int, faintest: float, rng: np.random.Generator) -> 
         undefined = level * flags.mean() if within[-1] else undefined
         threshold = np.partition(failed_at, chains - 1)[chains - 1]
         below = np.flatnonzero(failed_at <= threshold)
-        if len(below) > size / 2:  # a plateau
+        floor, reach = level / chains, reach * (threshold == plateau)
+        if len(below) > size / 2:
             below = np.flatnonzero(failed_at < threshold)
-            threshold = np.nextafter(threshold, -np.inf)
-        floor = level / chains
+            if len(below) >= FEWEST_SEEDS * chains or threshold <= ages[0]:
+                threshold, reach = np.nextafter(threshold, -np.inf), 0.0
+            else:
+                # Moving outwards and finding nothing is no evidence, so the bound stays where it was.
+                last_floor = floor if len(below) or threshold != plateau else last_floor
+                ranks = np.where(failed_at < threshold, np.inf, (z_scores**2).sum(axis=0) * (failed_at == threshold))
+                plateau, reach = threshold, np.partition(ranks, -chains)[-chains]
+                below = np.flatnonzero(ranks >= reach)
+                if floor < FAINTEST_PLATEAU or len(below) > size / 2:
+                    return Run(found, 3 * (last_floor or floor), undefined, samples)
         if threshold <= ages[0] or not len(below) or floor < max(FAINTEST, min(faintest, found[0, -1] / 1000)):
             return Run(found, 3 * floor, undefined, samples)
-        level, ceiling, seeds = level * len(below) / size, threshold, np.resize(rng.permutation(below), chains)
+        level, seeds = level * len(below) / size, np.resize(rng.permutation(below), chains)
+        ceiling = np.nextafter(threshold, -np.inf) if reach else threshold
         states, widths = (
             [(z_scores[:, seeds], by_mode[:, seeds], flags[seeds])],
             z_scores[:, seeds].std(axis=1)[:, None],
@@ -62,7 +78,10 @@ def _run(paths: Paths, size: int, faintest: float, rng: np.random.Generator) -> 
             here, width = states[-1], np.minimum(1, spread * widths.clip(0.05))
             proposed = np.sqrt(1 - width**2) * here[0] + width * rng.standard_normal(here[0].shape)
             there = (proposed, *paths.failure_ages(proposed, HALVINGS))
-            accepted = limit.joined(there[1]) <= threshold
+            moved_to = limit.joined(there[1])
+            accepted = moved_to <= ceiling
+            if reach:
+                accepted |= (moved_to == threshold) & ((proposed**2).sum(axis=0) >= reach)
             point, failures, flag = (np.where(accepted, new, old) for new, old in zip(there, here, strict=True))
             states.append((point, failures, flag))
             spread = min(spread * np.exp((accepted.mean() - ACCEPTANCE) / np.sqrt(step)), 20)

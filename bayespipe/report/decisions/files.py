@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayespipe.errors import InputError
 from bayespipe.report.page import render_backtest, render_plan
-from bayespipe.report.reliability.files import draft_for
+from bayespipe.report.reliability.files import write_outputs
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.exports import BACKTEST, BACKTEST_FILES, PLAN, PLAN_FILES, export_backtest, export_plan
 from bayespipe.results.folder import FITS, check_writable
@@ -31,12 +31,16 @@ def check_out(out: str | PathLike[str] | None, home: Path | None, files: Sequenc
 
 
 def write_backtest(backtest: Backtest, folder: Path) -> None:
-    with draft_for(folder, BACKTEST, BACKTEST_FILES) as draft:
+    def write(draft: Path) -> None:
         export_backtest(backtest, draft)
         (draft / "backtest.html").write_text(render_backtest(backtest), encoding="utf-8")
 
+    write_outputs(folder, write, BACKTEST, BACKTEST_FILES)
+
 
 def write_plan(plan: Plan, geometry: pd.Series | None, folder: Path) -> None:
-    with draft_for(folder, PLAN, PLAN_FILES) as draft:
+    def write(draft: Path) -> None:
         export_plan(plan, geometry, draft)
         (draft / "plan.html").write_text(render_plan(plan, geometry), encoding="utf-8")
+
+    write_outputs(folder, write, PLAN, PLAN_FILES)

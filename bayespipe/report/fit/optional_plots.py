@@ -1,5 +1,7 @@
 """The plots that only some fits have: of covariates, free terms, measured depths and statistical lifetimes."""
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
@@ -15,16 +17,17 @@ from bayespipe.results.fit import Fit
 MOST_READINGS = 1500
 
 
-def further_plots(fit: Fit) -> dict[str, Figure]:
-    figures = {}
+def further_plots(fit: Fit) -> dict[str, Callable[[Fit], Figure]]:
+    """Return what draws each plot that this fit has."""
+    figures: dict[str, Callable[[Fit], Figure]] = {}
     if any(result.role == "effect" for result in fit.summary.parameters.values()):
-        figures["effects"] = _effects(fit)
+        figures["effects"] = _effects
     if (effects := fit.summary.free_terms) and (effects.year_laid or effects.drift):
-        figures["free_terms"] = _free_terms(effects)
+        figures["free_terms"] = lambda _: _free_terms(effects)
     if len(fit.records.inspections):
-        figures["depths"] = _depths(fit)
+        figures["depths"] = _depths
     if curve := fit.summary.statistical.kaplan_meier:
-        figures["survival"] = _survival(fit, curve)
+        figures["survival"] = lambda _: _survival(fit, curve)
     return figures
 
 

@@ -1,8 +1,7 @@
 """Write forward reliability results to a folder, as tables and plots."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -12,34 +11,45 @@ from bayespipe.report.canvas import house_style
 from bayespipe.report.reliability.plots import comparison_plot, curve_plot, sensitivity_plot
 from bayespipe.results.assessment import Assessment
 from bayespipe.support.spreadsheet import write_csv
+from bayespipe.support.writing import keeping, patiently
 
 DIGITS = 7
 RESULT = "reliability.json"
 OUTPUTS = [f"{name}.{kind}" for name in ("reliability", "sensitivity", "sweeps") for kind in ("csv", "png")]
 
 
-@contextmanager
-def draft_for(folder: Path, marker: str, outputs: Sequence[str] = ()) -> Iterator[Path]:
-    """A scratch folder, whose files replace an earlier run's in `folder` once all are written.
+def write_outputs(folder: Path, write: Callable[[Path], None], marker: str, outputs: Sequence[str] = ()) -> None:
+    """Let `write` fill a scratch folder, whose files replace an earlier run's in `folder` once all are written.
 
     The file `marker` shows that an earlier run wrote there. Without it, no file is replaced. With it, those of the
     `outputs` that this run does not write are removed, so that none is taken for this run's.
     """
-    try:
+
+    def styled(target: Path) -> None:
+        with house_style():
+            write(target)
+
+    def replace_all() -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".draft-") as scratch:
-            with house_style():
-                yield Path(scratch)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".draft-", ignore_cleanup_errors=True) as scratch:
+            styled(Path(scratch))
             written = sorted(Path(scratch).iterdir(), key=lambda path: path.name != marker)
             taken = [name for name in {*outputs, *(path.name for path in written)} if (folder / name).exists()]
             if taken and marker not in taken:
                 raise InputError(f"{folder / min(taken)} is not from an earlier run. Give --out another folder.")
-            for name in set(taken) - {path.name for path in written}:
-                (folder / name).unlink()
-            for path in written:
-                path.replace(folder / path.name)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror or error}.") from None
+            try:
+                for path in written:
+                    patiently(path.replace, folder / path.name)
+                for name in set(taken) - {path.name for path in written}:
+                    patiently((folder / name).unlink)
+            except OSError as error:
+                raise InputError(
+                    f"{error.filename2 or error.filename or folder} could not be replaced: {error.strerror or error}. "
+                    f"Close any program that has it open. {folder} may now hold files of two runs."
+                ) from error
+
+    with keeping(folder, styled):
+        patiently(replace_all)
 
 
 def save_plot(figure: Figure, path: Path) -> None:
@@ -47,11 +57,13 @@ def save_plot(figure: Figure, path: Path) -> None:
 
 
 def write_assessment(result: Assessment, folder: Path) -> None:
-    with draft_for(folder, RESULT, OUTPUTS) as draft:
+    def write(draft: Path) -> None:
         (draft / RESULT).write_text(result.model_dump_json(indent=1) + "\n", encoding="utf-8")
         write_csv(result.table(), draft / "reliability.csv", DIGITS)
         save_plot(curve_plot(result), draft / "reliability.png")
         write_extras(result, draft)
+
+    write_outputs(folder, write, RESULT, OUTPUTS)
 
 
 def write_extras(result: Assessment, folder: Path) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayespipe.report.reliability.files import DIGITS, draft_for, save_plot, write_extras
+from bayespipe.report.reliability.files import DIGITS, save_plot, write_extras, write_outputs
 from bayespipe.report.reliability.plots import comparison_plot
 from bayespipe.results.assessment import Assessment
 from bayespipe.results.reproduction import CaseResult, Reproduction, shown
@@ -52,15 +52,20 @@ def write_comparison(result: Reproduction, folder: Path) -> None:
             numbers = f"{shown(figure.published, 6)} | {shown(figure.ours)}"
             lines.append(f"| {row} | {figure.label} | {numbers} | {figure.verdict} ({figure.criterion}) | {remark} |")
         lines.append("")
-    with draft_for(folder, COMPARISON) as draft:
+
+    def write(draft: Path) -> None:
         (draft / COMPARISON).write_text("\n".join(lines), encoding="utf-8")
+
+    write_outputs(folder, write, COMPARISON)
 
 
 def write_reproduction(case: CaseResult, runs: Mapping[str, Assessment], folder: Path) -> None:
-    with draft_for(folder, FIGURES) as draft:
+    def write(draft: Path) -> None:
         write_csv(pd.DataFrame([figure.model_dump() for figure in case.figures]), draft / FIGURES)
         curves = pd.concat({label: run.table() for label, run in runs.items()}, names=["run"]).reset_index("run")
         write_csv(curves, draft / "curves.csv", DIGITS)
         save_plot(comparison_plot(case.title, next(iter(runs.values())), runs), draft / "curves.png")
         for run in runs.values():
             write_extras(run, draft)
+
+    write_outputs(folder, write, FIGURES)

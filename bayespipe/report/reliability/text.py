@@ -70,7 +70,10 @@ def _curve(result: Assessment) -> str:
     table[title] = ["under " * bool(bound[row]) + _cell(result.failure_probability, row) for row in rows]
     if result.banded:
         table[f"{result.interval:.0%} interval"] = [_interval(result, row) for row in rows]
-    table["Beta"] = ["over " * bool(bound[row]) + _cell(result.beta, row, ".3f") for row in rows]
+    certain = np.broadcast_to(result.beta_is_upper_bound, count)
+    table["Beta"] = [
+        "over " * bool(bound[row]) + "under " * bool(certain[row]) + _cell(result.beta, row, ".3f") for row in rows
+    ]
     if result.standard_error is not None:
         table["Sampling error"] = [_cell(result.cov, row, ".1%") for row in rows]
     if prior := result.prior:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from bayespipe.lifetime.curves import LISTED_AGES
 from bayespipe.lifetime.statistical import Statistical, statistical_lifetimes
 from bayespipe.lifetime_law.load_matching import equivalent_load_cautions
 from bayespipe.results.summary import Settings
+from bayespipe.study.idle import idle_settings
 from bayespipe.support.arrays import Floats
+from bayespipe.support.faults import attempted
 from bayespipe.validation.cautions import check_cautions, find_cautions, free_term_cautions, range_cautions
 from bayespipe.validation.loo import ModelElpd, PointwiseElpd
 from bayespipe.validation.pointwise import LogLikelihood
@@ -21,6 +24,8 @@ from bayespipe.validation.predictive import Predictive, predictive_checks
 from bayespipe.validation.weibull_process import fit_weibull_process
 from bayespipe.workflows.fit.predictions import Predictions
 from bayespipe.workflows.fit.rivals import compare_models
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class Checks:
     ridges: list[Ridge]
     prior_predictive: list[Predictive]
     posterior_predictive: list[Predictive]
-    log_likelihood: LogLikelihood
+    log_likelihood: LogLikelihood | None
     comparison: list[ModelElpd]
     statistical: Statistical
     cautions: list[str]
@@ -46,30 +51,49 @@ def check_fit(
     rng: np.random.Generator,
     say: Callable[[str], None],
 ) -> Checks:
-    """Say what was learnt, run the predictive checks, and compare the fit with a Weibull process and any `rivals`."""
+    """Say what was learnt, run the predictive checks, and compare the fit with a Weibull process and any `rivals`.
+
+    A check that fails is left out, with a caution.
+    """
     exposure, draws, largest = posterior.exposure, predictions.draws, predictions.lives[0]
     study, median = exposure.cohort.study, np.median(draws.thetas, axis=0)
     parameters = describe_parameters(posterior, predictions.prior, true_theta)
-    before = predictive_checks(exposure, predictions.prior, posterior.prior_grid, rng)
-    after = predictive_checks(exposure, draws.thetas, None, rng)
+    cautions: list[str] = []
 
-    log_likelihood, process, comparison = LogLikelihood.from_posterior(posterior), None, []
-    if exposure.uses_hazard:
-        process = fit_weibull_process(exposure, rng)
-        fitted = PointwiseElpd.from_log_likelihood(log_likelihood.of_failures, not posterior.diagnostics.problems)
-        comparison = compare_models(fitted, process, log_likelihood.rows, rivals, settings, say)
+    def check(what: str, work: Callable[..., Result], *arguments: object) -> Result | None:
+        return attempted(what, lambda: work(*arguments), cautions)
+
+    before = (
+        check("the check of the priors", predictive_checks, exposure, predictions.prior, posterior.prior_grid, rng)
+        or []
+    )
+    after = check("the check of the measurements", predictive_checks, exposure, draws.thetas, None, rng) or []
+    log_likelihood = check("the log likelihood of each record", LogLikelihood.from_posterior, posterior)
+    process = check("the Weibull process", fit_weibull_process, exposure, rng) if exposure.uses_hazard else None
+
+    def compare(by_record: LogLikelihood) -> list[ModelElpd]:
+        fitted = PointwiseElpd.from_log_likelihood(by_record.of_failures, not posterior.diagnostics.problems)
+        return compare_models(fitted, process, by_record.rows, rivals, settings, say, cautions)
+
+    comparison = (
+        log_likelihood and exposure.uses_hazard and check("the comparison of models", compare, log_likelihood)
+    ) or []
     curve = -np.expm1(-np.median(predictions.curves.cumulative_hazard[:, largest.index, :LISTED_AGES], axis=0))
-    weibull = process.parameters if process and process.converged else None
-    statistical = statistical_lifetimes(exposure, curve, weibull, study.acceptable_probability, rng)
+    weibull, acceptable = process.parameters if process and process.converged else None, study.acceptable_probability
+    statistical = check("the statistical lifetimes", statistical_lifetimes, exposure, curve, weibull, acceptable, rng)
 
-    breaks = int(exposure.breaks.sum())
-    cautions = [
-        *equivalent_load_cautions(exposure.cohort, median, largest.index),
-        *[residual.WARNING] * (study.likelihood != "survival"),
-        *find_cautions(parameters, predictions.past.comparisons, largest, breaks, exposure.free_terms),
-        *free_term_cautions(exposure, predictions.free_effects),
-        *range_cautions(exposure, median),
-        *check_cautions(before, after, comparison),
-    ]
-    ridges = find_ridges(posterior, predictions.prior)
-    return Checks(parameters, ridges, before, after, log_likelihood, comparison, statistical, cautions)
+    breaks, past = int(exposure.breaks.sum()), predictions.past.comparisons
+    cautions += [*idle_settings(study), *predictions.curves.cautions]
+    cautions += (
+        check("the check of varying loads", equivalent_load_cautions, exposure.cohort, median, largest.index) or []
+    )
+    cautions += [residual.WARNING] * (study.likelihood != "survival")
+    cautions += (
+        check("the check against the breaks", find_cautions, parameters, past, largest, breaks, exposure.free_terms)
+        or []
+    )
+    cautions += check("the check of the free terms", free_term_cautions, exposure, predictions.free_effects) or []
+    cautions += check("the check of the formulas' ranges", range_cautions, exposure, median) or []
+    cautions += check("the verdict of the predictive checks", check_cautions, before, after, comparison) or []
+    ridges = check("the search for ridges", find_ridges, posterior, predictions.prior) or []
+    return Checks(parameters, ridges, before, after, log_likelihood, comparison, statistical or Statistical(), cautions)

@@ -18,21 +18,22 @@ from bayespipe.records.meanings import BLANK
 from bayespipe.records.options import ReadOptions, Sources
 from bayespipe.records.read import read_records
 from bayespipe.records.vocabulary import words
-from bayespipe.report.page import render_report
+from bayespipe.report.page import with_report
 from bayespipe.results.exports import DIGITS
 from bayespipe.results.fit import Fit
-from bayespipe.results.folder import check_destination, save_new, write_errors
+from bayespipe.results.folder import check_destination, save_new
 from bayespipe.results.summary import Settings
 from bayespipe.study.files import study_from_text, study_text
+from bayespipe.study.templates import DEFAULT_BY_MATERIAL
 from bayespipe.support.batch import CHECKPOINTS, Batch, Job
 from bayespipe.support.spreadsheet import COVARIATE, write_csv
 from bayespipe.support.terminal import progress_printer
+from bayespipe.support.writing import patiently, write_errors
 from bayespipe.workflows.fit.request import Request
 from bayespipe.workflows.fit.steps import fit_records
 
 INDEX = "cohorts.csv"
 COLUMNS = ["cohort", "fit", "converged", "pipes", "breaks_seen", "breaks", "low", "high", "service_life", "reason"]
-MATERIALS = ("CI", "DI")
 MOST_COHORTS = 200
 
 
@@ -83,8 +84,8 @@ def fit_each(
     cohorts = _cohorts(column, whole, options, has_study=study is not None)
     names = _folder_names(list(cohorts))
     for value, cohort_options in cohorts.items():
-        request = Request.from_arguments(sources, cohort_options, study, **arguments)
         try:
+            request = Request.from_arguments(sources, cohort_options, study, **arguments)
             records, text = request.read(), study_text(request.study)
         except InputError as error:
             rows[value] = {"reason": str(error)}
@@ -110,7 +111,7 @@ def fit_each(
         [{"cohort": value, "fit": "", "reason": "", **rows[value]} for value in cohorts], columns=COLUMNS
     )
     with write_errors(folder):
-        write_csv(table, folder / INDEX, DIGITS)
+        patiently(write_csv, table, folder / INDEX, DIGITS)
     batch.forget()
     return table
 
@@ -121,14 +122,14 @@ def fit_one(study: str, records: Records, settings: Settings) -> tuple[Fit, str]
         result = fit_records(study_from_text(study), records, settings, progress=False)
     except InputError as error:
         return str(error)
-    return result, render_report(result)
+    return with_report(result)
 
 
 def _cohorts(column: str, whole: Request, options: ReadOptions, *, has_study: bool) -> dict[str, ReadOptions]:
     if words(column) == "material":
         if has_study or options.material:
             raise InputError("--each material gives each its default study, so leave out --study and --material.")
-        return {material: replace(options, material=material) for material in MATERIALS}
+        return {material: replace(options, material=material) for material in _materials(whole)}
     rows = read_records(whole.sources, replace(whole.options, covariates=(column,))).rows
     if COVARIATE + column not in rows:
         raise InputError("--each needs failure records.")
@@ -136,6 +137,21 @@ def _cohorts(column: str, whole: Request, options: ReadOptions, *, has_study: bo
     if len(values) > MOST_COHORTS:
         raise InputError(f'--each: "{column}" has {len(values):,} different values, and the most is {MOST_COHORTS}.')
     return {value: replace(options, only={**options.only, column: value}) for value in values}
+
+
+def _materials(whole: Request) -> list[str]:
+    """Those of the records, so that one with no default study gets a row that says so."""
+    refusals = []
+    for material in DEFAULT_BY_MATERIAL:
+        try:
+            found = read_records(whole.sources, replace(whole.options, material=material)).account.materials
+        except InputError as error:
+            refusals.append(error)
+            continue
+        if not found:
+            raise InputError("--each material needs a column of materials. Name it with --column material=NAME.")
+        return list(dict.fromkeys(["CI", "DI", *found]))[:MOST_COHORTS]
+    raise refusals[0]
 
 
 def _folder_names(values: list[str]) -> dict[str, str]:

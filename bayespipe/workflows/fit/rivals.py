@@ -1,6 +1,7 @@
 """Score the fitted model, a Weibull, and any other models that were asked for, on the same records."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from bayespipe.records.clean import Records
 from bayespipe.results.summary import Settings
 from bayespipe.study.files import load_study, study_from_text, study_text, with_changes
 from bayespipe.study.schema import Study
+from bayespipe.support.faults import attempted
 from bayespipe.validation.loo import ModelElpd, PointwiseElpd, compare_elpd
 from bayespipe.validation.pointwise import RecordSample, failure_log_likelihood, pointwise
 from bayespipe.validation.weibull_process import WeibullProcess
@@ -35,7 +37,8 @@ def rival_studies(study: Study, names: Sequence[str]) -> dict[str, str]:
         elif name.lower() == WEIBULL.lower():
             continue  # it is always there
         elif Path(name).is_file():
-            rival, name = load_study(name), Path(name).name
+            twins = {other for other in map(str, names) if Path(other).name == Path(name).name}
+            rival, name = load_study(name), name if len(twins) > 1 else Path(name).name
         else:
             raise InputError(f'--compare: "{name}" is no file, corrosion law or limit state. {choices(name, known)}')
         if rival.likelihood != "survival" or rival.unit_length_m != study.unit_length_m:
@@ -50,48 +53,52 @@ def covariates_of(study: Study | None, rivals: Mapping[str, str]) -> tuple[str, 
     return tuple(dict.fromkeys(covariate.column for one_study in studies for covariate in one_study.all_covariates))
 
 
-def reduce_for_rivals(studies: Mapping[str, str], records: Records) -> dict[str, Exposure]:
+def reduce_for_rivals(studies: Mapping[str, str], records: Records, cautions: list[str]) -> dict[str, Exposure]:
     """Each rival study has classes of its own, so the records are reduced for each."""
-    exposures = {}
-    for name, text in studies.items():
-        try:
-            exposures[name] = reduce_records(study_from_text(text), records)
-        except InputError as error:
-            raise InputError(f"--compare {name}: {error}") from None
-    return exposures
+    exposures = {
+        name: attempted(
+            f"the comparison with {name}", partial(reduce_records, study_from_text(text), records), cautions
+        )
+        for name, text in studies.items()
+    }
+    return {name: exposure for name, exposure in exposures.items() if exposure}
 
 
 def compare_models(
     fitted: PointwiseElpd,
-    weibull_process: WeibullProcess,
+    weibull_process: WeibullProcess | None,
     rows: RecordSample,
     rivals: Mapping[str, Exposure],
     settings: Settings,
     say: Callable[[str], None],
+    cautions: list[str],
 ) -> list[ModelElpd]:
-    """`fitted` is the fit's own score on these `rows`."""
-    models = {
-        "This fit": fitted,
-        WEIBULL: PointwiseElpd.from_log_likelihood(
-            pointwise(weibull_process.draws, rows.positions)[None], weibull_process.converged
-        ),
-    }
+    """`fitted` is the fit's own score on these `rows`. A model that cannot be scored adds to `cautions`."""
+    models = {"This fit": fitted}
+    if weibull_process:
+        by_record = pointwise(weibull_process.draws, rows.positions)[None]
+        models[WEIBULL] = PointwiseElpd.from_log_likelihood(by_record, weibull_process.converged)
     for name, exposure in rivals.items():
         say(f"Fitting {name}, to compare")
-        try:
-            posterior = sample_posterior(
-                exposure,
-                seed=settings.seed,
-                draws=settings.draws,
-                sampler=settings.sampler,
-                say=lambda _: None,
-                progress_bar=False,
-            )
-        except InputError as error:
-            raise InputError(f"--compare {name}: {error}") from None
-        models[name] = PointwiseElpd.from_log_likelihood(
-            failure_log_likelihood(posterior, rows.positions), not posterior.diagnostics.problems
-        )
-    if not np.isfinite(fitted.elpd).all():
-        return []
-    return compare_elpd({name: model for name, model in models.items() if np.isfinite(model.elpd).all()}, rows.total)
+        if score := attempted(f"the comparison with {name}", partial(_score, exposure, rows, settings), cautions):
+            models[name] = score
+    finite = {name: model for name, model in models.items() if np.isfinite(model.elpd).all()}
+    cautions += [
+        f"{name} has no place in the comparison of models, because it gives some record no chance or no finite score."
+        for name in models
+        if name not in finite
+    ]
+    return compare_elpd(finite, rows.total) if "This fit" in finite else []
+
+
+def _score(exposure: Exposure, rows: RecordSample, settings: Settings) -> PointwiseElpd:
+    posterior = sample_posterior(
+        exposure,
+        seed=settings.seed,
+        draws=settings.draws,
+        sampler=settings.sampler,
+        say=lambda _: None,
+        progress_bar=False,
+    )
+    by_record = failure_log_likelihood(posterior, rows.positions)
+    return PointwiseElpd.from_log_likelihood(by_record, not posterior.diagnostics.problems)

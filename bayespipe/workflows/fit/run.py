@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bayespipe.records.describe import describe_records
 from bayespipe.records.options import ReadOptions, Source, Sources
-from bayespipe.report.page import render_report
+from bayespipe.report.page import with_report
 from bayespipe.results.fit import Fit
 from bayespipe.results.folder import check_destination, save_new
 from bayespipe.study.schema import Study
@@ -127,7 +127,9 @@ def fit(
     )
     records = request.read()
     progress_printer(progress)(describe_records(records) + "\n")
-    result = fit_records(request.study, records, request.settings, progress=progress)
+    result = fit_records(
+        request.study, records, request.settings, progress=progress, out=None if out is None else Path(out)
+    )
     return write_fit(result, out, progress=progress)
 
 
@@ -137,4 +139,4 @@ def write_fit(result: Fit, out: str | PathLike[str] | None, *, progress: bool) -
         return result
     say = progress_printer(progress)
     say("Writing the report")
-    return save_new(result, render_report(result), Path(out), say)
+    return save_new(*with_report(result), Path(out), say)

@@ -13,7 +13,7 @@ from bayespipe.errors import InputError, checked_seed, within
 from bayespipe.records.options import Source
 from bayespipe.renewal.benefits import PlanTerms
 from bayespipe.report.decisions.files import check_out, write_plan
-from bayespipe.report.page import render_report
+from bayespipe.report.page import with_report
 from bayespipe.results.exports import PLAN_FILES, export_plan, geometry_of
 from bayespipe.results.fit import Fit
 from bayespipe.results.folder import attach, existing_fits, load_fit, locked
@@ -152,7 +152,7 @@ def plan(
             write_plan(result, geometry, target)
         elif home:
             say("Writing the report")
-            report = render_report(replace(fits[0], plan=result))
+            report = with_report(replace(fits[0], plan=result))[1]
             attach(home, "plan", lambda directory: export_plan(result, geometry, directory), report)
     return replace(result, folder=target or home)
 

@@ -17,6 +17,7 @@ from bayespipe.reliability.sensitivity import sensitivities
 from bayespipe.reliability.solution import Solution, simple_bounds, solve
 from bayespipe.results.assessment import Assessment, ModeResult, Outlook, Sensitivity, Sweep, named, number, series
 from bayespipe.study.forward import MOST_AGES, OLDEST_AGE, Reliability
+from bayespipe.study.idle import idle_settings
 from bayespipe.study.sweeps import swept
 from bayespipe.support.arrays import Floats
 from bayespipe.support.terminal import progress_printer
@@ -183,7 +184,12 @@ class _Run:
     ) -> Assessment:
         solution, curve, outlook = self._headline(inputs)
         problem, central, timed = solution.problem, solution.curve, solution.problem.timed
-        problems, warnings, prior, sweeps = list(curve.problems), list(central.warnings), None, []
+        problems, warnings, prior, sweeps = (
+            list(curve.problems),
+            [*idle_settings(inputs.study), *central.warnings],
+            None,
+            [],
+        )
         if inputs.parameters:
             self.say("Running the prior's draws")
             at_means = replace(inputs.problem, steps=problem.steps)
@@ -212,6 +218,7 @@ class _Run:
             acceptable_probability=inputs.study.acceptable_probability,
             instantaneous=solution.instantaneous,
             is_upper_bound=curve.is_bound.tolist() if timed else bool(curve.is_bound[0]),
+            beta_is_upper_bound=curve.is_certain.tolist() if timed else bool(curve.is_certain[0]),
             standard_error=series(curve.error, timed),
             cov=series(None if curve.error is None else curve.error / curve.probability, timed),
             service_life_error=None if inputs.fit or not timed else number(solution.service_life_error),

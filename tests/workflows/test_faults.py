@@ -1,0 +1,195 @@
+"""Once sampling has finished, no fault costs the draws. And no damaged cache costs more than a compilation."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import bayespipe
+from bayespipe import InputError
+from bayespipe.cli.app import main
+from bayespipe.lifetime import curves
+from bayespipe.lifetime.curves import HazardCurves
+from bayespipe.report import page
+from bayespipe.results import contents
+from bayespipe.workflows.fit import checks, each, rivals, steps
+from tests import networks
+
+pytestmark = pytest.mark.usefixtures("faults_are_survived")
+CHECKS = [
+    "predictive_checks",
+    "fit_weibull_process",
+    "compare_models",
+    "statistical_lifetimes",
+    "equivalent_load_cautions",
+    "find_cautions",
+    "free_term_cautions",
+    "range_cautions",
+    "check_cautions",
+    "find_ridges",
+    "LogLikelihood.from_posterior",
+]
+
+
+def fail(*_, **__):
+    raise ZeroDivisionError("injected")
+
+
+@pytest.fixture(scope="module")
+def sampled():
+    """One fit, and what its steps returned, so that each test need not sample again."""
+    found, tables = {}, dict(zip(("pipes", "breaks"), networks.town(), strict=True))
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("sample_posterior", "predict_from"):
+            step = getattr(steps, name)
+            patch.setattr(steps, name, lambda *a, name=name, step=step, **k: found.setdefault(name, step(*a, **k)))
+        return tables, found, bayespipe.fit(**tables, draws=20)
+
+
+@pytest.fixture
+def fit(sampled, monkeypatch):
+    tables, found, _ = sampled
+    for name, result in found.items():
+        monkeypatch.setattr(steps, name, lambda *_, result=result, **__: result)
+    return lambda **arguments: bayespipe.fit(**tables, draws=20, **arguments)
+
+
+def left_out(result):
+    return [caution for caution in result.summary.cautions if caution.startswith("Left out")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CHECKS)
+def test_a_check_that_fails_is_a_caution(fit, sampled, monkeypatch, name):
+    monkeypatch.setattr(f"{checks.__name__}.{name}", fail)
+    result = fit()
+    assert result.summary.forecast == sampled[2].summary.forecast
+    assert "injected" in Path(left_out(result)[0].rpartition(" in ")[2]).read_text()
+
+
+@pytest.mark.slow
+def test_with_every_check_plot_and_export_failing_the_fit_is_stored(fit, sampled, monkeypatch, tmp_path):
+    for name in CHECKS:
+        monkeypatch.setattr(f"{checks.__name__}.{name}", fail)
+    for module, name in ((page, "embedded"), (page, "sampler_plots"), (page, "risk_map"), (contents, "export_fit")):
+        monkeypatch.setattr(module, name, fail)
+    result, stored = fit(out=tmp_path / "fit"), bayespipe.load_fit(tmp_path / "fit")
+    assert stored.posterior["posterior"].to_dataset().equals(sampled[2].posterior["posterior"].to_dataset())
+    assert left_out(stored) == left_out(result)
+    assert all(any(part in caution for caution in left_out(stored)) for part in ("results.xlsx", "the map", '"curves"'))
+    assert "This plot could not be drawn" in (tmp_path / "fit/report.html").read_text(encoding="utf-8")
+    monkeypatch.setattr(page, "answer", fail)
+    assert any("Left out: the report" in caution for caution in fit(out=tmp_path / "fit").summary.cautions)
+    assert "bayespipe report" in (tmp_path / "fit/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", ["predict_from", "check_fit", "summarise"])
+def test_a_step_that_no_fit_can_do_without_leaves_the_draws(fit, sampled, monkeypatch, tmp_path, step):
+    monkeypatch.setattr(steps, step, fail)
+    with pytest.raises(ZeroDivisionError) as raised:
+        fit(out=tmp_path / "fit")
+    with xr.open_datatree(re.search(r"are in (.*\.nc)", raised.value.__notes__[0])[1], engine="h5netcdf") as kept:
+        assert kept["posterior"].to_dataset().equals(sampled[2].posterior["posterior"].to_dataset())
+        assert "no checks" in kept.attrs["caution"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", ["reduce_records", "sample_posterior", "failure_log_likelihood"])
+def test_a_rival_that_is_refused_or_has_no_score_is_a_caution(fit, sampled, monkeypatch, step):
+    def refuse(*_, **__):
+        raise InputError("It cannot explain these records.")
+
+    def no_chance(posterior, rows):
+        return np.full((4, 20, len(rows)), -np.inf)
+
+    monkeypatch.setattr(rivals, "sample_posterior", lambda *_, **__: sampled[1]["sample_posterior"])
+    monkeypatch.setattr(rivals, step, no_chance if step == "failure_log_likelihood" else refuse)
+    with np.errstate(all="ignore"):
+        summary = fit(compare=["power"]).summary
+    assert len(summary.comparison) == 2
+    assert sum("power" in caution for caution in summary.cautions) == 1
+
+
+def test_rival_studies_of_one_name_are_both_kept(tmp_path):
+    paths = [tmp_path / folder / "study.toml" for folder in "ab"]
+    for path, law in zip(paths, ("power", "linear"), strict=True):
+        path.parent.mkdir()
+        path.write_text(f'extends = "cast-iron"\ncorrosion.law = "{law}"')
+    found = rivals.rival_studies(bayespipe.load_study("cast-iron"), paths)
+    assert ['law = "power"' in text for text in found.values()] == [True, False]
+
+
+@pytest.mark.parametrize("error", [KeyError("injected"), EOFError("injected")])
+def test_an_unexpected_exception_is_owned_up_to(monkeypatch, capsys, error):
+    def check(**_):
+        raise error
+
+    monkeypatch.setattr(bayespipe, "check", check, raising=False)
+    monkeypatch.setattr(sys, "argv", ["bayespipe", "check"])
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    with pytest.raises(SystemExit) as stop:
+        main()
+    (line,) = capsys.readouterr().err.splitlines()
+    assert stop.value.code == 1 and "a fault in bayespipe" in line
+    assert "in check" in Path(line.rpartition(" in ")[2]).read_text()
+
+
+KERNEL = """
+import bayespipe
+from bayespipe.kernels.module_cache import imported
+print(imported("import numba\\n@numba.njit(cache=True)\\ndef twice(x):\\n    return 2 * x\\n").twice(21))
+"""
+
+
+def run_kernel(**environment):
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(("PYTENSOR", "NUMBA", "XDG"))}
+    done = subprocess.run(
+        [sys.executable, "-c", KERNEL], env=kept | environment, capture_output=True, text=True, check=False
+    )
+    assert done.stdout == "42\n", done.stderr
+    return done.stderr.splitlines()
+
+
+def test_a_damaged_cache_is_compiled_again(tmp_path):
+    flags = {"PYTENSOR_FLAGS": f"cxx=,base_compiledir={tmp_path.as_posix()}"}
+    assert run_kernel(**flags) == []
+    for suffix, size in (("nbi", 0), ("nbc", 100)):
+        for path in tmp_path.rglob(f"*.{suffix}"):
+            path.write_bytes(path.read_bytes()[:size])
+        assert ["damaged" in line for line in run_kernel(**flags)] == [True]
+    assert run_kernel(**flags) == []
+
+
+def test_a_home_that_cannot_be_written_gets_a_temporary_cache(tmp_path):
+    (tmp_path / "file").touch()
+    home = dict.fromkeys(("HOME", "USERPROFILE", "LOCALAPPDATA"), str(tmp_path / "file" / "home"))
+    (line,) = run_kernel(**home, PYTENSOR_FLAGS="cxx=", TMPDIR=str(tmp_path))
+    assert "cannot be written" in line
+    assert not list(tmp_path.glob("bayespipe-cache-*"))
+
+
+def test_each_material_has_a_fit_or_a_reason(monkeypatch, tmp_path):
+    pipes, breaks = networks.town()
+    monkeypatch.setattr(each, "fit_one", lambda study, records, settings: f"reached {records.material}")
+    mixed = pipes.assign(material=["CI", "Steel", "PVC"] * 20)
+    table = bayespipe.fit_each("material", pipes=mixed, breaks=breaks, out=tmp_path / "out", workers=1)
+    reasons = dict(zip(table["cohort"], table["reason"], strict=True))
+    assert (reasons["CI"], reasons["STEEL"]) == ("reached CI", "reached STEEL")
+    assert "no default study for PVC" in reasons["PVC"] and "is DI" in reasons["DI"]
+    with pytest.raises(InputError, match="needs a column of materials"):
+        bayespipe.fit_each("material", pipes=pipes.drop(columns="material"), breaks=breaks, out=tmp_path / "none")
+
+
+@pytest.mark.slow
+def test_curves_are_checked_against_the_dense_rule(sampled, monkeypatch):
+    posterior = sampled[1]["sample_posterior"]
+    cohort, thetas = posterior.exposure.cohort.only(0), np.concatenate(posterior.thetas)
+    assert HazardCurves.from_draws(cohort, thetas).cautions == []
+    monkeypatch.setattr(curves, "MOST_NODES", 1)
+    assert "too coarse" in HazardCurves.from_draws(cohort, thetas).cautions[0]
