@@ -17,10 +17,11 @@ from bayespipe.records.meanings import BLANK, DATED
 from bayespipe.records.options import ReadOptions, Source
 from bayespipe.records.rival_columns import choose_column
 from bayespipe.records.roles import OWN_NAMES, described, name_score
+from bayespipe.records.unit_columns import units_by_row
 from bayespipe.records.values.dates import looks_like_dates, read_dates
-from bayespipe.records.values.materials import is_material, looks_like_materials
+from bayespipe.records.values.materials import MATERIALS, is_material, looks_like_materials, material_of
 from bayespipe.records.values.numbers import read_numbers, split_numbers
-from bayespipe.records.values.units import Column, convert, unit_named
+from bayespipe.records.values.units import Column, convert
 from bayespipe.records.vocabulary import words
 from bayespipe.support.terminal import counted, flag, quoted
 
@@ -28,9 +29,6 @@ SAMPLE_ROWS = 2000
 NOTABLE_SHARE = 0.02
 """What was not understood gets a warning if it is on more than this share of the rows, or of the length."""
 _TOTAL = r"(?i)(grand |sub-?)?(totals?|sum|count)\b.*|\(?\d[\d,]* (rows?|records?)\b.*"
-_UNIT_TITLE = re.compile(r"(.*?) ?(?:units?(?: of(?: measure\w*)?)?|uom|unite|einheit|unidad|eenheid) ?(.*)")
-# The units by which a column that is headed only "Units" shows what it is of.
-_TELLING_UNITS = {"length": {"m", "ft", "km", "mi", "yd"}, "diameter": {"mm", "in", "cm"}}
 
 
 def _numeric(sample: pd.Series) -> bool:
@@ -41,6 +39,7 @@ _AGES = ("entry_age", "exit_age", "age", "duration", "lower_age", "upper_age")
 _VALUES_SUIT: dict[str, Callable[[pd.Series], bool]] = {
     **dict.fromkeys(DATED, looks_like_dates),
     **dict.fromkeys([*OWN_NAMES, *_AGES, "depth", "value", "count", "x", "y"], _numeric),
+    "upper_age": lambda sample: _numeric(sample.replace(r"(?i)^\+?inf\w*$", "999", regex=True)),
 }
 
 
@@ -249,7 +248,7 @@ class Sheet(FileRows):
         """Return a measured column in the project's unit. `unit` holds if the user gave none."""
         quantity = "age" if role in _AGES else role
         numbers, given = self.numbers(column), self.options.units.get(quantity, unit)
-        if (by_row := self._units_by_row(role, quantity, column)) is not None:
+        if (by_row := units_by_row(self, role, quantity, column)) is not None:
             numbers["unit"] = numbers["unit"].mask(numbers["unit"] == "", by_row)
         meant = self.given_meanings("unit", numbers["unit"][numbers["unit"] != ""]).dropna()
         numbers.loc[meant.index, "unit"] = meant
@@ -259,42 +258,15 @@ class Sheet(FileRows):
             self.diameter_units = units
         return values
 
-    def _units_by_row(self, role: str, quantity: str, column: str) -> pd.Series | None:
-        """From a column such as "Length units", or a bare "Units" that follows the measure or can only be of it."""
-        titles = list(self.table.cells)
-        for title in titles:
-            if title == column or not (parts := _UNIT_TITLE.fullmatch(words(title))):
-                continue
-            subject, cells = "".join(parts.groups()), self.cells(title)
-            if subject and not name_score(subject, role):
-                continue
-            meant = self.given_meanings("unit", cells).fillna(cells)
-            units = {text: unit_named(quantity, text) for text in meant.unique() if text}
-            known = {unit for unit in units.values() if unit}
-            follows = titles.index(title) == titles.index(column) + 1
-            telling = known and known <= _TELLING_UNITS.get(quantity, known if quantity == "age" else set())
-            if not units or not (subject or telling or (follows and known and quantity not in _TELLING_UNITS)):
-                continue
-            if quantity in self.options.units:
-                return meant.map(units).fillna("").astype("str")
-            if not known:
-                raise InputError(
-                    f'{self.table.name}: "{title}" holds {quoted(units)}, which is no unit of {quantity} that is '
-                    f"known. Say what each stands for, as in {flag('value', f'unit:{next(iter(units))}=UNIT')}, or "
-                    f"give one for all with --unit {quantity}=UNIT."
-                )
-            self.account.assumed.append(f'"{title}" gives the unit of "{column}".')
-            return meant
-        return None
-
     def share_of_materials(self, column: str) -> float:
         """Return the share of a column's cells that name a material. One about linings or repairs has none."""
-        if re.search(r"\blin|repair|new|coat|surface|bed|fill|joint|casing", words(column)):
+        if re.search(r"\blin|repair|new|coat|surface|bed|fill|joint|casing|soil|road|pave", words(column)):
             return 0.0
         common = self.sample(column).value_counts(normalize=True).head(20)
         named = [spelling for spelling in common.index if is_material(spelling)]
-        # By itself, "ST" is more likely a street.
-        return float(common[named].sum()) if {words(name) for name in named} - {"st", "ct", "br"} else 0.0
+        # By themselves, "ST" is more likely a street, "clay" a soil and "concrete" a road.
+        telling = {material_of(name) for name in named if words(name) != "st"} & (set(MATERIALS) - {"CONCRETE"})
+        return float(common[named].sum()) if telling else 0.0
 
 
 def translated(cells: pd.Series, meaning: Callable[[str], str | None]) -> pd.Series:

@@ -13,6 +13,7 @@ from bayespipe.errors import InputError
 from bayespipe.records.columns import Sheet
 from bayespipe.records.roles import name_score, names_a_pipe
 from bayespipe.records.vocabulary import words
+from bayespipe.support.terminal import counted, flag
 
 LEAST_MATCHED = 0.2
 CLEAR_LEAD = 0.1
@@ -22,6 +23,7 @@ _NOT_A_KEY = re.compile(
     r"|^(wat|water|main)?(break|brk|incident|event|leak|failure|burst|workorder|wo|job|ticket|request)"
     r"|date|year|length|diam|size|coord|geom|wkt|^(x|y|lat|lon|long|latitude|longitude)$"
 )
+_FORMER = re.compile(r"(old|legacy|former|previous|prev|parent|original|orig)\w*(id|no|number|ref)|\w*id(old|legacy)")
 _SUFFIX = r".[-_./ ](?:[A-Za-z]|\d{1,2})$|\d[A-Za-z]$"
 
 
@@ -80,6 +82,25 @@ def listed_ids(breaks: Sheet, column: str) -> pd.Series:
     """Return the id of each break's pipe, or the one that the user gave in its place."""
     ids = tidy_ids(breaks.cells(column))
     return breaks.given_meanings("pipe_id", ids).fillna(ids)
+
+
+def follow_former_ids(pipes: Sheet, key: str, breaks: Sheet) -> None:
+    """Tie each break whose id the inventory lacks to the first pipe that lists it as its former or parent id."""
+    cells, ids = pipes.table.cells, breaks.rows["listed_id"]
+    for column in (name for name in cells if name != key and _FORMER.fullmatch(words(name).replace(" ", ""))):
+        former = loose_ids(cells[column]).loc[lambda found: (found != "") & ~found.duplicated()]
+        heirs = loose_ids(ids).map(pd.Series(tidy_ids(cells[key])[former.index].array, former.array))
+        heirs = heirs[heirs.notna() & spelled_as(tidy_ids(cells[key]), ids).isna()]
+        if len(heirs):
+            old = ids[heirs.index[0]]
+            breaks.doubt(
+                column,
+                ids[heirs.index].unique()[:20],
+                f'{counted(len(heirs), "break")} match only the former ids in "{column}", such as "{old[:40]}". Each '
+                "is tied to the first pipe that has that id, whose rank may be too high. Name another as in "
+                f"{flag('value', f'pipe_id:{old}={heirs.iloc[0]}')}.",
+            )
+            ids = breaks.rows["listed_id"] = heirs.reindex(ids.index).fillna(ids).astype("str")
 
 
 def own_key(pipes: Sheet) -> str | None:

@@ -12,7 +12,16 @@ from bayespipe.records.assemble import assemble_break_log, assemble_inventory
 from bayespipe.records.clean import Records, Window
 from bayespipe.records.columns import Sheet
 from bayespipe.records.formats.table import from_frame
-from bayespipe.records.join import among, find_key, listed_ids, loose_ids, no_key, own_key, spelled_as
+from bayespipe.records.join import (
+    among,
+    find_key,
+    follow_former_ids,
+    listed_ids,
+    loose_ids,
+    no_key,
+    own_key,
+    spelled_as,
+)
 from bayespipe.records.kinds import break_log, inventory
 from bayespipe.records.kinds.counts import date_of_breaks
 from bayespipe.records.kinds.doubts import doubt_log
@@ -178,6 +187,8 @@ def _merge_inventories(
     network = snapping.network_of(pipes, columns, key) if breaks and snaps(pipes, breaks, reference) else None
     _, unused = inventory.clean_pipes(pipes, columns, key)
     _leave_what_is_gone(carried, pipes, unused, earlier)
+    if breaks and reference:
+        follow_former_ids(pipes, key, breaks)
     if breaks and network is not None:
         snapping.snap_breaks(breaks, snapping.with_earlier(network, carried.rows), pipes.table.crs)
     return [pipes, carried], unused

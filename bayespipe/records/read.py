@@ -12,7 +12,7 @@ from bayespipe.records.assemble import assemble_break_log, assemble_inventory
 from bayespipe.records.clean import Records, in_order
 from bayespipe.records.columns import Sheet
 from bayespipe.records.formats.geospatial import checked_crs
-from bayespipe.records.join import find_key, listed_ids, no_key, own_key
+from bayespipe.records.join import find_key, follow_former_ids, listed_ids, no_key, own_key
 from bayespipe.records.kinds import break_log, inventory, lifetimes
 from bayespipe.records.kinds.counts import date_of_breaks
 from bayespipe.records.kinds.doubts import doubt_log
@@ -106,6 +106,8 @@ def _read_inventory(pipes: Sheet, breaks: Sheet) -> Records:
     breaks.rows["listed_id"] = (
         listed_ids(breaks, reference) if reference else pd.Series("", breaks.rows.index, dtype="str")
     )
+    if key and reference:
+        follow_former_ids(pipes, key, breaks)
     if network is not None:
         snapping.snap_breaks(breaks, network, pipes.table.crs)
     window = find_window(breaks.rows["date"], breaks.table.name, breaks.options, breaks.account)

@@ -8,7 +8,7 @@ import pandas as pd
 from bayespipe.errors import InputError
 from bayespipe.records.meanings import DATED
 from bayespipe.records.roles import ORDER_DATE, OWN_NAMES, core, described, name_score
-from bayespipe.records.values.dates import read_dates
+from bayespipe.records.values.dates import looks_like_dates, read_dates
 from bayespipe.records.values.numbers import read_numbers
 from bayespipe.records.values.precision import dated_by
 
@@ -24,6 +24,8 @@ def choose_column(sheet: "Sheet", role: str, best: list[str], suited: list[str])
     column = _among_equals(sheet, role, best) if len(best) > 1 else best[0]
     if role not in ("date", "installed", "length", "diameter"):
         return column
+    if role == "date" and name_score(column, role) == ORDER_DATE:
+        _doubt_earlier_date(sheet, column, suited)
     if len(suited) > 1:
         values = _values(sheet, role, suited)
         column = _finer(sheet, column, values) if role == "date" else column
@@ -32,10 +34,24 @@ def choose_column(sheet: "Sheet", role: str, best: list[str], suited: list[str])
         sheet.doubt(
             column,
             [],
-            f'The only date is "{column}", which may be when the row was typed in. If it is that of the break, '
+            f'Breaks are dated by "{column}", which may be when the row was typed in. If it is that of the break, '
             f"say so with {sheet.column_flag(role, column)}.",
         )
     return column
+
+
+def _doubt_earlier_date(sheet: "Sheet", column: str, suited: list[str]) -> None:
+    """Beside the date of an order, one that is always a little earlier may be the break's, whatever its title."""
+    for name in sheet.table.cells:
+        if name not in suited and looks_like_dates(sheet.table.cells.loc[sheet.some_rows, name]):
+            days = _values(sheet, "date", [column, name])
+            if dated_by(days[name].dropna()) == "day" and _earliest(days) == name:
+                sheet.doubt(
+                    name,
+                    [],
+                    f'Breaks are dated by "{column}", but "{name}" is earlier. Say which is the date of the break: '
+                    f"{sheet.column_flag('date', name)} or {sheet.column_flag('date', column)}.",
+                )
 
 
 def _values(sheet: "Sheet", role: str, names: list[str]) -> pd.DataFrame:

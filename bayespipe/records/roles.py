@@ -10,7 +10,7 @@ _NOISE = re.compile(rf"\b({_UNIT_WORDS}|psi|ksi|kpa|bar|mpa|of|the|dd|yy|yyyy)\b
 _WHEN = r"(date|dt|dte|dat|year|yr|time|datetime|timestamp|on|at)"
 _PIPE = r"(pipe|main|mains|watermain|watmain|wmain|wm|asset|segment|seg|facility)"
 _LAID = r"(install|installed|installation|instal|instl|inst|laid|lay|built|constructed|construction|const|constr)"
-_BREAK = r"(break|brk|burst|failure|fail|failed|incident|leak|event|occurred|occurrence)"
+_BREAK = r"(break|brk|burst|failure|fail|failed|incident|leak|event|occurred|occurrence|malfunction(start)?|breakdown)"
 _YEARS = r"(years?|yrs?|months?|mos?|weeks?|days?|hours?)?"
 _PLANNED = r"plan|^est|estim|expect|project|predict|sched|forecast|target|propos|anticip|nominal|design|due|life"
 _OPENED = (
@@ -19,7 +19,9 @@ _OPENED = (
 _ORDER = r"creat|open|logged|clos|complet|finish|end"
 _JOB = r"(work|wo|workorder|job|task|activity|problem|request|order|incident|event|maintenance)"
 _RETIRED = r"(retire|retired|retirement|abandon|abandoned|abandonment|aband|abnd|removed|removal|decommissioned)"
-CENSORED = r"(is|right)?(censored|censor|censoring|cens|suspended|survived)(flag)?"
+CENSORED = (
+    r"(is|right)?(censored|censor|censoring|cens|suspended|survived|censure|censurado|zensiert|gecensureerd)(flag)?"
+)
 """The names of a column that is 1 for a pipe that did not fail."""
 
 
@@ -57,7 +59,7 @@ _PATTERNS: dict[str, tuple[list[str], str]] = {
         r"inst|laid|built|construct|status|edit|updat|modif|export|test|retire|aband|lined|entered|targ|sched|due|by$",
     ),
     "retired": (
-        [rf"{_PIPE}?({_dated(_RETIRED)})", rf".*{_RETIRED}.*|{_dated('(replaced|outservice)')}"],
+        [rf"{_PIPE}?({_dated(_RETIRED)})", rf".*{_RETIRED}.*|{_dated('(replaced|outservice)')}|valid(to|until)"],
         rf"by$|reason|{_PLANNED}",
     ),
     "material": (
@@ -84,7 +86,7 @@ _PATTERNS: dict[str, tuple[list[str], str]] = {
     "pressure": ([r"(operating|working|static|max|maximum|op|logged|peak)?(pressure|press|pres)"], r"$^"),
     "status": (
         [rf"({_PIPE}|{_BREAK}|lifecycle|life|{_JOB}|repair)?(status|stat|state)", r".*status.*|lifecycle"],
-        r"^state$|date|time|dt$|lin(ed|ing)|clean|road|inspect|survey|owner|bill|pay|valve|gis|data|edit|review|qa",
+        r"^state$|date|time|dt$|lin(ed|ing)|clean|road|reinstat|restor|permit|inspect|survey|owner|bill|pay|valve|gis|data|edit|review|qa",
     ),
     "type": (
         [
@@ -104,7 +106,7 @@ _PATTERNS: dict[str, tuple[list[str], str]] = {
     "count": (
         [
             rf"(n|no|num|number|nbr|total|count)({_BREAK}|repair)(s|es)?|({_BREAK}|repair)(s|es)?(count|cnt|qty|total)"
-            r"|breaks|bursts|failures|leaks|count|quantity|qty|frequency|freq|n|(n|no|num|number)(pipes|items|units)"
+            r"|breaks|bursts|failures|leaks|count|quantity|qty|frequency|freq|n|(n|no|num|number)(pipes|items|units|state|group)|weights?"
         ],
         r"$^",
     ),
@@ -120,7 +122,7 @@ _PATTERNS: dict[str, tuple[list[str], str]] = {
     ),
     "exit_age": (
         [
-            rf"((exit|end|final|stop)(age|time)?|age(at)?(exit|end)|t1|tstop){_YEARS}",
+            rf"((exit|end|stateend|final|stop)(age|time)?|age(at)?(exit|end)|t1|tstop){_YEARS}",
             rf"(time|age|duration|lifetime|life){_YEARS}|{_BREAK}age{_YEARS}|age(at)?{_BREAK}{_YEARS}",
         ],
         r"$^",
@@ -131,7 +133,7 @@ _PATTERNS: dict[str, tuple[list[str], str]] = {
         r"$^",
     ),
     "upper_age": ([rf"(age|time|interval)?(upper|right|max|hi|(first|found)failed)(age|time|bound)?{_YEARS}"], r"$^"),
-    "failed": ([r"failed|event|failure|broke|broken|observed|hasfailed|isfailed", CENSORED], r"$^"),
+    "failed": ([r"failed|statefors|event|failure|broke|broken|observed|hasfailed|isfailed", CENSORED], r"$^"),
     "age": ([rf"({_PIPE}|inspection)?age(at(inspection|test))?{_YEARS}"], r"$^"),
     "depth": (
         [

@@ -201,3 +201,28 @@ def test_both_cities_cast_iron_leaves_nothing_unread(public_data, city, pipes, b
     records = read(public_data / city / pipes, public_data / city / breaks, material="CI")
     assert records.summary["unread"] == []
     assert "no date" not in records.summary["dropped"]["breaks"]
+
+
+@pytest.mark.parametrize("title", ["Censuré", "Still in service", "Q"])
+def test_a_column_that_is_1_for_survivors(title):
+    table, options = pd.DataFrame({"exit_age": [30, 41.5, 52], title: [0, 1, 1]}), {"columns": {"failed": title}}
+    for doubt in bayespipe.check(lifetimes=table, options=ReadOptions(**options)).summary["unread"]:
+        options["values"] = dict(value.split("=") for _, value in suggested(doubt["warning"])[:2])
+    assert bayespipe.check(lifetimes=table, options=ReadOptions(**options)).lifetimes["failed"].tolist() == [
+        True,
+        False,
+        False,
+    ]
+
+
+def test_dates_listed_in_a_cell_and_former_ids(town):
+    listed = town[1].astype(str).groupby("pipe_id")["date"].agg("; ".join).reset_index()
+    assert_same(read(town[0], listed), read(*town))
+    renamed = (
+        town[0]
+        .assign(LEGACY_ID=town[0]["pipe_id"].where(town[0].index < 9))
+        .assign(pipe_id=town[0]["pipe_id"] + (town[0].index < 9))
+    )
+    records = read(renamed, town[1])
+    assert len(records.breaks) == len(read(*town).breaks)
+    assert ["LEGACY_ID" in warning for warning in records.account.warnings] == [True]

@@ -114,6 +114,29 @@ HABITS = {
         ),
     ),
     "coded units": Habit("length", put("pipes", ["length_m"], Length=feet, LENGTH_UNIT="U7"), "U7", "unit:", ("ft",)),
+    "units under any title": Habit("length", put("pipes", ["length_m"], Length=feet, MEINS="FT")),
+    "a flag in French": Habit("flag", extra("pipes", **{"En service": ("Oui", "Non")})),
+    "a deletion flag": Habit("enabled", extra("pipes", **{"Deletion Flag": ("", "X")})),
+    "a street called Main": Habit(
+        "description", extra("breaks", Description=("Main break, Elm St", "Hydrant repair, 12 Main St"))
+    ),
+    "other work on a main": Habit(
+        "type", extra("breaks", Activity=("Main repair", "Main relocation")), "relocation", "--exclude"
+    ),
+    "materials in a description": Habit(
+        "material", spelt("Main 150 CI", "Main 150 DI", "Asset name"), "Asset name", "=Asset name"
+    ),
+    "an earlier date under any title": Habit(
+        "date",
+        put(
+            "breaks",
+            ["date"],
+            AUSVN=lambda rows: rows["date"],
+            Finished=lambda rows: rows["date"] + pd.Timedelta(days=9),
+        ),
+        "AUSVN",
+        "date=AUSVN",
+    ),
     "a thin length": Habit(
         "length",
         put(

@@ -191,5 +191,5 @@ def test_curves_are_checked_against_the_dense_rule(sampled, monkeypatch):
     posterior = sampled[1]["sample_posterior"]
     cohort, thetas = posterior.exposure.cohort.only(0), np.concatenate(posterior.thetas)
     assert HazardCurves.from_draws(cohort, thetas).cautions == []
-    monkeypatch.setattr(curves, "MOST_NODES", 1)
+    monkeypatch.setattr(curves, "sparse_rule", lambda *_, **__: curves.dense_rule(cohort, 0, points=2))
     assert "too coarse" in HazardCurves.from_draws(cohort, thetas).cautions[0]

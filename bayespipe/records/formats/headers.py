@@ -10,9 +10,11 @@ from bayespipe.records.vocabulary import words
 
 Row = Sequence[str]
 _UNIT = re.compile(
-    r"(in )?(mm|cm|m|km|in|inch(es)?|ft|feet|yd|mi|miles|met(re|er)s|mpa|kpa|bar|psig?|years?|yrs?|months?|days?"
+    r"(in |lin |linear )?(mm|cm|m|km|in|inch(es)?|ft|feet|yds?|yards|mi|miles|(milli|kilo)?met(re|er)s|"
+    r"mpa|kpa|bar|psig?|years?|yrs?|months?|days?"
     r"|(dd|mm|yy|yyyy| )+)"
 )
+_TYPE = re.compile("text|code|id|date|number|string|integer")  # what a row of units says of the other columns
 
 
 def find_header(rows: Sequence[Row], named: Collection[str]) -> tuple[int, int]:
@@ -69,6 +71,7 @@ def _is_lower(titles: Row, row: Row, below: Sequence[Row]) -> bool:
     cells = [cell.strip() for cell, title in zip(row, titles, strict=False) if cell.strip() not in ("", title)]
     if not cells or _has_digits(cells) or not any(map(_has_digits, below)):
         return False
+    cells = [cell for cell in cells if not _TYPE.fullmatch(words(cell))] or cells
     units, gaps = sum(map(_is_unit, cells)), len(set(titles) - {""}) < len(titles)
     return units > len(cells) / 2 or (
         gaps and any(best_score(cell) for cell in _joined(titles, row) if cell not in titles)

@@ -21,6 +21,8 @@ _FLAGS = {
     "doubtful_if_no": ("active", "doubtful"),
     "cancelled_if_yes": ("cancelled", "done"),
 }
+# As cells these are statuses, but as titles they are of something else.
+_NO_FLAG = re.compile(r"installed|commissioned|complete|current|existing|as .*|design|planned|proposed|future")
 
 
 @cache
@@ -32,14 +34,16 @@ def _other_job() -> re.Pattern[str]:
 
 def type_of(text: str) -> str:
     """Return "main", "other", "planned" or `UNREAD`, for the words of a type or a description."""
-    if mentions(text, "type", "main_break"):
-        return "planned" if mentions(text, "type", "job") else "main"
     if _other_job().match(text):
         return "other"
-    if matches(text, "type", "planned"):
+    if mentions(text, "type", "job") or matches(text, "type", "planned"):
         return "planned"
-    known = mentions(text, "type", "main") or mentions(text, "type", "failure")
-    return "main" if known and not mentions(text, "type", "asset") else UNREAD
+    if mentions(text, "type", "main_break"):
+        return "main"
+    # "Main tap" and "Pump repair" hold a known word too, so short of a failure every word must be known.
+    rest = re.sub(rf"\b({pattern('type', 'main')}|\d+)\b", "", text).strip()
+    is_known = mentions(text, "type", "failure") or (mentions(text, "type", "main") and not rest)
+    return "main" if is_known and not mentions(text, "type", "asset") else UNREAD
 
 
 def status_of(text: str) -> str:
@@ -73,7 +77,18 @@ _READERS: dict[str, Callable[[str], str]] = {
 
 def flag_of(title: str) -> tuple[str, str] | None:
     """Return the status that a yes and a no mean, if the title is that of a flag such as ABANDONED."""
-    return next((meant for key, meant in _FLAGS.items() if matches(words(title).replace(" ", ""), "status", key)), None)
+    joined = words(title).replace(" ", "")
+    if meant := next((meant for key, meant in _FLAGS.items() if matches(joined, "status", key)), None):
+        return meant
+    for name, key in (("retired", "retired_if_yes"), ("active", "retired_if_no"), ("cancelled", "cancelled_if_yes")):
+        if not _NO_FLAG.match(words(title)) and _is_only(words(title), name):
+            return _FLAGS[key]
+    return None
+
+
+def _is_only(text: str, status: str) -> bool:
+    """Whether the text is that status with no further word, as "abandoned by" has."""
+    return matches(text, "status", status) and not matches(text.rpartition(" ")[0], "status", status)
 
 
 def read_codes(sheet: Sheet, role: str, column: str) -> pd.Series:
@@ -93,7 +108,13 @@ def coded_columns(sheet: Sheet, role: str) -> list[str]:
     """Return every column that may hold a type, status, cause or lining, since there are often several."""
     columns, taken = sheet.suited(role), sheet.account.columns[sheet.file]
     if role == "status" and not sheet.named(role):
-        columns += [title for title in sheet.table.cells if flag_of(title) and title != taken.get("retired")]
+        columns += [
+            title
+            for title in sheet.table.cells
+            if flag_of(title)
+            and title not in [name for other, name in taken.items() if other != role]
+            and _holds_flags(sheet, title)
+        ]
     if role == "type" and (not sheet.named(role) or sheet.named("description")):
         # Comments may mention a valve or a hydrant in passing, so they leave no row out.
         described = sheet.suited("description")
@@ -101,6 +122,10 @@ def coded_columns(sheet: Sheet, role: str) -> list[str]:
             title for title in described if sheet.named("description") or name_score(title, "description") == 10
         ]
     return [title for title in dict.fromkeys(columns) if title not in chosen_columns(sheet)]
+
+
+def _holds_flags(sheet: Sheet, column: str) -> bool:
+    return sheet.table.cells.loc[sheet.some_rows, column].nunique() <= 5
 
 
 def rows_marked(sheet: Sheet, role: str, *meanings: str) -> pd.Series:

@@ -16,7 +16,8 @@ from bayespipe.support.terminal import counted, quoted
 
 _ORDINAL = r"\d+(?:st|nd|rd|th)?|\b(?:first|second|third|fourth|fifth|sixth)\b"
 _YEAR_TITLE = re.compile(
-    r"(?:y|yr|fy|(?:n |no |num )?(?:breaks?|brks?|bursts?|leaks?|failures?))? ?((?:19|20)\d\d)(?: 0| breaks| bursts)?"
+    r"(?:y|yr|fy|(?:n |no |num )?(?:breaks?|brks?|bursts?|leaks?|failures?))? ?((?:19|20)\d\d)"
+    r"(?: \d\d| \d{4})?(?: 0| breaks| bursts)?"
 )
 _ONE_OF_SEVERAL = r"last|latest|recent|first|previous"
 NO_BREAK = "no break"
@@ -34,6 +35,8 @@ def date_of_breaks(sheet: Sheet) -> str:
             "or year."
         )
     column = sheet.need("date")
+    if _from_lists(sheet, column):
+        return column
     if count := sheet.find("count"):
         _apply_counts(sheet, count, column)
     elif re.search(_ONE_OF_SEVERAL, words(column)) and not sheet.named("date"):
@@ -87,7 +90,20 @@ def _apply_counts(sheet: Sheet, column: str, date: str) -> None:
     if one_of_several or sheet.named("count") or (key and rows.max() == 1):
         raise InputError(f"{sheet.table.name}: {said} Export one row for each break, with its own date. {way}")
     del sheet.account.columns[sheet.file]["count"]
-    sheet.doubt(column, sheet.sample(column).unique()[:5], f"{said} The counts are not used. {way}")
+    use = f" If it counts each row's own breaks, give {sheet.column_flag('count', column)}." * of_the_pipe
+    sheet.doubt(column, sheet.sample(column).unique()[:5], f"{said} The counts are not used. {way}{use}")
+
+
+def _from_lists(sheet: Sheet, column: str) -> bool:
+    """Split cells such as "2012-01-17; 2022-02-23", and say whether there were any."""
+    cells = sheet.cells(column)
+    listed = cells[cells.str.contains(r"\d ?[;|\n] ?\d|\d{4}, ?\d{4}|\d[-/.]\d+, ?\d+[-/.]\d")]
+    if listed.empty:
+        return False
+    sheet.account.assumed.append(f'Each date that a cell of "{column}" lists is a break.')
+    dates = pd.concat([cells.drop(listed.index), listed.str.split(r"\s*[;|\n,]\s*", regex=True).explode()])
+    _one_row_each(sheet, column, dates[dates != ""].sort_index(kind="stable"))
+    return True
 
 
 def _from_numbered_columns(sheet: Sheet) -> str | None:

@@ -16,6 +16,7 @@ MOST_CODES = 25
 """A column with more different values than this is free text."""
 # Under such a title, a type that is not understood is more likely a kind of fracture or a pressure class.
 _HARMLESS_TYPE = re.compile("break|brk|burst|fail|leak|class|categ")
+_DAMAGE = r"(?i)\b(?:hit|struck|damaged?|party|dig)\b"  # a comment may name a contractor who only did the repair
 _ASIDE = re.compile(
     r"^(is|caused by|damaged? by) | (damage|flag|ind|yn)$|excavation"
 )  # of a title such as "Is third party"
@@ -121,6 +122,8 @@ def _doubt_other_columns(sheet: Sheet, suspects: dict[str, str]) -> None:
         if sample.cells(column).nunique() > MOST_CODES and not is_comment:
             continue
         for role, meaning in suspects.items():
+            if is_comment and role == "cause" and not sample.cells(column).str.contains(_DAMAGE).any():
+                continue
             codes = read_codes(sample, role, column)
             understood = (~codes.isin([UNREAD, EMPTY])).sum() >= 0.5 * (codes != EMPTY).sum()
             if (codes == meaning).mean() > NOTABLE_SHARE and (understood or is_comment) and not sheet.named(role):
@@ -148,6 +151,8 @@ def _doubt(sheet: Sheet, column: str, rows: pd.Series, why: str, kept: str | Non
     values = list(sheet.cells(column)[rows].value_counts().index[:MOST_CODES])
     key = f"{sheet.file}." * ("pipes" in sheet.account.files or "earlier pipes" in sheet.account.files) + column
     leave = " ".join(flag("exclude", f"{key}={value}") for value in values[:3] if len(value) <= 60)
+    if rows.all():  # leaving them all out would leave nothing
+        leave = flag("exclude", f"{key}={values[-1]}") + " for any that should not count"
     keep = flag("value", kept.format(values[0])) if kept and len(values[0]) <= 60 else flag("only", f"{key}=*")
     sheet.doubt(
         column,

@@ -34,7 +34,12 @@ def clean_lifetimes(sheet: Sheet) -> str:
     if count := sheet.find("count"):
         repeat_rows(sheet, count, "pipe")
     ids = sheet.find("pipe_id")
-    sheet.rows["pipe_id"] = tidy_ids(sheet.cells(ids)) if ids else [f"row {row}" for row in sheet.rows.index]
+    sheet.rows["pipe_id"] = tidy_ids(sheet.cells(ids)) if ids else "row " + sheet.table.origins["row"].astype("str")
+    if count:
+        copy = sheet.rows.groupby("pipe_id").cumcount() + 1
+        sheet.rows["pipe_id"] = sheet.rows["pipe_id"].mask(
+            copy > 1, sheet.rows["pipe_id"] + " (" + copy.astype("str") + ")"
+        )
     if "entry_age" not in ages and not ages_alone:
         sheet.account.warnings.append(
             f"{sheet.table.name} has no entry age, so every pipe is taken as watched from new. If recording "

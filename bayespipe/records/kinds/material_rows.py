@@ -1,12 +1,23 @@
 """Select the rows of one material."""
 
+import re
+
 import pandas as pd
 
 from bayespipe.errors import InputError
 from bayespipe.records.columns import NOTABLE_SHARE, Sheet, translated
 from bayespipe.records.roles import name_score
-from bayespipe.records.values.materials import UNKNOWN, is_known, material_of, named_material, resembled
+from bayespipe.records.values.materials import (
+    MATERIALS,
+    UNKNOWN,
+    is_known,
+    is_material,
+    material_of,
+    named_material,
+    resembled,
+)
 from bayespipe.records.values.numbers import read_numbers
+from bayespipe.records.vocabulary import words
 from bayespipe.support.terminal import counted, flag, quoted
 
 DEFAULT_MATERIAL = "CI"
@@ -57,9 +68,10 @@ def select_material(sheet: Sheet, *, may_be_absent: bool = False) -> str:
 
 def _take_all_as(sheet: Sheet, wanted: str) -> None:
     if not sheet.named("material"):
+        _refuse_headings(sheet)
         for column in sheet.table.cells:
             coded = name_score(column, "material") >= 9 and sheet.sample(column).nunique() > 1
-            if coded or sheet.share_of_materials(column) > 0.15:
+            if coded or sheet.share_of_materials(column) > 0.15 or _describes_materials(sheet, column):
                 raise InputError(
                     f'{sheet.table.name}: "{column}" looks like materials ({quoted(sheet.sample(column).unique())}). '
                     f"Use it with {sheet.column_flag('material', column)}. Or take every row as {wanted}, with "
@@ -71,6 +83,23 @@ def _take_all_as(sheet: Sheet, wanted: str) -> None:
         sheet.account.warnings.append(
             f"{sheet.table.name} has no material column, so it is all taken as cast iron. If it is not, "
             "name the material with --material or the column with --column material=NAME."
+        )
+
+
+def _describes_materials(sheet: Sheet, column: str) -> bool:
+    """Whether a description names several, as "Water main 150 PVC" does one. "ST" may be a street."""
+    named = sheet.sample(column).map(material_of) if re.search("desc|name|label|title", words(column)) else pd.Series()
+    known = named[named.isin(set(MATERIALS) - {"STEEL"})]
+    return len(known) > 0.3 * len(named) and known.nunique() > 1
+
+
+def _refuse_headings(sheet: Sheet) -> None:
+    cells = sheet.table.cells.loc[sheet.rows.index]
+    alone = cells[(cells != "").sum(axis=1) == 1].head(1000).sum(axis=1)
+    if len(headings := [text for text in alone.unique() if is_material(text)]) > 1:
+        raise InputError(
+            f"{sheet.table.name}: its rows are grouped under headings such as {quoted(headings)}. Give the material "
+            "in a column of its own, in every row."
         )
 
 

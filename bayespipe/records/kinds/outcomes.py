@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from bayespipe.errors import InputError
 from bayespipe.records.columns import Sheet
 from bayespipe.records.join import tidy_ids
-from bayespipe.records.roles import CENSORED, core
-from bayespipe.records.vocabulary import matches, words
+from bayespipe.records.roles import CENSORED, core, name_score
+from bayespipe.records.vocabulary import matches, mentions, words
 from bayespipe.support.terminal import flag
 
 
@@ -25,6 +25,15 @@ def _in_words(cells: Iterable[str]) -> dict[str, bool]:
 
 def _as_flags(cells: Iterable[str]) -> dict[str, bool]:
     return {cell: key == "yes" for key in ("yes", "no") for cell in cells if matches(cell.lower(), "flags", key)}
+
+
+def _means_survived(title: str) -> bool:
+    said = words(title)
+    return bool(
+        re.fullmatch(CENSORED, core(title))
+        or mentions(said, "outcome", "survived")
+        or matches(said, "status", "active")
+    )
 
 
 def find_outcomes(sheet: Sheet, *, needed: bool) -> str | None:
@@ -46,7 +55,22 @@ def find_outcomes(sheet: Sheet, *, needed: bool) -> str | None:
 def read_outcomes(sheet: Sheet, column: str) -> None:
     """Set `failed`, and leave out the rows that do not say."""
     cells = tidy_ids(sheet.cells(column))
-    flags, inverted = _as_flags(cells.unique()), re.fullmatch(CENSORED, core(column)) is not None
+    flags, inverted = _as_flags(cells.unique()), _means_survived(column)
+    if (
+        flags
+        and not inverted
+        and name_score(column, "failed") < 10
+        and sheet.given_meanings("failed", cells).isna().all()
+    ):
+        ones = [cell for cell, said in flags.items() if said] or ["1"]
+        ways = [flag("value", f"failed:{cell}={'no' if said else 'yes'}") for cell, said in flags.items()]
+        sheet.doubt(
+            column,
+            flags,
+            f'"{ones[0]}" in "{column}" is taken for a pipe that failed. If it is one that did not, give '
+            f"{' '.join(ways)}. "
+            f"{flag('value', f'failed:{ones[0]}=yes')} confirms it.",
+        )
     if inverted and flags:
         sheet.account.assumed.append(f'"{column}" is 1 or yes for a pipe that did not fail.')
     read = cells.map({cell: said != inverted for cell, said in flags.items()} | _in_words(cells.unique()))

@@ -37,7 +37,8 @@ def parse_bound(given: Date, flag: str) -> pd.Timestamp:
 
 
 def looks_like_dates(sample: pd.Series) -> bool:
-    forms = [date_form(cell) for cell in sample.unique()]
+    """Whether a third of the different cells are dates, or lists that open with one."""
+    forms = [date_form(re.split(r"[;|\n]|(?<=\d{4}),|(?<=-\d\d),", cell)[0].strip()) for cell in sample.unique()]
     dated = [form.kind != "none" and (form.kind != "number" or abs(form.first) >= FIRST_YEAR) for form in forms]
     return sum(dated) >= max(1, len(forms) / 3)
 

@@ -11,6 +11,7 @@ _SHAPED = (
     r"([+-]?[\d.,][\d.,'\u2019 \u00a0\u202f]*?(?:[eE][+-]?\d+)?)"  # the digits
     r"(?:[ -](\d+)/(\d+))? ?([^\d.,\s][^\d]*)?$"  # a fraction, and a unit
 )
+_FEET_AND_INCHES = r"""^(\d+)' ?-? ?(\d{1,2})"$"""
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 # A cell that only one decimal mark explains.
 _SHOWS = {
@@ -27,7 +28,13 @@ def split_numbers(cells: pd.Series) -> pd.DataFrame:
     rest = cells[~plain & (cells != "")]
     if len(rest):
         codes, distinct = pd.factorize(rest)
-        found = pd.Series(distinct).str.normalize("NFKC").str.extract(_SHAPED).iloc[codes].set_axis(rest.index)
+        spelt = pd.Series(distinct).str.normalize("NFKC")
+        found = (
+            spelt.str.replace(_FEET_AND_INCHES, r"\1 \2/12'", regex=True)
+            .str.extract(_SHAPED)
+            .iloc[codes]
+            .set_axis(rest.index)
+        )
         digits = found[1].fillna("").str.replace("['\u2019 \u00a0\u202f](\\d{3})", r"\1", regex=True)
         parts.loc[rest.index, "digits"] = digits
         parts.loc[rest.index, "fraction"] = (found[2].astype(float) / found[3].astype(float)).fillna(0)

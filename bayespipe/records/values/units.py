@@ -24,7 +24,10 @@ MEASURES = {
     "diameter": Measure({"mm": 1, "in": 25.4, "cm": 10, "m": 1000}, (49, 2500), (12, 5000), ("mm", "in", "m")),
     "wall": Measure({"mm": 1, "in": 25.4, "cm": 10, "m": 1000}, (2.5, 250), (1, 400), ("mm", "in", "m")),
     "length": Measure(
-        {"m": 1, "ft": 0.3048, "km": 1000, "mi": 1609.344, "yd": 0.9144}, (0.9, 5000), (1e-6, 200_000), ("m",)
+        {"m": 1, "ft": 0.3048, "km": 1000, "mi": 1609.344, "yd": 0.9144, "cm": 0.01},
+        (0.9, 5000),
+        (1e-6, 200_000),
+        ("m",),
     ),
     "age": Measure(
         {"years": 1, "months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25, "hours": 1 / 8766},
@@ -43,7 +46,7 @@ MEASURES = {
 }
 _SPELLINGS = {
     "in": ['"', "''", "\u201d", "\u2032\u2032", "inch", "inches", "ins"],
-    "ft": ["'", "\u2019", "\u2032", "feet", "foot", "footage", "lf"],
+    "ft": ["'", "\u2019", "\u2032", "feet", "foot", "footage", "lf", "lin ft", "lin. ft", "linear feet"],
     "m": ["metre", "metres", "meter", "meters"],
     "mm": ["millimetre", "millimetres", "millimeter", "millimeters", "dn"],
     "km": ["kilometres", "kilometers"],
