@@ -10,7 +10,7 @@ from bayespipe.records.clean import Records, Window, in_order
 from bayespipe.records.join import among, parts_of, spelled_as
 from bayespipe.records.kinds import attributes
 from bayespipe.records.kinds.break_log import PREDATES, leave_out_follow_ups, leave_out_repeats
-from bayespipe.records.values.precision import precision_of
+from bayespipe.records.values.precision import last_day_in_service, latest_day, precision_of
 from bayespipe.records.window import keep_within
 from bayespipe.support.dates import iso
 from bayespipe.support.spreadsheet import COVARIATE
@@ -134,8 +134,7 @@ def _tie(
 ) -> None:
     """Give each break the `pipe_id` of the pipe that held its id on that day."""
     named, dates = log.rows["listed_id"].unique(), log.rows["date"]
-    # A break with a coarse date may be on any pipe that was laid in its year.
-    latest = dates.mask(precision[dates.index] != "day", dates + pd.offsets.YearEnd(0)).astype("datetime64[s]")
+    latest = latest_day(dates, precision[dates.index])
     earliest = first_laid[among(first_laid.index, named)].groupby(level=0).min()
     laid = earliest.reindex(log.rows["listed_id"]).set_axis(log.rows.index)
     log.leave_out(latest < laid, PREDATES)
@@ -151,10 +150,7 @@ def _tie(
     tied = pd.merge_asof(dated, owners, left_on="date", right_on="since", by="listed_id").set_index("row")
     log.rows = log.rows.join(tied[["pipe_id", "retired"]])
     log.leave_out(log.rows["pipe_id"].isna(), "on a pipe that was left out")
-    # The break that ends a pipe's life is often dated to the day, and its retirement only to the year.
-    retired = log.rows["retired"]
-    last_day = retired.mask(retired.dt.day_of_year == 1, retired + pd.DateOffset(years=1, days=-1))
-    log.leave_out(log.rows["date"] > last_day, "after its pipe was retired")
+    log.leave_out(log.rows["date"] > last_day_in_service(log.rows["retired"]), "after its pipe was retired")
     leave_out_repeats(log, precision)
 
 

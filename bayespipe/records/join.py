@@ -78,8 +78,10 @@ def parts_of(known: pd.Series, wanted: pd.Series) -> pd.Series:
     return first.reindex(loose_ids(wanted)).set_axis(wanted.index)
 
 
-def listed_ids(breaks: Sheet, column: str) -> pd.Series:
-    """Return the id of each break's pipe, or the one that the user gave in its place."""
+def listed_ids(breaks: Sheet, column: str | None) -> pd.Series:
+    """Return the id of each break's pipe, or the one that the user gave in its place. With no `column`, blanks."""
+    if column is None:
+        return pd.Series("", breaks.rows.index, dtype="str")
     ids = tidy_ids(breaks.cells(column))
     return breaks.given_meanings("pipe_id", ids).fillna(ids)
 

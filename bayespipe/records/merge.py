@@ -26,7 +26,8 @@ from bayespipe.records.kinds import break_log, inventory
 from bayespipe.records.kinds.counts import date_of_breaks
 from bayespipe.records.kinds.doubts import doubt_log
 from bayespipe.records.options import ReadOptions, Source, overlaid
-from bayespipe.records.read import SCANNED, checked_options, find_ties, snaps
+from bayespipe.records.read import checked_options, find_ties, snaps
+from bayespipe.records.roles import SCANNED
 from bayespipe.records.selection import selections
 from bayespipe.records.values.materials import named_material
 from bayespipe.records.values.precision import precision_of
@@ -174,8 +175,7 @@ def _merge_inventories(
     reference = _reference(pipes or _ids_as_sheet("pipes", all_ids), breaks, new_pipes=bool(pipes)) if breaks else None
     if breaks:
         break_log.clean_breaks(breaks, date, first=False)
-        no_ids = pd.Series("", breaks.rows.index, dtype="str")
-        breaks.rows["listed_id"] = listed_ids(breaks, reference) if reference else no_ids
+        breaks.rows["listed_id"] = listed_ids(breaks, reference)
     if pipes is None:
         return [carried], earlier.unused
     key = pipes.named("pipe_id") or (find_key(pipes, _ids_as_sheet("breaks", all_ids)) or [own_key(pipes)])[0]

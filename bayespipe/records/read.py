@@ -3,8 +3,6 @@
 import re
 from dataclasses import replace
 
-import pandas as pd
-
 from bayespipe.errors import InputError, choices
 from bayespipe.records import snapping
 from bayespipe.records.account import Account
@@ -20,7 +18,7 @@ from bayespipe.records.kinds.material_rows import DEFAULT_MATERIAL, refuse_mixed
 from bayespipe.records.kinds.samples import with_samples, with_yearly
 from bayespipe.records.meanings import checked_values
 from bayespipe.records.options import ReadOptions, Source, Sources
-from bayespipe.records.roles import OWN_NAMES, ROLES
+from bayespipe.records.roles import OWN_NAMES, ROLES, SCANNED
 from bayespipe.records.selection import place_selections
 from bayespipe.records.values.dates import ORDERS
 from bayespipe.records.values.materials import named_material
@@ -31,8 +29,6 @@ from bayespipe.support.dates import iso
 from bayespipe.support.terminal import quoted
 
 FILES = ("pipes", "breaks", "lifetimes", "inspections", "measurements")
-SCANNED = ("status", "type", "cause", "lining")
-"""The roles that several columns may fill at once. They are found afresh in each file, unless they are named."""
 _ROLE_OF = {name: role for role, name in OWN_NAMES.items()} | {"depth_mm": "depth"}
 
 
@@ -103,9 +99,7 @@ def _read_inventory(pipes: Sheet, breaks: Sheet) -> Records:
     network = snapping.network_of(pipes, columns, key) if snaps(pipes, breaks, reference) else None
     material, unused = inventory.clean_pipes(pipes, columns, key)
     break_log.clean_breaks(breaks, date)
-    breaks.rows["listed_id"] = (
-        listed_ids(breaks, reference) if reference else pd.Series("", breaks.rows.index, dtype="str")
-    )
+    breaks.rows["listed_id"] = listed_ids(breaks, reference)
     if key and reference:
         follow_former_ids(pipes, key, breaks)
     if network is not None:

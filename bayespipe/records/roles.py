@@ -150,6 +150,8 @@ _PATTERNS: dict[str, tuple[list[str], str]] = {
     "toughness": ([r"(fracture)?toughness(sqrt|05)?|ki?c"], r"$^"),
 }
 ROLES = tuple(_PATTERNS)
+SCANNED = ("type", "status", "cause", "lining")
+"""The roles that several columns may fill at once. They are found afresh in each file, unless they are named."""
 ORDER_DATE = 6
 """The score of a date on which a work order was opened or closed."""
 # The project's own column names, which also serve as names for their roles.

@@ -10,7 +10,7 @@ from bayespipe.records.columns import Sheet
 from bayespipe.records.formats.geospatial import DEGREES, need_extra, transformed
 from bayespipe.records.kinds import attributes, codes, inventory
 from bayespipe.records.kinds.geometry import shapes_in_degrees, shapes_of, text_column, written_shapes
-from bayespipe.records.values.precision import precision_of
+from bayespipe.records.values.precision import last_day_in_service, latest_day, precision_of
 from bayespipe.support.terminal import counted
 
 DEFAULT_SNAP = 15.0
@@ -145,10 +145,8 @@ def _coordinate(breaks: Sheet, column: str) -> pd.Series:
 def _nearest(near: pd.DataFrame, dates: pd.Series) -> pd.DataFrame:
     """Choose among the pipes `near` each break. With none that was `present`, the nearest shows why it is left out."""
     date = dates[near["row"]].to_numpy()
-    latest = dates.mask(precision_of(dates) != "day", dates + pd.offsets.YearEnd(0))[near["row"]].to_numpy()
-    retired = near["retired"]
-    last_day = retired.mask(retired.dt.day_of_year == 1, retired + pd.offsets.YearEnd(0))
-    near["present"] = ~(near["laid"] > latest) & ~(last_day < date)
+    latest = latest_day(dates, precision_of(dates))[near["row"]].to_numpy()
+    near["present"] = ~(near["laid"] > latest) & ~(last_day_in_service(near["retired"]) < date)
     ranked = near.sort_values(["present", "disused", "distance", "listed_id"], ascending=[False, True, True, True])
     tied = ranked.drop_duplicates("row").set_index("row")
     chosen = tied.loc[near["row"]].reset_index()

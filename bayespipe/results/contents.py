@@ -11,6 +11,7 @@ from bayespipe.results.exports import DIGITS, FIT_FILES, export_fit, read_backte
 from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.summary import FORMAT_VERSION, Summary
 from bayespipe.study.files import load_study, study_text
+from bayespipe.study.schema import Study
 from bayespipe.support import faults
 from bayespipe.support.spreadsheet import read_csv, write_csv
 
@@ -24,8 +25,7 @@ _TABLES = ("pipes", "breaks", "lifetimes", "inspections", "measurements", "yearl
 def write_contents(fit: Fit, report: str, directory: Path) -> Fit:
     """Return the fit, with a caution if its exports could not be made."""
     (directory / RECORDS).mkdir(parents=True)
-    # Made in memory, because HDF5 does not survive a full disk.
-    (directory / "posterior.nc").write_bytes(bytes(fit.posterior.to_netcdf(engine="h5netcdf")))
+    write_draws(fit.posterior, fit.study, directory)
     for name in _TABLES:
         if len((table := getattr(fit.records, name)).columns):
             write_csv(table, directory / RECORDS / f"{name}.csv")
@@ -40,10 +40,16 @@ def write_contents(fit: Fit, report: str, directory: Path) -> Fit:
         for name in FIT_FILES:
             (directory / name).unlink(missing_ok=True)
         fit = with_cautions(fit, [f"Left out: {', '.join(FIT_FILES)}. {faults.describe_fault(error)}"])
-    (directory / "study.toml").write_text(study_text(fit.study), encoding="utf-8")
     (directory / REPORT).write_text(report, encoding="utf-8")
     (directory / SUMMARY).write_text(fit.summary.model_dump_json(indent=1) + "\n", encoding="utf-8")
     return fit
+
+
+def write_draws(draws: xr.DataTree, study: Study, directory: Path) -> None:
+    """Write posterior.nc, and the study that it came from."""
+    # Made in memory, because HDF5 does not survive a full disk.
+    (directory / "posterior.nc").write_bytes(bytes(draws.to_netcdf(engine="h5netcdf")))
+    (directory / "study.toml").write_text(study_text(study), encoding="utf-8")
 
 
 def _in_place(directory: Path) -> Path:

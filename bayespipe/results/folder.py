@@ -187,7 +187,8 @@ def attach(folder: Path, name: str, write: Callable[[Path], None], report: str) 
 
 def is_published(folder: Path) -> bool:
     """Whether the copies at the top are the latest fit's. The report may have been written again since."""
-    pairs = [(_latest(folder) / kept, folder / name) for name, kept in _KEPT_AS.items() if name != REPORT]
+    latest = _latest(folder)
+    pairs = [(latest / kept, folder / name) for name, kept in _KEPT_AS.items() if name != REPORT]
     return all(top.is_file() and filecmp.cmp(kept, top, shallow=False) for kept, top in pairs if kept.is_file())
 
 

@@ -12,9 +12,14 @@ from bayespipe.errors import InputError
 Result = TypeVar("Result")
 
 
+def in_one_line(error: BaseException) -> str:
+    """Return an exception's type and the start of its message."""
+    return " ".join(f"{type(error).__name__}: {error}".split())[:200]
+
+
 def describe_fault(error: BaseException) -> str:
     """Write the traceback to a file, and return a few sentences for the user."""
-    cause = " ".join(f"{type(error).__name__}: {error}".split())[:200].rstrip(".:")
+    cause = in_one_line(error).rstrip(".:")
     said = f"This is a fault in bayespipe, not in your files ({cause})."
     trace = "".join(traceback.format_exception(error))
     try:

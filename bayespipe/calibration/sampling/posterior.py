@@ -25,6 +25,7 @@ from bayespipe.calibration.sampling.posterior_modes import (
 )
 from bayespipe.calibration.sampling.samplers import SAMPLERS
 from bayespipe.support.arrays import Floats
+from bayespipe.support.faults import in_one_line
 from bayespipe.support.threads import in_threads
 
 DEFAULT_DRAWS = 800
@@ -142,8 +143,7 @@ def sample_posterior(
             approximation = NormalApproximation.from_draws(np.concatenate(posterior.points))
             posterior = _run(start, sampler, attempt, _thinned(posterior.z_scores), approximation)
         except Exception as error:  # whatever went wrong, the draws in hand are worth more than a traceback
-            failure = " ".join(f"{type(error).__name__}: {error}".split())[:200]
-            return replace(posterior, diagnostics=diagnostics.model_copy(update={"retry_failure": failure}))
+            return replace(posterior, diagnostics=diagnostics.model_copy(update={"retry_failure": in_one_line(error)}))
     return posterior
 
 

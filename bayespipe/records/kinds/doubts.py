@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayespipe.records.columns import NOTABLE_SHARE, Sheet
 from bayespipe.records.kinds.codes import EMPTY, UNREAD, coded_columns, flag_of, read_codes
-from bayespipe.records.roles import core, name_score
+from bayespipe.records.roles import SCANNED, core, name_score
 from bayespipe.records.selection import chosen_columns
 from bayespipe.records.values.dates import looks_like_dates
 from bayespipe.records.vocabulary import matches, words
@@ -109,7 +109,7 @@ def _doubt_linings(sheet: Sheet) -> None:
 
 
 def _other_columns(sheet: Sheet) -> list[str]:
-    known = [column for role in ("type", "status", "cause", "lining") for column in coded_columns(sheet, role)]
+    known = [column for role in SCANNED for column in coded_columns(sheet, role)]
     known += [*sheet.account.columns[sheet.file].values(), *chosen_columns(sheet)]
     return [column for column in sheet.table.cells if column not in known]
 

@@ -33,3 +33,16 @@ def precision_of(dates: pd.Series) -> pd.Series:
         )
         found = found.mask(first & (around | common | (whole in (name, "year"))), name)
     return found
+
+
+def latest_day(dates: pd.Series, precision: pd.Series) -> pd.Series:
+    """Return the day by which a pipe must be laid to have had each break. A coarse date allows its whole year."""
+    return dates.mask(precision != "day", dates + pd.offsets.YearEnd(0)).astype("datetime64[s]")
+
+
+def last_day_in_service(retired: pd.Series) -> pd.Series:
+    """Return the last day on which each pipe may have broken.
+
+    The break that ends a pipe's life is often dated to the day, and its retirement only to the year.
+    """
+    return retired.mask(retired.dt.day_of_year == 1, retired + pd.offsets.YearEnd(0))

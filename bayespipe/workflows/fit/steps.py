@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import Posterior, as_dataset, sample_posterior
 from bayespipe.records.clean import Records
+from bayespipe.results.contents import write_draws
 from bayespipe.results.fit import Fit
 from bayespipe.results.summary import Settings
-from bayespipe.study.files import study_text
 from bayespipe.study.schema import Study
 from bayespipe.support.terminal import progress_printer
 from bayespipe.support.writing import write_elsewhere
@@ -64,8 +64,7 @@ def _keeping_draws(posterior: Posterior, out: Path | None) -> Iterator[None]:
         caution += f" They did not converge: {problems}." * bool(problems)
         draws = as_dataset(posterior.exposure, values.thetas, values.year_effect, values.laid_effect)
         groups = {"/": xr.Dataset(attrs={"caution": caution}), "posterior": draws, "sample_stats": posterior.statistics}
-        (folder / "posterior.nc").write_bytes(bytes(xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf")))
-        (folder / "study.toml").write_text(study_text(posterior.exposure.cohort.study), encoding="utf-8")
+        write_draws(xr.DataTree.from_dict(groups), posterior.exposure.cohort.study, folder)
         (folder / "CAUTION.txt").write_text(caution + "\n", encoding="utf-8")
 
     try:
