@@ -4,7 +4,7 @@ PyTensor's own Numba backend compiles each operation apart, which takes minutes 
 gradient. Straight-line code from the same graph compiles in seconds, and the formulas stay in PyTensor.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pytensor.tensor as pt
@@ -13,9 +13,10 @@ from pytensor.graph.traversal import toposort
 from pytensor.tensor.elemwise import Elemwise
 
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.compat import performer
 
 _JOINED = {"Add": " + ", "Mul": " * "}
-_MULTIPLIED_OUT = tuple(range(1, 33))  # whole powers, which Numba then finds without pow()
+_MULTIPLIED_OUT = tuple(range(1, 33))  # whole powers
 _CIRCULAR = ("Sin", "Cos", "Tan", "Sinh", "Cosh", "Tanh")
 _FORMS = {
     "Sub": "{0} - {1}",
@@ -60,6 +61,19 @@ _FORMS = {
         name: f"math.{name.lower()}({{0}})"
         for name in (*("Exp", "Expm1", "Log", "Log10", "Log1p", "Sqrt", "Erf", "Erfc"), *_CIRCULAR)
     },
+}
+_ON_LANES = {
+    **{name: _FORMS[name] for name in ("Sub", "TrueDiv", "Neg", "Sqr", "Reciprocal", "Second", "Cast", "Identity")},
+    **{name: _FORMS[name] for name in ("Sign", "Invert", "AND", "GT", "GE", "LT", "LE", "EQ", "NEQ")},
+    **{name: f"lane_math.{name.lower()}({{0}})" for name in ("Exp", "Expm1", "Log", "Log1p")},
+    "Pow": "lane_math.power({0}, {1})",
+    "Maximum": "lane_math.maximum({0}, {1})",
+    "Minimum": "lane_math.minimum({0}, {1})",
+    "Clip": "lane_math.minimum(lane_math.maximum({0}, {1}), {2})",
+    "Sqrt": "lanes.sqrt({0})",
+    "Abs": "lanes.absolute({0})",
+    "Switch": "lanes.where({0}, {1}, {2})",
+    "OR": "{0} | {1}",
 }
 
 
@@ -108,6 +122,28 @@ def gradient_source(name: str, output: Tensor, scalars: Sequence[Tensor], values
     return _function(name, len(scalars), "values, gradient", [*lines, f"return {result}"])
 
 
+def lanes_source(
+    name: str, output: Tensor, x: Tensor, values: Sequence[Tensor], *, gradient: bool = False, slope: bool = False
+) -> str:
+    """As `function_source`, or with `gradient` as `gradient_source`, with x and the result as `lanes`.
+
+    `values` and `gradient` are then tables. A formula with an operation that lanes lack takes them one by one.
+    """
+    *parts, in_x = pt.grad(output, [*values, x], disconnected_inputs="ignore") if gradient else [None]
+    outputs, arrays = [in_x if slope else output, *parts], "values, gradient" if gradient else "values"
+    if all(operation_of(node.outputs[0]) in _ON_LANES | _JOINED for node in toposort(outputs)):
+        rows = {x: "x0"} | {value: f"lanes.row(values, {index})" for index, value in enumerate(values)}
+        lines, (result, *slopes) = _lines(outputs, rows, _ON_LANES, "lanes.spread")
+        lines += [f"lanes.put(gradient, {index}, {part})" for index, part in enumerate(slopes)]
+        return _function(name, 1, arrays, [*lines, f"return {result}"])
+    inputs = {x: "lanes.lane_of(x0, lane)"} | {value: f"values[{index}, lane]" for index, value in enumerate(values)}
+    lines, (result, *slopes) = _lines(outputs, inputs, _FORMS)
+    lines += [f"gradient[{index}, lane] = {part}" for index, part in enumerate(slopes)]
+    lines += [f"result = lanes.with_lane(result, {result}, lane)"]
+    loop = ["result = x0", "for lane in range(lanes.LANES):", *(f"    {line}" for line in lines)]
+    return _function(name, 1, arrays, [*loop, "return result"])
+
+
 def _function(name: str, scalars: int, arrays: str, lines: Sequence[str]) -> str:
     arguments = "".join(f"x{index}, " for index in range(scalars)) + arrays
     return f"def {name}({arguments}):\n" + "".join(f"    {line}\n" for line in lines)
@@ -118,20 +154,41 @@ def _body(
 ) -> tuple[list[str], list[str]]:
     names: dict[Any, str] = {scalar: f"x{index}" for index, scalar in enumerate(scalars)}
     names |= {value: f"values[{index}]" for index, value in enumerate(values)}
-    assigned: dict[str, str] = {}
+    return _lines(outputs, names, _FORMS)
+
+
+def _lines(
+    outputs: Sequence[Tensor], inputs: Mapping[Any, str], forms: Mapping[str, str], as_number: str = ""
+) -> tuple[list[str], list[str]]:
+    """Return the assignments that compute the outputs, and the outputs' names. `inputs` names what is given."""
+    names, assigned, constants = dict(inputs), dict[str, str](), dict[Any, Any]()
+
+    def constant(variable: Any) -> Any:
+        return variable.data if isinstance(variable, Constant) else constants.get(variable)
 
     def name_of(variable: Any) -> str:
-        if not isinstance(variable, Constant):
+        if (number := constant(variable)) is None:
             return names[variable]
-        return f"({float(variable.data)!r})".replace("inf", "math.inf").replace("nan", "math.nan")
+        return f"{as_number}({float(number)!r})".replace("inf", "math.inf").replace("nan", "math.nan")
 
     for node in toposort(outputs):
-        operation = operation_of(node.outputs[0])
+        operation, numbers = operation_of(node.outputs[0]), [*map(constant, node.inputs)]
         arguments = [name_of(argument) for argument in node.inputs]
-        if operation not in _JOINED and operation not in _FORMS:
+        if operation not in _JOINED and operation not in forms:
             raise NotImplementedError(f"{node.op} has no form in {__name__}")
-        if operation == "Pow" and isinstance(node.inputs[1], Constant) and node.inputs[1].data in _MULTIPLIED_OUT:
-            arguments[1] = str(int(node.inputs[1].data))
-        text = _JOINED[operation].join(arguments) if operation in _JOINED else _FORMS[operation].format(*arguments)
+        if operation in ("Add", "Sub") and all(number is not None for number in numbers):  # a gradient's exponent
+            (constants[node.outputs[0]],) = performer(node)(numbers)
+            continue
+        if operation == "Pow" and numbers[1] in _MULTIPLIED_OUT:
+            text = _multiplied_out(arguments[0], int(numbers[1]), assigned)
+        else:
+            text = _JOINED[operation].join(arguments) if operation in _JOINED else forms[operation].format(*arguments)
         names[node.outputs[0]] = assigned.setdefault(text, f"v{len(assigned)}")
     return [f"{name} = {text}" for text, name in assigned.items()], [name_of(output) for output in outputs]
+
+
+def _multiplied_out(base: str, exponent: int, assigned: dict[str, str]) -> str:
+    if exponent == 1:
+        return base
+    half = assigned.setdefault(_multiplied_out(base, exponent // 2, assigned), f"v{len(assigned)}")
+    return " * ".join([half, half, *[base] * (exponent % 2)])

@@ -6,7 +6,6 @@ numbers at known addresses, which one loop, compiled once, runs as a list of ins
 does not know, such as the lifetime law, is called through PyTensor's own `perform` between two runs of it.
 """
 
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
@@ -90,12 +89,16 @@ class Tape:
         self._stages, self._template = writer.stages, np.concatenate(writer.memory)
         for stage in self._stages:
             stage.instructions = np.array(stage.instructions, dtype=np.int64).reshape(-1, 6)
-        self._addresses, self._local = np.concatenate(writer.lists), threading.local()
+        self._addresses = np.concatenate(writer.lists)
+        # Not a `threading.local`, which Python clears after each call from one of nutpie's threads.
+        self._spare_memory: list[np.ndarray] = []
 
     def __call__(self, point: np.ndarray, count: int | None = None) -> list[Any]:
         """The first `count` outputs, or all."""
-        if (memory := getattr(self._local, "memory", None)) is None:
-            memory = self._local.memory = self._template.copy()
+        try:
+            memory = self._spare_memory.pop()
+        except IndexError:
+            memory = self._template.copy()
         memory[self._point] = point
         for stage in self._stages:
             run(stage.instructions, self._addresses, memory)
@@ -103,7 +106,9 @@ class Tape:
                 inputs = [memory[value.addresses] if isinstance(value, _Varying) else value for value in stage.inputs]
                 for place, result in zip(stage.outputs, stage.call(inputs), strict=True):
                     memory[place] = result.ravel()
-        return [memory[addresses] for addresses in self._outputs[:count]]
+        outputs = [memory[addresses] for addresses in self._outputs[:count]]
+        self._spare_memory.append(memory)
+        return outputs
 
 
 class _Writer:

@@ -5,6 +5,9 @@ import math
 import numpy as np
 from numba import njit
 
+from bayespipe.kernels import lane_math
+from bayespipe.kernels.inlining import called
+from bayespipe.kernels.lanes import LANES, lane_of, spread, with_lane
 from bayespipe.support.arrays import Array
 
 # The scalar operations that the loop knows, by PyTensor's names. An instruction's code is a position here.
@@ -37,9 +40,22 @@ def run(instructions: Array, addresses: Array, memory: Array) -> None:
         elif code == 2:
             for element in range(count):
                 results[element] = memory[a[element]] + memory[b[element]]
+        elif code in (7, 8):
+            _on_lanes(code, results, a, memory)
         else:
             for element in range(count):
                 results[element] = _apply(code, memory[a[element]], memory[b[element]], memory[c[element]])
+
+
+@called
+def _on_lanes(code: int, results: Array, addresses: Array, memory: Array) -> None:
+    for first in range(0, len(results), LANES):
+        count, given = min(LANES, len(results) - first), spread(1.0)
+        for lane in range(LANES):
+            given = with_lane(given, memory[addresses[first + min(lane, count - 1)]], lane)
+        found = lane_math.exp(given) if code == 7 else lane_math.log(given)
+        for lane in range(count):
+            results[first + lane] = lane_of(found, lane)
 
 
 @njit(inline="always", error_model="numpy")
@@ -53,10 +69,6 @@ def _apply(code: int, x: float, y: float, z: float) -> float:
             return -x
         case 6:
             return x * x
-        case 7:
-            return math.exp(x)
-        case 8:
-            return np.log(x)
         case 9:
             return np.log1p(x)
         case 10:

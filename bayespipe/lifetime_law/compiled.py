@@ -7,7 +7,7 @@ from types import ModuleType
 import pytensor.tensor as pt
 
 from bayespipe.kernels.module_cache import folder_digest, imported
-from bayespipe.kernels.scalar_source import function_source, gradient_source
+from bayespipe.kernels.scalar_source import function_source, gradient_source, lanes_source
 from bayespipe.lifetime_law import ring_loops
 from bayespipe.lifetime_law.law import LifetimeLaw
 
@@ -18,11 +18,12 @@ import math
 import numpy as np
 from numba import njit
 
-from bayespipe.kernels.inlining import inlined
+from bayespipe.kernels import lane_math, lanes
+from bayespipe.kernels.inlining import called, inlined
 
 {formulas}
-{binding}
 cached = njit(cache=True, nogil=True, error_model="numpy")
+{binding}
 
 
 @cached
@@ -32,7 +33,7 @@ def probits(values, ages):
 
 @cached
 def failure(means, ages, tilts, starts, multiples, weights, load_axis_zs):
-    return _failure(means, ages, tilts, starts, multiples, weights, load_axis_zs)
+{failure}
 
 
 @cached
@@ -59,29 +60,35 @@ def paired_probits(ages, values):
     return results
 """
 _BY_DEPTH = """\
-from bayespipe.lifetime_law.depth_loops import make_kernels
+from bayespipe.lifetime_law.depth_loops import Formulas, make_kernels, tilted_lengths, with_tilt
 from bayespipe.lifetime_law.{link} as link
 
-_probits, _failure, _class_failure = make_kernels(
-    depth, depth_gradient, structural, structural_gradient, link, {spread_at}, {capped}, {monotone}
-)"""
-_WITH_NODES_BY_DEPTH = """
-from bayespipe.lifetime_law.ring_loops import make_failure
+_probits, _weighted_failure = make_kernels(Formulas(depth_gradient, structural, structural_gradient), link, **{form})
+"""
+_DENSITIES = """\
+from bayespipe.lifetime_law.ring_loops import make_log_densities, weighted_by, with_densities
 
-_failure = make_failure(_class_failure, log_density_gradient)
+_log_densities = make_log_densities(log_density_gradient)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached
 def log_densities(values):
-    results = np.empty(len(values))
-    for length in range(len(values)):
-        results[length] = log_density(values[length])
-    return results
+    return _log_densities(values)[0]
 """
 _BY_PIVOT = """\
 from bayespipe.lifetime_law.pivot_loops import make_kernels
 
 _probits, _failure = make_kernels(margin, margin_gradient)"""
+# The body of the kernel `failure`, for each of those.
+_FAILURE_WITH_TILT = """\
+    values, shares = tilted_lengths(means, tilts, starts, multiples, weights, load_axis_zs)
+    return with_tilt(_weighted_failure(values, ages, starts, shares, load_axis_zs.reshape(-1, 1)), tilts)"""
+_FAILURE_WITH_DENSITIES = """\
+    values, shares = tilted_lengths(means, tilts, starts, multiples, weights, load_axis_zs)
+    logs, leaning = _log_densities(values)
+    return with_densities(_weighted_failure(values, ages, starts, weighted_by(logs, starts, shares), leaning))"""
+_FAILURE_BY_PIVOT = "    return _failure(means, ages, starts, multiples, weights)"
+_LOOP_FILES = ("lifetime_law/*loops.py", "*/gamma_tail.py", "*/inlining.py", "kernels/lane*.py")
 _LINKS = {"lognormal": "depth_loops import lognormal_probit", "gamma": "gamma_tail import gamma_probit"}
 
 
@@ -97,13 +104,13 @@ def kernels(law: LifetimeLaw) -> ModuleType:
     named = {name: pt.dscalar() for name in law.inputs}
     inputs, margin = list(named.values()), law.margin(age, z_score, named)
     formulas = [function_source("margin", margin, [age, z_score], inputs)]
-    values = law.values(named)
+    values, in_lanes = law.values(named), []
     if model.corrodes:
         depth = model.median_depth(age, values)
         formulas.append(function_source("depth", depth, [age], inputs))
     if law.pivot:
         formulas.append(gradient_source("margin_gradient", margin, [age, z_score], inputs, slope=True))
-        binding = _BY_PIVOT
+        binding, failure = _BY_PIVOT, _FAILURE_BY_PIVOT
     else:
         # A wall whose own scatter is fitted is no single input, so there perforation is left to the margin.
         capped = (model.perforation or model.system == "perforation") and "wall_thickness" not in dict(
@@ -112,23 +119,15 @@ def kernels(law: LifetimeLaw) -> ModuleType:
         structural = (model.structural_margin if capped else model.margin_at)(pit_depth, values)
         if law.nodes_by_depth:
             structural, density = ring_loops.critical_depth(law, named) - pit_depth, ring_loops.log_density(law, named)
-            formulas.append(function_source("log_density", density, [], inputs))
-            formulas.append(gradient_source("log_density_gradient", density, [], inputs, slope=False))
-        formulas += [
-            gradient_source("depth_gradient", depth, [age], inputs, slope=False),
-            function_source("structural", structural, [pit_depth], inputs),
-            gradient_source("structural_gradient", structural, [pit_depth], inputs, slope=True),
+            in_lanes.append(lanes_source("log_density_gradient", density, age, inputs, gradient=True))
+        in_lanes += [
+            lanes_source("depth_gradient", depth, age, inputs, gradient=True),
+            lanes_source("structural", structural, pit_depth, inputs),
+            lanes_source("structural_gradient", structural, pit_depth, inputs, gradient=True, slope=True),
         ]
-        binding = _BY_DEPTH.format(
-            link=_LINKS[model.process], spread_at=law.spread_at, capped=capped, monotone=model.monotone
-        )
-        binding += _WITH_NODES_BY_DEPTH * law.nodes_by_depth
-    return imported(
-        _MODULE.format(
-            loops=folder_digest(
-                Path(__file__).parents[1], "lifetime_law/*loops.py", "*/gamma_tail.py", "*/inlining.py"
-            ),
-            formulas="\n".join(f"@inlined\n{source}\n" for source in formulas),
-            binding=binding,
-        )
-    )
+        form = {"scatter_at": law.spread_at, "capped": capped, "monotone": model.monotone}
+        binding = _BY_DEPTH.format(link=_LINKS[model.process], form=form) + _DENSITIES * law.nodes_by_depth
+        failure = _FAILURE_WITH_DENSITIES if law.nodes_by_depth else _FAILURE_WITH_TILT
+    sources = [f"@inlined\n{source}\n" for source in formulas] + [f"@called\n{source}\n" for source in in_lanes]
+    loops = folder_digest(Path(__file__).parents[1], *_LOOP_FILES)
+    return imported(_MODULE.format(loops=loops, formulas="\n".join(sources), binding=binding, failure=failure))

@@ -3,195 +3,192 @@
 Corrosion only deepens a pit, so a length has failed once its pit passes a critical depth c* that does not depend on
 age. Given the other variables, P(failed by t) = Phi(probit). For a lognormal pit the probit is (ln depth(t) - ln c*) /
 pit_scatter. F(t) is the mean of that probability over the scatter of the other variables.
+
+The critical depths are found with a length in each lane (see `kernels.lanes`), and the chances with a year in each.
+
+A law's kernel `failure` returns the chances of failing, with shape (class, age), and their derivatives in the log
+means, with shape (class, input, age). Its `ages` come in pairs. The first chance of a pair is that of failing between
+its ages, and the second is that of outliving both. The first is summed length by length: a difference of two sums
+would lose a tiny chance beside the lengths that fail when new. Its other arguments come from `quadrature.packed`.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
-from scipy import stats
 
-from bayespipe.kernels.inlining import inlined
+from bayespipe.kernels.inlining import called, inlined
+from bayespipe.kernels.lane_math import log, maximum, normal
+from bayespipe.kernels.lanes import LANES, Lanes, lane_of, put, row, spread, where, with_lane
+from bayespipe.lifetime_law.root_loops import DEEPEST, NO_CRITICAL_DEPTH, make_search
 from bayespipe.support.arrays import Array
 
-DEEPEST_SHARE = 1 - 1e-7
-ROOT_TOLERANCE = 1e-8
-# Floors under the logarithms. A length that fails when new has c* = 0, which lies below any pit.
-NO_PIT = 1e-20
-NO_CRITICAL_DEPTH = 1e-40
-# Where no wall ends the search for c*, it runs between these depths, in mm.
-SHALLOWEST, DEEPEST, GROWTH = 0.05, 1e4, 1.3
-SCAN_STEPS = 16
+NO_PIT = 1e-20  # a floor under the logarithm
 
-_TABLE_EDGE, _TABLE_STEPS = 9.0, 64
-_TABLE_SCORES = np.arange(_TABLE_EDGE * _TABLE_STEPS + 1) / _TABLE_STEPS - _TABLE_EDGE
-_BELOW, _DENSITY = stats.norm.cdf(_TABLE_SCORES), stats.norm.pdf(_TABLE_SCORES)
+
+class Formulas(NamedTuple):
+    """The law's formulas, on lanes. The depth is a function of the age, and the structural margin of the depth."""
+
+    depth_gradient: Callable[..., Lanes]
+    structural: Callable[..., Lanes]
+    structural_gradient: Callable[..., Lanes]
 
 
 @inlined
-def lognormal_probit(log_depth: float, log_critical: float, spread: float) -> tuple[float, float, float, float]:
-    """Return the probit of having failed, and its derivatives in ln depth, ln c* and ln `spread`."""
-    probit = (log_depth - log_critical) / spread
-    return probit, 1 / spread, -1 / spread, -probit
+def lognormal_probit(log_depth: Lanes, log_critical: float, scatter: float) -> tuple[Lanes, float, float, Lanes]:
+    """Return the probit of having failed, and its derivatives in ln depth, ln c* and ln `scatter`."""
+    probit = (log_depth - log_critical) * (1 / scatter)
+    return probit, 1 / scatter, -1 / scatter, -probit
 
 
 def make_kernels(
-    depth: Callable[..., float],
-    depth_gradient: Callable[..., float],
-    structural: Callable[..., float],
-    structural_gradient: Callable[..., float],
-    link: Callable[..., tuple[float, float, float, float]],
+    formulas: Formulas,
+    link: Callable[..., tuple[Lanes, ...]],
+    *,
     scatter_at: int,
     capped: bool,
     monotone: bool,
-) -> tuple[Callable[..., Any], ...]:
-    """Return the kernels `probits`, `failure` and `class_failure` for these formulas.
+) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Return the kernels `probits` and `weighted_failure` for these formulas.
 
-    A length's values are the corrosion variables, then the pit scatter at `scatter_at`, the wall, and the rest. `link`
-    gives the probit, as `lognormal_probit` does. If `capped`, c* is at most the wall. Unless the margin is `monotone`
-    in depth, it is scanned for its first root.
+    A length's values are the corrosion variables, then the pit scatter at `scatter_at`, the wall, and the rest.
+    `link` gives the probit, as `lognormal_probit` does.
     """
-    wall_at = scatter_at + 1
+    (depth_gradient, structural, structural_gradient), wall_at = formulas, scatter_at + 1
+    critical_depth = make_search(structural, wall_at, capped, monotone)
+    first_structural = wall_at * (capped and monotone)
 
-    @inlined
-    def critical_depth(values: Array) -> float:
-        """Return c* in mm. Each step fits (a + b c) / (1 + d c) to the last three points, as the margin has a pole."""
-        end = values[wall_at] if capped else DEEPEST
-        low, at_third = 0.0, structural(0.0, values)
-        if not at_third > 0:
-            return NO_CRITICAL_DEPTH
-        high = SHALLOWEST if not capped else end * DEEPEST_SHARE / (1 if monotone else SCAN_STEPS)
-        at_second = structural(high, values)
-        while at_second > 0:
-            if high >= end * DEEPEST_SHARE:
-                return end
-            low, at_third = high, at_second
-            high = min(high + end / SCAN_STEPS if capped else high * GROWTH, end * DEEPEST_SHARE)
-            at_second = structural(high, values)
-        third, second, first, tolerance = low, high, 0.1 * low + 0.9 * high, ROOT_TOLERANCE * high
-        for step in range(100):
-            at_first = structural(first, values)
-            low, high = (first, high) if at_first > 0 else (low, first)
-            ratio = at_first * (at_third - at_second) * (third - first)
-            ratio /= at_second * (at_third - at_first) * (third - second)
-            trial = (first - ratio * second) / (1 - ratio)
-            if not low <= trial <= high or (step > 8 and step % 2 == 1):
-                trial = (low + high) / 2
-            if abs(trial - first) < tolerance:
-                break
-            first, second, third, at_second, at_third = trial, first, second, at_first, at_second
-        return max(trial, NO_CRITICAL_DEPTH)
+    @called
+    def log_depth(values: Array, elasticity: Array, ages: Array, first: int, step: int) -> Lanes:
+        """Return ln depth at every `step`th age from the `first`, and fill in its derivatives in the log `values`."""
+        given = spread(0.0)
+        for lane in range(min(LANES, (len(ages) - first + step - 1) // step)):
+            given = with_lane(given, ages[first + lane * step], lane)
+        pit = maximum(depth_gradient(given, values, elasticity), spread(NO_PIT))
+        for index in range(scatter_at):
+            put(elasticity, index, row(elasticity, index) * row(values, index) / pit)
+        return log(pit)
 
     @inlined
     def probits(values: Array, ages: Array) -> Array:
         """Return the probit of having failed, with shape (length, age)."""
-        table, log_depth = np.empty((len(values), len(ages))), np.empty(len(ages))
+        width, blocks, log_critical = values.shape[1], -(-len(ages) // LANES), spread(0.0)
+        table, depths = np.empty((len(values), blocks * LANES)), np.empty((blocks, LANES))
+        lengths, one, unused = np.empty((width, LANES)), np.ones((width, LANES)), np.empty((width, LANES))
         for length in range(len(values)):
-            length_values = values[length]
-            if length == 0 or _differ(length_values, values[length - 1], scatter_at):
-                for age in range(len(ages)):
-                    log_depth[age] = math.log(max(depth(ages[age], length_values), NO_PIT))
-            log_critical = math.log(critical_depth(length_values))
-            for age in range(len(ages)):
-                table[length, age] = link(log_depth[age], log_critical, length_values[scatter_at])[0]
-        return table
+            if length % LANES == 0:
+                fill_lanes(lengths, values, length)
+                log_critical = log(critical_depth(lengths))
+            if _corrodes_anew(one, values, length, 0, scatter_at):
+                for block in range(blocks):
+                    put(depths, block, log_depth(one, unused, ages, block * LANES, np.intp(1)))
+            critical, scatter = lane_of(log_critical, length % LANES), values[length, scatter_at]
+            for block in range(blocks):
+                put(table, length * blocks + block, link(row(depths, block), critical, scatter)[0])
+        return table[:, : len(ages)]
+
+    @called
+    def critical_depths(values: Array) -> Array:
+        """Return ln c*, and then its derivative in each log value, with shape (block of lengths, 1 + input, lane)."""
+        width = values.shape[1]
+        results = np.zeros((-(-len(values) // LANES), 1 + width, LANES))
+        lengths, gradient = np.empty((width, LANES)), np.empty((width, LANES))
+        for block in range(len(results)):
+            fill_lanes(lengths, values, block * LANES)
+            critical, first = critical_depth(lengths), block * (1 + width)
+            perforates = (critical == row(lengths, wall_at)) & capped
+            fixed = perforates | (critical == NO_CRITICAL_DEPTH) | (critical == DEEPEST)
+            scale = -1 / (structural_gradient(critical, lengths, gradient) * critical)  # dc*/dx = -(dg/dx) / (dg/dc)
+            put(results, first, log(critical))
+            for index in range(first_structural, width):
+                slope = scale * row(gradient, index) * row(lengths, index)
+                put(results, first + 1 + index, where(fixed, perforates & (index == wall_at), slope))
+        return results
 
     @inlined
-    def class_failure(
-        means: Array,
-        multiples: Array,
-        weights: Array,
-        ages: Array,
-        chances: Array,
-        slopes: Array,
-        each: Array,
-    ) -> None:
-        """Add one class's weighted lengths into `chances` and `slopes`, which are as `failure` returns them.
+    def weighted_failure(values: Array, ages: Array, starts: Array, weights: Array, leaning: Array) -> Array:
+        """Return sums over each class's lengths, with shape (class, 1 + input + leaning, age).
 
-        The slopes are at fixed weights, and c* is differentiated implicitly. `each` is given each length's part of
-        `chances`, with shape (length, age).
+        They are the chances of the kernel `failure`, their derivatives in the log values at fixed weights, and those in
+        each thing that the weights depend on. `leaning` has the log weights' derivatives in those, by length. The
+        `weights` need not add up to 1.
         """
-        count, width = len(ages), len(means)
-        length_values, gradient = np.empty(width), np.empty(width)
-        log_depth, elasticity = np.empty(count), np.empty((width, count))
-        by_depth, by_critical = np.empty(count), np.empty(count)
-        for length in range(len(multiples)):
+        width, leanings = values.shape[1], leaning.shape[1]
+        sum_count = 1 + width + leanings
+        critical, results = critical_depths(values), np.empty((len(ages), sum_count, ages.shape[1]))
+        one, before, after = np.ones((width, LANES)), np.empty((width, LANES)), np.empty((width, LANES))
+        failing, lasting, mean_leaning = np.empty((sum_count, LANES)), np.empty((sum_count, LANES)), np.empty(leanings)
+        depth_before = depth_after = spread(0.0)
+        for pipe_class in range(len(ages)):
+            total = _weighted_mean(leaning, weights, starts[pipe_class], starts[pipe_class + 1], mean_leaning)
+            class_ages = ages[pipe_class]
+            for first in range(0, len(class_ages), 2 * LANES):
+                for index in range(sum_count):
+                    put(failing, index, 0.0)
+                    put(lasting, index, 0.0)
+                for length in range(starts[pipe_class], starts[pipe_class + 1]):
+                    if _corrodes_anew(one, values, length, starts[pipe_class], scatter_at):
+                        depth_before = log_depth(one, before, class_ages, first, np.intp(2))
+                        depth_after = log_depth(one, after, class_ages, first + 1, np.intp(2))
+                    (block, lane), weight = divmod(length, LANES), weights[length] / total
+                    start = link(depth_before, critical[block, 0, lane], values[length, scatter_at])
+                    end = link(depth_after, critical[block, 0, lane], values[length, scatter_at])
+                    fails, lasts, early, late = chances_between(start[0], end[0])
+                    _add(failing, lasting, 0, weight * fails, weight * lasts)
+                    for index in range(width):
+                        at_start, at_end = spread(start[2]), spread(end[2])
+                        at_start *= critical[block, 1 + index, lane]
+                        at_end *= critical[block, 1 + index, lane]
+                        if index < scatter_at:
+                            at_start += start[1] * row(before, index)
+                            at_end += end[1] * row(after, index)
+                        elif index == scatter_at:
+                            at_start, at_end = at_start + start[3], at_end + end[3]
+                        at_start, at_end = weight * early * at_start, weight * late * at_end
+                        _add(failing, lasting, 1 + index, at_end - at_start, -at_end)
+                    for index in range(leanings):
+                        lean = weight * (leaning[length, index] - mean_leaning[index])
+                        _add(failing, lasting, 1 + width + index, lean * fails, lean * lasts)
+                for index in range(sum_count):
+                    for year in range(min(LANES, (len(class_ages) - first) // 2)):
+                        results[pipe_class, index, first + 2 * year] = failing[index, year]
+                        results[pipe_class, index, first + 2 * year + 1] = lasting[index, year]
+        return results
+
+    return probits, weighted_failure
+
+
+@njit(cache=True, error_model="numpy")
+def tilted_lengths(
+    means: Array, tilts: Array, starts: Array, multiples: Array, weights: Array, load_axis_zs: Array
+) -> tuple[Array, Array]:
+    """Return the values and weights of all the classes' lengths, once they are `tilted`."""
+    values, shares = np.empty(multiples.shape), np.empty(len(weights))
+    for pipe_class in range(len(means)):
+        first, last = starts[pipe_class], starts[pipe_class + 1]
+        moved, factors = tilted(means[pipe_class], tilts[pipe_class], load_axis_zs[first:last])
+        for length in range(first, last):
+            shares[length] = weights[length] * factors[length - first]
+            for index in range(len(moved)):
+                values[length, index] = multiples[length, index] * moved[index]
+    return values, shares
+
+
+@njit(cache=True, error_model="numpy")
+def with_tilt(sums: Array, tilts: Array) -> tuple[Array, Array]:
+    """Return the results of `failure`, from those of `weighted_failure` with the load axis as the one leaning."""
+    classes, width, ages = len(sums), tilts.shape[2], sums.shape[2]
+    chances, slopes = np.empty((classes, ages)), np.empty((classes, width, ages))
+    for pipe_class in range(classes):
+        for age in range(ages):
+            chances[pipe_class, age], along = sums[pipe_class, 0, age], sums[pipe_class, 1 + width, age]
             for index in range(width):
-                length_values[index] = multiples[length, index] * means[index]
-            if length == 0 or _differ(multiples[length], multiples[length - 1], scatter_at):
-                for age in range(count):
-                    pit = max(depth_gradient(ages[age], length_values, gradient), NO_PIT)
-                    log_depth[age] = math.log(pit)
-                    for index in range(scatter_at):
-                        elasticity[index, age] = gradient[index] * length_values[index] / pit
-            critical, weight = critical_depth(length_values), weights[length]
-            log_critical, spread = math.log(critical), length_values[scatter_at]
-            below, above = 0.0, 1.0
-            for age in range(count):
-                probit, in_depth, in_critical, in_spread = link(log_depth[age], log_critical, spread)
-                before = below, above
-                below, above, height = normal(probit)
-                if age % 2:
-                    each[length, age - 1], each[length, age] = weight * rise(before, below, above), weight * above
-                    chances[age - 1] += each[length, age - 1]
-                    chances[age] += each[length, age]
-                slopes[scatter_at, age] += weight * height * in_spread
-                by_depth[age], by_critical[age] = weight * height * in_depth, weight * height * in_critical
-            if critical in (NO_CRITICAL_DEPTH, DEEPEST):
-                continue
-            perforates = capped and critical == length_values[wall_at]
-            slope = 1.0 if perforates else structural_gradient(critical, length_values, gradient)
-            for index in range(scatter_at):
-                for age in range(count):
-                    slopes[index, age] += by_depth[age] * elasticity[index, age]
-            for index in range(wall_at * (capped and monotone), width):
-                # -d ln c* / d ln x, where dc*/dx = -(dg/dx) / (dg/dc)
-                fall = (
-                    -1.0 * (index == wall_at)
-                    if perforates
-                    else gradient[index] * length_values[index] / (slope * critical)
-                )
-                for age in range(count * (fall != 0)):
-                    slopes[index, age] -= by_critical[age] * fall
-        as_chances(slopes)
-
-    @inlined
-    def failure(
-        means: Array, ages: Array, tilts: Array, starts: Array, multiples: Array, weights: Array, load_axis_zs: Array
-    ) -> tuple[Array, Array]:
-        """Return the chances of failing, with shape (class, age), and their derivatives in the log `means`.
-
-        `ages` come in pairs. The first chance of a pair is that of failing between its ages, and the second is that of
-        outliving both. The first is summed length by length: a difference of two sums would lose a tiny chance beside
-        the lengths that fail when new. The derivatives have shape (class, input, age). The other arguments come from
-        `quadrature.packed`.
-        """
-        count, width = ages.shape[1], means.shape[1]
-        chances, slopes = np.zeros(ages.shape), np.zeros((len(means), width, count))
-        for row in range(len(means)):
-            first, last = starts[row], starts[row + 1]
-            moved, shares = tilted(means[row], tilts[row], load_axis_zs[first:last])
-            total, mean_load_axis_z, each = 0.0, 0.0, np.empty((last - first, count))
-            for length in range(last - first):
-                shares[length] *= weights[first + length]
-                total += shares[length]
-            for length in range(last - first):
-                shares[length] /= total
-                mean_load_axis_z += shares[length] * load_axis_zs[first + length]
-            class_failure(moved, multiples[first:last], shares, ages[row], chances[row], slopes[row], each)
-            for age in range(count):
-                along = 0.0  # the derivative of the chance in the distance of the tilt
-                for length in range(last - first):
-                    along += each[length, age] * (load_axis_zs[first + length] - mean_load_axis_z)
-                for index in range(width):
-                    along -= slopes[row, index, age] * tilts[row, 2, index]
-                for index in range(width):
-                    slopes[row, index, age] += along * tilts[row, 1, index]
-        return chances, slopes
-
-    return probits, failure, class_failure
+                along -= sums[pipe_class, 1 + index, age] * tilts[pipe_class, 2, index]
+            for index in range(width):
+                slopes[pipe_class, index, age] = sums[pipe_class, 1 + index, age] + along * tilts[pipe_class, 1, index]
+    return chances, slopes
 
 
 @njit(cache=True, error_model="numpy")
@@ -215,40 +212,46 @@ def tilted(means: Array, tilt: Array, load_axis_zs: Array) -> tuple[Array, Array
 
 
 @inlined
-def rise(before: tuple[float, float], below: float, above: float) -> float:
-    """Return the increase in Phi from `before`, a pair (Phi, 1 - Phi), using whichever tail keeps its precision."""
-    return below - before[0] if below < 0.5 else before[1] - above
+def chances_between(start: Lanes, end: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """From two probits, return the chances of failing between them and of outliving both, and the density at each."""
+    (below, above, early), (later_below, later_above, late) = normal(start), normal(end)
+    # The difference is taken in whichever tail keeps its precision.
+    return where(later_below < 0.5, later_below - below, above - later_above), later_above, early, late
 
 
 @inlined
-def as_chances(slopes: Array) -> None:
-    """Turn the derivatives of F, with shape (input, age), into those of the two chances of each pair of ages."""
-    for index in range(slopes.shape[0]):
-        for age in range(1, slopes.shape[1], 2):
-            slopes[index, age - 1] = slopes[index, age] - slopes[index, age - 1]
-            slopes[index, age] = -slopes[index, age]
+def fill_lanes(table: Array, values: Array, first: int) -> None:
+    """Put a row of `values` in each lane of a table, from the `first` on. Spare lanes repeat the last row."""
+    for lane in range(LANES):
+        for index in range(values.shape[1]):
+            table[index, lane] = values[min(first + lane, len(values) - 1), index]
 
 
 @inlined
-def _differ(first: Array, other: Array, count: int) -> bool:
-    differs = False
+def _add(failing: Array, lasting: Array, index: int, fails: Lanes, lasts: Lanes) -> None:
+    put(failing, index, row(failing, index) + fails)
+    put(lasting, index, row(lasting, index) + lasts)
+
+
+@inlined
+def _weighted_mean(values: Array, weights: Array, first: int, last: int, mean: Array) -> float:
+    """Fill in the `mean` of some rows of `values`, and return their total weight."""
+    total = 0.0
+    for length in range(first, last):
+        total += weights[length]
+    for index in range(len(mean)):
+        summed = 0.0
+        for length in range(first, last):
+            summed += weights[length] * values[length, index]
+        mean[index] = summed / total
+    return total
+
+
+@inlined
+def _corrodes_anew(table: Array, values: Array, length: int, first: int, count: int) -> bool:
+    """Put a length's `count` corrosion variables in the `table`. Return whether they differ from the last length's."""
+    differs = length == first
     for index in range(count):
-        differs |= first[index] != other[index]
+        differs |= values[length, index] != table[index, 0]
+        put(table, index, values[length, index])
     return differs
-
-
-@inlined
-def normal(probit: float) -> tuple[float, float, float]:
-    """Return Phi, 1 - Phi and the density. Taylor series from a table are several times faster, and good to 1e-6."""
-    lower = -abs(probit)
-    if lower > -_TABLE_EDGE:
-        index = int((lower + _TABLE_EDGE) * _TABLE_STEPS + 0.5)
-        near = index / _TABLE_STEPS - _TABLE_EDGE
-        gap = lower - near
-        # The derivatives of the density are Hermite polynomials times the density.
-        hermite_1, two, three = -near, (near * near - 1) / 2, near * (3 - near * near) / 6
-        tail = _BELOW[index] + _DENSITY[index] * gap * (1 + gap * (hermite_1 / 2 + gap * (two / 3 + gap * three / 4)))
-        height = _DENSITY[index] * (1 + gap * (hermite_1 + gap * (two + gap * three)))
-    else:
-        tail, height = math.erfc(-lower * math.sqrt(0.5)) / 2, math.exp(-lower * lower / 2) / math.sqrt(2 * math.pi)
-    return (1 - tail, tail, height) if probit > 0 else (tail, 1 - tail, height)

@@ -9,7 +9,8 @@ import math
 import numpy as np
 from scipy import ndimage, special
 
-from bayespipe.kernels.inlining import inlined
+from bayespipe.kernels.inlining import called, inlined
+from bayespipe.kernels.lanes import LANES, Lanes, lane_of, with_lane
 from bayespipe.support.arrays import Array
 
 LEAST_LOG_SHAPE, MOST_LOG_SHAPE, WIDEST_ROOT = -18.0, 16.0, 16.0
@@ -47,9 +48,19 @@ def _weights(share: float) -> tuple[tuple[float, float, float, float], tuple[flo
     return values, (-(rest**2) / 2, share * (1.5 * share - 2), rest * (2 - 1.5 * rest), share**2 / 2)
 
 
-@inlined
-def gamma_probit(log_depth: float, log_critical: float, scale: float) -> tuple[float, float, float, float]:
+@called
+def gamma_probit(log_depth: Lanes, log_critical: float, scale: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """As `depth_loops.lognormal_probit`, for a pit with the law's depth as mean and `scale` times that as variance."""
+    probit = in_depth = in_critical = in_scale = log_depth
+    for lane in range(LANES):
+        found = _in_one_lane(lane_of(log_depth, lane), log_critical, scale)
+        probit, in_depth = with_lane(probit, found[0], lane), with_lane(in_depth, found[1], lane)
+        in_critical, in_scale = with_lane(in_critical, found[2], lane), with_lane(in_scale, found[3], lane)
+    return probit, in_depth, in_critical, in_scale
+
+
+@inlined
+def _in_one_lane(log_depth: float, log_critical: float, scale: float) -> tuple[float, float, float, float]:
     if log_critical < FAILED_WHEN_NEW:
         return 40.0, 0.0, 0.0, 0.0
     log_shape, ratio = log_depth - math.log(scale), log_critical - log_depth

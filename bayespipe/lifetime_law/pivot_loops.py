@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayespipe.kernels.inlining import inlined
-from bayespipe.lifetime_law.depth_loops import as_chances, normal, rise
+from bayespipe.kernels.lanes import lane_of, spread
+from bayespipe.lifetime_law.depth_loops import chances_between
 from bayespipe.support.arrays import Array
 
 FARTHEST_Z = 8.25
@@ -14,7 +15,7 @@ TOLERANCE = 1e-9
 
 
 def make_kernels(margin: Callable[..., float], margin_gradient: Callable[..., float]) -> tuple[Callable[..., Any], ...]:
-    """Return the same two kernels as `depth_loops.make_kernels` does."""
+    """Return the kernels `probits` and `failure`, as `depth_loops` describes them."""
 
     @inlined
     def critical_z(age: float, values: Array) -> tuple[float, float]:
@@ -47,14 +48,11 @@ def make_kernels(margin: Callable[..., float], margin_gradient: Callable[..., fl
         table = np.empty((len(values), len(ages)))
         for length in range(len(values)):
             for age in range(len(ages)):
-                root, side = critical_z(ages[age], values[length])
-                table[length, age] = -side * root if side else root
+                table[length, age] = _probit(critical_z(ages[age], values[length]))
         return table
 
     @inlined
-    def failure(
-        means: Array, ages: Array, tilts: Array, starts: Array, multiples: Array, weights: Array, load_axis_zs: Array
-    ) -> tuple[Array, Array]:
+    def failure(means: Array, ages: Array, starts: Array, multiples: Array, weights: Array) -> tuple[Array, Array]:
         count, width = ages.shape[1], means.shape[1]
         chances, slopes = np.zeros(ages.shape), np.zeros((len(means), width, count))
         length_values, gradient = np.empty(width), np.empty(width)
@@ -62,23 +60,34 @@ def make_kernels(margin: Callable[..., float], margin_gradient: Callable[..., fl
             for length in range(starts[row], starts[row + 1]):
                 for index in range(width):
                     length_values[index] = multiples[length, index] * means[row, index]
-                below, above = 0.0, 1.0
-                for age in range(count):
-                    (root, side), before = critical_z(ages[row, age], length_values), (below, above)
-                    below, above, height = normal(-side * root if side else root)
-                    if age % 2:
-                        chances[row, age - 1] += weights[length] * rise(before, below, above)
-                        chances[row, age] += weights[length] * above
-                    if side:
-                        rate = (
-                            side
-                            * weights[length]
-                            * height
-                            / margin_gradient(ages[row, age], root, length_values, gradient)
-                        )
-                        for index in range(width * (abs(rate) < 1e300)):
-                            slopes[row, index, age] += rate * gradient[index] * length_values[index]
-            as_chances(slopes[row])
+                for first in range(0, count, 2):
+                    roots = critical_z(ages[row, first], length_values), critical_z(ages[row, first + 1], length_values)
+                    fails, lasts, early, late = chances_between(spread(_probit(roots[0])), spread(_probit(roots[1])))
+                    chances[row, first] += weights[length] * lane_of(fails, 0)
+                    chances[row, first + 1] += weights[length] * lane_of(lasts, 0)
+                    for end in range(2):
+                        (root, side), height = roots[end], lane_of(late if end else early, 0)
+                        if side:
+                            slope = margin_gradient(ages[row, first + end], root, length_values, gradient)
+                            rate = side * weights[length] * height / slope
+                            for index in range(width * (abs(rate) < 1e300)):
+                                slopes[row, index, first + end] += rate * gradient[index] * length_values[index]
+            _as_chances(slopes[row])
         return chances, slopes
 
     return probits, failure
+
+
+@inlined
+def _probit(critical: tuple[float, float]) -> float:
+    root, side = critical
+    return -side * root if side else root
+
+
+@inlined
+def _as_chances(slopes: Array) -> None:
+    """Turn the derivatives of F, with shape (input, age), into those of the two chances of each pair of ages."""
+    for index in range(slopes.shape[0]):
+        for age in range(1, slopes.shape[1], 2):
+            slopes[index, age - 1] = slopes[index, age] - slopes[index, age - 1]
+            slopes[index, age] = -slopes[index, age]

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, special, stats
 
+from bayespipe.kernels.lane_math import normal_cdf
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.compiled import kernels
 from bayespipe.lifetime_law.depth_loops import tilted
@@ -66,7 +67,7 @@ class QuadratureRule:
     def survival(self, thetas: Floats, ages: Floats) -> Floats:
         """Return 1 - F, with shape (row of `thetas`, age)."""
         rows = [
-            (self.weight * factor) @ special.ndtr(-self.probits(values, ages))
+            (self.weight * factor) @ normal_cdf(-self.probits(values, ages))
             for values, factor in map(self.lengths, thetas)
         ]
         return np.clip(rows, 1e-300, 1)
@@ -117,7 +118,7 @@ def sparse_rule(
     blocks, factors = [], []
     for (values, factor), allowed in zip(map(dense.lengths, thetas), tolerance, strict=True):
         # The chance of failing before the first age, between each two ages, and after the last.
-        shares = np.diff(special.ndtr(dense.probits(values, ages)).T, axis=0, prepend=0, append=1)
+        shares = np.diff(normal_cdf(dense.probits(values, ages)).T, axis=0, prepend=0, append=1)
         wanted = (shares @ (dense.weight * factor))[:, None]
         blocks.append(factor * (shares - wanted) / (wanted + SMALLEST_PROBABILITY) / allowed)
         factors.append(factor)

@@ -7,12 +7,14 @@ over the lengths that are sound when new: the others would have been found, and 
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from numba import njit
 
-from bayespipe.kernels.inlining import inlined
+from bayespipe.kernels.inlining import called
+from bayespipe.kernels.lanes import LANES, Lanes, lane_of, spread
+from bayespipe.lifetime_law.depth_loops import fill_lanes
 from bayespipe.lifetime_law.law import SCORE, SPAN, LifetimeLaw
 from bayespipe.physics.tensor import Tensor
 from bayespipe.physics.trends import COV
@@ -39,40 +41,47 @@ def log_density(law: LifetimeLaw, inputs: Mapping[str, Tensor]) -> Tensor:
     return pt.log(-pt.grad(z_score, inputs[DEPTH_LOGIT])) - z_score**2 / 2
 
 
-def make_failure(class_failure: Callable[..., None], density_gradient: Callable[..., float]) -> Callable[..., Any]:
-    """Return the kernel `failure` of `depth_loops`, with the weights of `log_density` in place of a tilt."""
+def make_log_densities(density_gradient: Callable[..., Lanes]) -> Callable[[Array], tuple[Array, Array]]:
+    """Return a kernel from the nodes' values to their `log_density`, and its derivatives in the log values."""
 
-    @inlined
-    def failure(
-        means: Array, ages: Array, tilts: Array, starts: Array, multiples: Array, weights: Array, load_axis_zs: Array
-    ) -> tuple[Array, Array]:
-        count, width = ages.shape[1], means.shape[1]
-        chances, slopes, values = np.zeros(ages.shape), np.zeros((len(means), width, count)), np.empty(width)
-        for row in range(len(means)):
-            first, size = starts[row], starts[row + 1] - starts[row]
-            shares, elasticity, each = np.empty(size), np.empty((size, width)), np.empty((size, count))
-            largest, total = -np.inf, 0.0
-            for node in range(size):
+    @called
+    def log_densities(values: Array) -> tuple[Array, Array]:
+        (nodes, width), logs, leaning = values.shape, np.empty(len(values)), np.empty(values.shape)
+        given, gradient = np.empty((width, LANES)), np.empty((width, LANES))
+        for first in range(0, nodes, LANES):
+            fill_lanes(given, values, first)
+            found = density_gradient(spread(0.0), given, gradient)
+            for lane in range(min(LANES, nodes - first)):
+                logs[first + lane] = lane_of(found, lane)
                 for index in range(width):
-                    values[index] = multiples[first + node, index] * means[row, index]
-                shares[node] = density_gradient(values, elasticity[node])
-                largest = max(largest, shares[node])
-                for index in range(width):
-                    elasticity[node, index] *= values[index]
-            for node in range(size):
-                shares[node] = weights[first + node] * np.exp(shares[node] - largest)
-                total += shares[node]
-            for node in range(size):
-                shares[node] /= total
-            class_failure(
-                means[row], multiples[first : first + size], shares, ages[row], chances[row], slopes[row], each
-            )
-            for node in range(size):
-                for age in range(count):
-                    each[node, age] -= shares[node] * chances[row, age]
-                for index in range(width):
-                    for age in range(count):
-                        slopes[row, index, age] += elasticity[node, index] * each[node, age]
-        return chances, slopes
+                    leaning[first + lane, index] = gradient[index, lane] * given[index, lane]
+        return logs, leaning
 
-    return failure
+    return log_densities
+
+
+@njit(cache=True, error_model="numpy")
+def weighted_by(logs: Array, starts: Array, weights: Array) -> Array:
+    """Return the `weights` times the densities whose `logs` are given, on a scale of each class's own."""
+    shares = np.empty(len(weights))
+    for pipe_class in range(len(starts) - 1):
+        largest = -np.inf
+        for node in range(starts[pipe_class], starts[pipe_class + 1]):
+            largest = max(largest, logs[node])
+        for node in range(starts[pipe_class], starts[pipe_class + 1]):
+            shares[node] = weights[node] * np.exp(logs[node] - largest)
+    return shares
+
+
+@njit(cache=True, error_model="numpy")
+def with_densities(sums: Array) -> tuple[Array, Array]:
+    """Return the results of `failure`, from those of `weighted_failure` with each input as a leaning."""
+    classes, width, ages = len(sums), sums.shape[1] // 2, sums.shape[2]
+    chances, slopes = np.empty((classes, ages)), np.empty((classes, width, ages))
+    for pipe_class in range(classes):
+        for age in range(ages):
+            chances[pipe_class, age] = sums[pipe_class, 0, age]
+            for index in range(width):
+                at_fixed_weights = sums[pipe_class, 1 + index, age]
+                slopes[pipe_class, index, age] = at_fixed_weights + sums[pipe_class, 1 + width + index, age]
+    return chances, slopes

@@ -9,6 +9,7 @@ from numba import njit
 from scipy import special, stats
 
 import bayespipe
+from bayespipe.kernels.lanes import lane_of, spread
 from bayespipe.lifetime_law.choice import law_for
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.compiled import kernels
@@ -115,7 +116,7 @@ def test_a_gamma_process_against_its_own_paths():
 
 
 def test_the_gamma_score_is_scipys():
-    score = njit(lambda shape, x: gamma_probit(math.log(shape), math.log(x), 1.0)[0])
+    score = njit(lambda shape, x: lane_of(gamma_probit(spread(math.log(shape)), math.log(x), 1.0)[0], 0))
     for shape in (0.01, 0.3, 1, 7, 300, 1e5):
         for tail in (1e-12, 1e-6, 1e-3, *([0.2, 0.9, 0.999] if shape > 0.1 else [])):
             assert special.ndtr(score(shape, special.gammainccinv(shape, tail))) == pytest.approx(tail, rel=2e-4)

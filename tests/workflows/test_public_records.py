@@ -36,8 +36,7 @@ def test_it_converges_at_the_first_attempt(public_data, tmp_path, name):
     assert (summary["converged"], found["runs"], found["divergences"], found["target_accept"]) == (True, 1, 0, 0.9)
     assert name != "kitchener-CI" or gradients <= 50
     assert "--pipes" not in arguments or any("Survivor bias" in own for own in summary["records"]["warnings"])
-    if (
-        name == "calgary-modes"
-    ):  # by the first letter of their types, 60% of its last five years' breaks were ring breaks
+    if name == "calgary-modes":
+        # By the first letter of their types, 60% of its last five years' breaks were ring breaks.
         assert summary["modes"][0]["low"] < 0.6 < summary["modes"][0]["high"]
         assert summary["mode_checks"]["ring_season"]["peak_month"] in (12, 1, 2)
