@@ -14,6 +14,8 @@ FIXTURES = Path(__file__).parent / "fixtures"
 RELEASED = json.loads((FIXTURES / "public-api-3987405.json").read_text(encoding="utf-8"))
 # None leaves the drift to the study, which is how a stored study keeps its model.
 CHANGED_DEFAULTS = {("bayespipe.fit", "drift"), ("bayespipe.backtest", "drift")}
+# None is still 0 for every fit that a release could make. Only a whole network has a newest material.
+CHANGED_DEFAULTS |= {("bayespipe.plan", "new_break_rate")}
 
 
 @pytest.fixture

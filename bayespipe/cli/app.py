@@ -126,6 +126,7 @@ def fit(
     sampler: given.Sampler = "nuts",
     compare: given.Compare = None,
     horizon: Annotated[int, typer.Option(metavar="YEARS", help="How far to forecast.")] = 5,
+    rate_limit: given.RateLimit = None,
     seed: given.Seed = 0,
     draws: given.Draws = None,
     each: given.Each = None,
@@ -147,14 +148,13 @@ def fit(
 ) -> None:
     """Calibrate on the records, forecast, and write the report."""
     passed = given.records(context) | given.picked(context, "study by likelihood modes sampler horizon seed draws")
+    passed |= given.picked(context, "rate_limit scheduler workers")
     passed |= given.free_terms(context) | {"compare": compare or (), "out": out, "progress": not quiet}
     if each is None:
-        if scheduler or workers:
-            raise InputError("--scheduler and --workers spread many fits, so they need --each.")
         return _conclude(bayespipe.fit(**passed))
     from bayespipe.report.fit.text import describe_each
 
-    table = bayespipe.fit_each(each, scheduler=scheduler, workers=workers, **passed)
+    table = bayespipe.fit_each(each, **passed)
     print(describe_each(table, out))
     given.conclude(converged=bool(table["converged"].dropna().all()))
 
@@ -180,10 +180,13 @@ def update(
     snap: given.Snap = None,
     crs: given.Crs = None,
     reading: given.Reading = None,
+    scheduler: given.Scheduler = None,
+    workers: given.Workers = None,
     quiet: given.Quiet = False,
 ) -> None:
     """Refit with new breaks (a full export, or only the new rows), a changed inventory, or new tests."""
-    _conclude(bayespipe.update(folder, **given.records(context), progress=not quiet))
+    passed = given.records(context) | given.picked(context, "scheduler workers")
+    _conclude(bayespipe.update(folder, **passed, progress=not quiet))
 
 
 command(decisions.backtest)
@@ -191,9 +194,9 @@ command(decisions.plan)
 
 
 @command
-def report(folder: given.Folder, quiet: given.Quiet = False) -> None:
+def report(folder: given.Folder, rate_limit: given.RateLimit = None, quiet: given.Quiet = False) -> None:
     """Write a fit's report again, without sampling."""
-    _conclude(bayespipe.write_report(folder, progress=not quiet))
+    _conclude(bayespipe.write_report(folder, rate_limit=rate_limit, progress=not quiet))
 
 
 @command

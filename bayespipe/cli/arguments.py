@@ -54,7 +54,9 @@ Yearly = Annotated[
 ]
 Only = Annotated[list[str] | None, option("Keep only these rows, such as ZONE=North.", _RECORDS, "COLUMN=VALUE")]
 Exclude = Annotated[list[str] | None, option("Leave these out, such as breaks.CAUSE=Dig-in.", _RECORDS, "COLUMN=VALUE")]
-Material = Annotated[list[str] | None, option("The material to use, such as CI, or its spellings.", _RECORDS, "NAME")]
+Material = Annotated[
+    list[str] | None, option("Such as CI, or its spellings, or all for the whole network.", _RECORDS, "NAME")
+]
 Since = Annotated[str | None, option("The first day of the window, or a year.", _READING, "DATE")]
 Until = Annotated[str | None, option("The first day after the window, or a year.", _READING, "DATE")]
 Column = Annotated[list[str] | None, option("A role's column, such as installed=YR.", _READING, "ROLE=NAME")]
@@ -102,6 +104,10 @@ Sampler = Annotated[
 Compare = Annotated[list[str] | None, option("Also fit and score this law, limit state or study.", _MODEL, "NAME")]
 
 _BATCH = "Many fits"
+RateLimit = Annotated[
+    float | None,
+    typer.Option(metavar="RATE", help="The breaks a year that end a life, per 100 km (100 miles for records in feet)."),
+]
 Each = Annotated[str | None, option("Fit each material, or each value of a column, on its own.", _BATCH, "COLUMN")]
 Scheduler = Annotated[str | None, option("Run the fits on this Dask cluster.", _BATCH, "ADDRESS")]
 Workers = Annotated[int | None, option("Or in so many local processes. Default: one a core.", _BATCH, "N")]

@@ -9,7 +9,7 @@ import bayespipe
 from bayespipe.cli import arguments as given
 from bayespipe.errors import InputError
 
-_COSTS, _TERMS = "Costs, in any one currency", "Terms"
+_COSTS, _TERMS, _JOBS = "Costs, in any one currency", "Terms", "Jobs and weights"
 Elsewhere = Annotated[Path | None, typer.Option(metavar="DIR", help="Write to this folder, not into the fit's.")]
 
 
@@ -74,13 +74,22 @@ def plan(
     ] = None,
     renewal_cost: Annotated[float | None, given.option("Of renewing one metre.", _COSTS, "AMOUNT")] = None,
     job_cost: Annotated[
-        float | None, given.option("Of each pipe renewed, whatever its length.", _COSTS, "AMOUNT")
+        float | None, given.option("Of each job or pipe, whatever its length.", _COSTS, "AMOUNT")
     ] = None,
     costs: Annotated[Path | None, given.option("Any of those four, by diameter or by pipe.", _COSTS, "FILE")] = None,
     discount_rate: Annotated[str, given.option("Net of inflation. Default: 4%.", _TERMS, "SHARE")] = "4%",
     years: Annotated[int, given.option("How many years to plan. Default: 5.", _TERMS, "N")] = 5,
     appraisal_years: Annotated[int, given.option("How long to count benefits. Default: 50.", _TERMS, "N")] = 50,
-    new_break_rate: Annotated[float, given.option("Of new pipe, per km and year. Default: 0.", _TERMS, "RATE")] = 0.0,
+    new_break_rate: Annotated[
+        float | None,
+        given.option("Of new pipe, per km and year. Default: the newest material's, or 0.", _TERMS, "RATE"),
+    ] = None,
+    min_job_length: Annotated[
+        float | None, given.option("Join neighbours into jobs this long.", _JOBS, "METRES")
+    ] = None,
+    street: Annotated[str | None, given.option("A job stays within one of its values.", _JOBS, "COLUMN")] = None,
+    weight: Annotated[str | None, given.option("It multiplies the failure cost.", _JOBS, "COLUMN")] = None,
+    pipes: Annotated[list[Path] | None, given.option("The inventory, for those columns.", _JOBS, "FILE")] = None,
     lower_pressure: Annotated[str | None, given.option("What if it were this much less?", _TERMS, "SHARE")] = None,
     seed: given.Seed = 0,
     out: Elsewhere = None,
@@ -95,7 +104,8 @@ def plan(
     result = bayespipe.plan(
         folders,
         **given.picked(context, "budget repair_cost failure_cost renewal_cost job_cost costs"),
-        **given.picked(context, "years appraisal_years new_break_rate seed out"),
+        **given.picked(context, "years appraisal_years new_break_rate min_job_length street weight seed out"),
+        pipes=pipes or None,
         discount_rate=given.share("--discount-rate", discount_rate),
         lower_pressure=None if lower_pressure is None else given.share("--lower-pressure", lower_pressure),
         progress=not quiet,

@@ -16,6 +16,7 @@ from bayespipe.support.threads import in_threads
 
 LISTED_AGES = 200
 FARTHEST_AGE = 1e7
+WEIBULL_AGE = 50.0
 TRAINING_DRAWS = 32
 TOLERANCE = 0.004
 CHECKED_DRAWS = 6
@@ -56,6 +57,15 @@ class HazardCurves:
         hazards, errors, by_mode = zip(*in_threads(of_class, range(len(cohort.classes))), strict=True)
         modes = np.stack(by_mode, axis=1) if cohort.study.failure_modes else None
         return cls(cohort, ages, last_year, np.stack(hazards, axis=1), max(errors), modes)
+
+    @classmethod
+    def weibull(cls, cohort: Cohort, shape: Floats, hazard: Floats, oldest: int) -> Self:
+        """Return one Weibull curve for all classes, from draws of its `shape` and of its `hazard` at `WEIBULL_AGE`."""
+        ages = np.arange(oldest + 2.0)
+        cumulative = (hazard * WEIBULL_AGE / shape)[:, None] * (ages / WEIBULL_AGE) ** shape[:, None]
+        return cls(
+            cohort, ages, oldest + 1, np.broadcast_to(cumulative[:, None], (len(shape), len(cohort.classes), len(ages)))
+        )
 
     def of_draws(self, rows: Indices) -> Self:
         """Return the curves of some of the draws."""

@@ -14,6 +14,7 @@ from bayespipe.lifetime.curves import HazardCurves
 from bayespipe.support.arrays import Floats, Indices
 
 DRAWS_A_CHAIN = 250
+SHAPE, HAZARD = "weibull_shape", "weibull_hazard"
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ class Draws:
         return cls.from_dataset(posterior.exposure, with_effects(posterior.exposure, posterior.values), horizon)
 
     @classmethod
-    def from_dataset(cls, exposure: Exposure, posterior: xr.Dataset, horizon: int) -> "Draws":
-        """From draws under their names, as in posterior.nc."""
+    def from_dataset(cls, exposure: Exposure, posterior: xr.Dataset, horizon: int, *, weibull: bool = False) -> "Draws":
+        """From draws under their names, as in posterior.nc. With `weibull`, its two parameters replace the physics."""
         kept = np.arange(0, posterior.sizes["draw"], max(1, posterior.sizes["draw"] // DRAWS_A_CHAIN))
 
         def joined(name: str) -> Floats:
@@ -53,7 +54,11 @@ class Draws:
             else np.zeros((len(thetas), *(len(exposure.labels[dim]) for dim in dims)))
             for key, dims in EFFECT_DIMS.items()
         )
-        curves = HazardCurves.from_draws(exposure.cohort, thetas, int(exposure.age.max()) + 2 + horizon)
+        oldest = int(exposure.age.max()) + 2 + horizon
+        if weibull:
+            curves = HazardCurves.weibull(exposure.cohort, joined(SHAPE), joined(HAZARD), oldest)
+        else:
+            curves = HazardCurves.from_draws(exposure.cohort, thetas, oldest)
         return cls(exposure, kept, thetas, exposure.year_multipliers(years), curves, laid, modes)
 
     def thinned(self, most: int) -> "Draws":

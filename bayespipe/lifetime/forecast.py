@@ -1,18 +1,21 @@
 """Breaks to expect over the horizon, for the cohort and for each pipe."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.pipes_in_service import PipesInService, calendar_years, poisson
+from bayespipe.lifetime.pipes_in_service import PipesInService, calendar_years, poisson, side_by_side
 from bayespipe.lifetime.year_multipliers import YearMultipliers
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.dates import decimal_years, iso
 from bayespipe.support.outcome import QUANTILES, Outcome
 
 TOP_SHARE = 0.1
+RATE_METRES = 100_000
+"""A break rate is for this length and a year."""
 PIPE_COLUMNS = [
     "pipe_id",
     "cohort",
@@ -46,6 +49,24 @@ class Forecast(Count):
     end: str | None
     horizon_years: int
     by_year: list[Count]
+    rate: float | None = None
+    """Those breaks for 100 km and a year, with the ends of their interval. None without an inventory."""
+    rate_low: float | None = None
+    rate_high: float | None = None
+
+    @classmethod
+    def from_years(cls, means: Floats, counts: Floats, start: pd.Timestamp | None, metres: float) -> "Forecast":
+        """From each year's mean, and simulated `counts` with the year last. `metres` is 0 where it is not known."""
+        total, horizon = Count.from_draws(means.sum(), counts.sum(axis=-1)), len(means)
+        ends = {"rate": total.breaks, "rate_low": total.low, "rate_high": total.high}
+        return cls(
+            **dict(total)
+            | {name: breaks * RATE_METRES / (metres * horizon) for name, breaks in ends.items() if metres},
+            start=start and iso(start),
+            end=start and iso(start + pd.DateOffset(years=horizon)),
+            horizon_years=horizon,
+            by_year=[Count.from_draws(means[year], counts[..., year]) for year in range(horizon)],
+        )
 
 
 class NoForecast(Outcome):
@@ -57,6 +78,7 @@ class NoForecast(Outcome):
     start: None = None
     end: None = None
     horizon_years: int
+    rate: None = None
 
 
 @dataclass(frozen=True)
@@ -80,28 +102,43 @@ def predict(draws: Draws, horizon: int, rng: np.random.Generator) -> Prediction:
         )
     in_service, end = PipesInService.from_draws(draws), draws.exposure.end
     labels, cohort_of = np.unique(draws.exposure.cohort.labels, return_inverse=True)
+    cohort_of = cohort_of[draws.exposure.group_class[in_service.pipes["group"]]]
     if end is None:
-        counts, means, per_pipe = _first_failures(in_service, cohort_of, horizon, rng)
+        counts, means, per_pipe = _first_failures(in_service, cohort_of, len(labels), horizon, rng)
     else:
         multipliers = YearMultipliers.coming(in_service.draws, calendar_years(decimal_years([end])[0], horizon), rng)
-        counts, means, per_pipe = _repeat_breaks(in_service, cohort_of, multipliers, rng)
+        counts, means, per_pipe = _repeat_breaks(in_service, cohort_of, len(labels), multipliers, rng)
+    is_listed = draws.exposure.kind == "inventory"
+    metres = np.bincount(cohort_of, in_service.pipes["length_m"], len(labels)) if is_listed else np.zeros(len(labels))
+    table = None if draws.exposure.kind == "break-log" else _described(in_service, per_pipe, labels[cohort_of])
+    return _prediction(in_service.draws, labels, counts, means, metres.astype(float), table)
 
-    def forecast(mean: Floats, drawn: Floats) -> Forecast:
-        return Forecast(
-            **dict(Count.from_draws(mean.sum(), drawn.sum(axis=-1))),
-            start=end and iso(end),
-            end=end and iso(end + pd.DateOffset(years=horizon)),
-            horizon_years=horizon,
-            by_year=[Count.from_draws(mean[year], drawn[..., year]) for year in range(horizon)],
-        )
 
-    table, total = pd.DataFrame(per_pipe, in_service.pipes.index, PIPE_COLUMNS[4:6]), counts.sum(axis=0)
+def predict_network(parts: Sequence[Draws], horizon: int, rng: np.random.Generator) -> Prediction:
+    """As `predict`, for the fits of a whole network, whose cohorts are its materials. They share the coming winters."""
+    fits, shared = side_by_side(parts), int(rng.integers(2**63))
+    years, found, tables = calendar_years(decimal_years([parts[0].exposure.end])[0], horizon), [], []
+    for in_service in fits:
+        labels, material_of = np.unique(in_service.pipes["material"].to_numpy(str), return_inverse=True)
+        multipliers = YearMultipliers.coming(in_service.draws, years, rng, shared)
+        counts, means, per_pipe = _repeat_breaks(in_service, material_of, len(labels), multipliers, rng)
+        found.append((labels, counts, means, np.bincount(material_of, in_service.pipes["length_m"])))
+        tables.append(_described(in_service, per_pipe, labels[material_of]))
+    labels, counts, means, metres = map(np.concatenate, zip(*found, strict=True))
+    return _prediction(fits[0].draws, labels, counts, means, metres, pd.concat(tables))
+
+
+def _prediction(
+    draws: Draws, labels: np.ndarray, counts: Floats, means: Floats, metres: Floats, pipes: pd.DataFrame | None
+) -> Prediction:
+    """The four arrays run over the cohorts first."""
+    start, total, horizon = draws.exposure.end, counts.sum(axis=0), means.shape[1]
     return Prediction(
-        forecast(means.sum(axis=0), total),
-        _ranked(draws, table, horizon),
-        total.reshape(-1, len(in_service.draws.thetas), horizon)[0].astype(int),
-        in_service.draws.kept,
-        {str(label): forecast(means[index], counts[index]) for index, label in enumerate(labels)},
+        Forecast.from_years(means.sum(axis=0), total, start, metres.sum()),
+        pd.DataFrame(columns=PIPE_COLUMNS) if pipes is None else _ranked(pipes, horizon),
+        total.reshape(-1, len(draws.thetas), horizon)[0].astype(int),
+        draws.kept,
+        {str(label): Forecast.from_years(means[at], counts[at], start, metres[at]) for at, label in enumerate(labels)},
     )
 
 
@@ -111,20 +148,20 @@ def riskiest(pipes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _repeat_breaks(
-    in_service: PipesInService, cohort_of: Indices, multipliers: YearMultipliers, rng: np.random.Generator
+    in_service: PipesInService, cohort_of: Indices, cohorts: int, multipliers: YearMultipliers, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
-    """Forecast pipes that are repaired after each break.
+    """Forecast pipes that are repaired after each break. `cohort_of` gives each one's among the `cohorts`.
 
     Return simulated counts with shape (cohort, replicate, draw, year), their means with shape (cohort, year), and for
     each pipe its expected breaks and its chance of any.
     """
     rates, ahead = (
-        np.zeros((cohort_of.max() + 1, *multipliers.expected.shape)),
+        np.zeros((cohorts, *multipliers.expected.shape)),
         np.arange(multipliers.expected.shape[1]),
     )
     means, per_pipe = np.zeros((len(rates), len(ahead))), np.zeros((len(in_service.pipes), 2))
     for batch in in_service.batches():
-        hazard, cohort = batch.hazard(in_service.draws.curves, ahead), cohort_of[batch.pipe_class]
+        hazard, cohort = batch.hazard(in_service.draws.curves, ahead), cohort_of[batch.rows[0]]
         mean, coming = (
             batch.mean(hazard * multipliers.expected),
             (hazard * multipliers.drawn[0]).sum(axis=1, keepdims=True),
@@ -137,13 +174,13 @@ def _repeat_breaks(
 
 
 def _first_failures(
-    in_service: PipesInService, cohort_of: Indices, horizon: int, rng: np.random.Generator
+    in_service: PipesInService, cohort_of: Indices, cohorts: int, horizon: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
     """As `_repeat_breaks`, for lengths that fail once."""
-    counts = np.zeros((cohort_of.max() + 1, len(in_service.draws.thetas), horizon))
+    counts = np.zeros((cohorts, len(in_service.draws.thetas), horizon))
     means, per_pipe = np.zeros((len(counts), horizon)), np.zeros((len(in_service.pipes), 2))
     for batch in in_service.batches():
-        hazard, cohort = batch.hazard(in_service.draws.curves, np.arange(horizon)), cohort_of[batch.pipe_class]
+        hazard, cohort = batch.hazard(in_service.draws.curves, np.arange(horizon)), cohort_of[batch.rows[0]]
         chances = np.diff(-np.expm1(-hazard.cumsum(axis=1)), prepend=0, append=1).clip(0)
         counts[cohort] += rng.multinomial(len(batch.rows), chances / chances.sum(axis=1, keepdims=True))[:, :-1]
         means[cohort] += len(batch.rows) * chances[:, :-1].mean(axis=0)
@@ -151,23 +188,23 @@ def _first_failures(
     return counts, means, per_pipe
 
 
-def _ranked(draws: Draws, per_pipe: pd.DataFrame, horizon: int) -> pd.DataFrame:
-    """Rank 1 expects the most breaks for its length, which is where a metre of renewal does most."""
-    if draws.exposure.kind == "break-log":
-        return pd.DataFrame(columns=PIPE_COLUMNS)
-    exposure = draws.exposure
-    pipes = exposure.pipes.loc[per_pipe.index]
+def _described(in_service: PipesInService, per_pipe: Floats, cohorts: np.ndarray) -> pd.DataFrame:
+    pipes, exposure = in_service.pipes, in_service.draws.exposure
     classes = exposure.cohort.classes.iloc[exposure.group_class[pipes["group"]]].set_axis(pipes.index)
-    table = per_pipe.assign(
+    return pd.DataFrame(per_pipe, pipes.index, PIPE_COLUMNS[4:6]).assign(
         pipe_id=pipes["pipe_id"],
-        cohort=pd.Series(np.array(exposure.cohort.labels)[exposure.group_class[pipes["group"]]], pipes.index),
+        cohort=cohorts,
         length_m=pipes["length_m"],
         breaks_seen=pipes["breaks"],
         age=pipes["age_now"].round(1),
         diameter_mm=classes["diameter_mm"],
         wall_mm=classes["wall_mm"],
     )
-    table["breaks_per_km_year"] = 1000 * table["expected_breaks"] / table["length_m"] / horizon
+
+
+def _ranked(pipes: pd.DataFrame, horizon: int) -> pd.DataFrame:
+    """Rank 1 expects the most breaks for its length, which is where a metre of renewal does most."""
+    table = pipes.assign(breaks_per_km_year=1000 * pipes["expected_breaks"] / pipes["length_m"] / horizon)
     table = table.sort_values("breaks_per_km_year", ascending=False, kind="stable", ignore_index=True)
     table["rank"] = table.index + 1
     return table[[*PIPE_COLUMNS, "breaks_per_km_year", "age", "diameter_mm", "wall_mm"]]

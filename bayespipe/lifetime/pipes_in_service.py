@@ -1,6 +1,6 @@
 """The coming breaks of the pipes in service, a few like pipes at a time, so that memory stays flat."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -76,6 +76,13 @@ class PipesInService:
                 scale = unit_lengths[rows] / (prior + unit_lengths[rows] * draws.expected_so_far[:, group[rows]])
                 factor = draws.factors[:, group[rows[:1]]]
                 yield PipeBatch(rows, int(pipe_class), quarter / 4, factor, prior + seen[rows], scale)
+
+
+def side_by_side(parts: Sequence[Draws]) -> list[PipesInService]:
+    """Return the pipes of several fits, each with as many draws, so that their simulations can be added up."""
+    pipes = sum(int(draws.exposure.pipes["age_now"].count()) for draws in parts)
+    count = min(draws_to_use(pipes), *(len(draws.thetas) for draws in parts))
+    return [PipesInService.from_draws(draws.thinned(count)) for draws in parts]
 
 
 def draws_to_use(pipes: int) -> int:

@@ -22,28 +22,33 @@ class YearMultipliers:
     """Their means, with shape (draw, year)."""
     drawn: Floats
     """Simulated ones, with shape (replicate, draw, year)."""
+    underlying: Floats
+    """Simulated ones in average weather, with shape (draw, year)."""
 
     @classmethod
-    def coming(cls, draws: Draws, calendar: Indices, rng: np.random.Generator) -> Self:
+    def coming(cls, draws: Draws, calendar: Indices, rng: np.random.Generator, shared: int | None = None) -> Self:
         """Simulate these `calendar` years.
 
         The drift goes on from its latest level. A covariate that is not given for a year is drawn from the years
-        fitted.
+        fitted. Fits with as many draws that are given one `shared` seed meet the same winters and steps of the drift,
+        each in proportion to its own.
         """
-        size = (REPLICATES, len(draws.thetas), len(calendar))
+        size, ones = (REPLICATES, len(draws.thetas), len(calendar)), np.ones((len(draws.thetas), len(calendar)))
         if not draws.exposure.fitted_years:
-            return cls(np.ones(size[1:]), np.exp(_weather(draws, size, rng)))
-        years = draws.exposure.year_model
-        level, drawn = drift_draws(draws, rng)[:, -1:], _weather(draws, size, rng)
+            return cls(ones, np.exp(_weather(draws, size, rng)), ones)
+        years, level = draws.exposure.year_model, drift_draws(draws, rng)[:, -1:]
+        rng = rng if shared is None else np.random.default_rng(shared)
+        drawn, walk = _weather(draws, size, rng), np.zeros(size)
         if years.drifts:
             gaps = np.diff(calendar, prepend=years.calendar[-1]).clip(0)
-            drawn += mean_one(_draws_of(draws, DRIFT) * np.sqrt(gaps), rng.standard_normal(size)).cumsum(axis=-1)
-        expected, past = np.ones(size[1:]), np.nan_to_num(years.codes(years.calendar))
+            walk = mean_one(_draws_of(draws, DRIFT) * np.sqrt(gaps), rng.standard_normal(size)).cumsum(axis=-1)
+        drawn += walk
+        expected, past = ones, np.nan_to_num(years.codes(years.calendar))
         for year, given in enumerate(years.codes(calendar) if years.covariates.parameters else ()):
             options = _explained(draws, np.where(np.isnan(given), past, given))
             expected[:, year] = np.exp(options).mean(axis=1)
             drawn[..., year] += options[np.arange(size[1]), rng.integers(len(past), size=size[:2])]
-        return cls(expected * np.exp(level), np.exp(drawn + level))
+        return cls(expected * np.exp(level), np.exp(drawn + level), expected * np.exp(level + walk[0]))
 
 
 def replayed_years(draws: Draws, rng: np.random.Generator) -> Floats:

@@ -29,6 +29,10 @@ class Account:
     """How breaks with only coordinates were tied to pipes: counts, and distances in m."""
     unread_modes: dict[str, int] = field(default_factory=dict)
     """The commonest cells of the mode column that were not understood, each with its count among the breaks used."""
+    length_unit: str = "m"
+    """That of the inventory's lengths, as it was read."""
+    left_out_km: float | None = None
+    """The mains in service that the inventory lists and the records do not keep, such as those of other materials."""
     modes_sought: bool = True
     """False for records that were stored by a release that did not read failure modes."""
     settled: dict[str, Any] = field(default_factory=dict)

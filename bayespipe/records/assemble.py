@@ -10,6 +10,7 @@ from bayespipe.records.clean import Records, Window, in_order
 from bayespipe.records.join import among, parts_of, spelled_as
 from bayespipe.records.kinds import attributes
 from bayespipe.records.kinds.break_log import PREDATES, leave_out_follow_ups, leave_out_repeats
+from bayespipe.records.kinds.stand_ins import ASSUMED, lay_before_breaks
 from bayespipe.records.mode_column import MODE, MOST_UNREAD, commonest, unread_counts, with_modes_last
 from bayespipe.records.values.precision import last_day_in_service, latest_day, precision_of
 from bayespipe.records.window import keep_within
@@ -28,6 +29,7 @@ PIPE_COLUMNS = [
     "pressure_mpa",
     "retired",
     "listed_id",
+    ASSUMED,
     "geometry",
 ]
 
@@ -42,6 +44,7 @@ def assemble_inventory(
 ) -> Records:
     """Pipes and breaks both have `listed_id`, the id in their file. `unused` is as in `Records`."""
     account = logs[0].account
+    lay_before_breaks(inventories, logs, window)
     everything = pd.concat([part.rows for part in inventories], ignore_index=True)
     for part in inventories:
         part.leave_out(part.rows["retired"] < window.start, "retired before the window")

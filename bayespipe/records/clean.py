@@ -42,13 +42,14 @@ class Records:
         "inventory" has `pipes` and `breaks`, "break-log" has `breaks`, and "lifetimes" has `lifetimes`. Any of them may
         have `inspections` and `measurements` too, and "samples" has nothing else.
     material
-        The material that was selected.
+        The material that was selected, or "ALL" for a whole network.
     account
         The columns used, the rows left out, and what was assumed. `summary` gives it as plain values.
     window
         When breaks were being recorded.
     pipes
-        pipe_id, installed, retired, diameter_mm, length_m, wall_mm and pressure_mpa.
+        pipe_id, material, installed, retired, diameter_mm, length_m, wall_mm and pressure_mpa. In a whole network,
+        `assumed` lists what each pipe's row did not give.
     breaks
         pipe_id and date. If the log says how each break failed, the last column is mode: "ring", "hole", "split" or
         "joint", several of them as in "ring+hole", or "" if it is unknown.
@@ -105,6 +106,8 @@ class Records:
             "measurements_used": len(self.measurements),
             "yearly_used": len(self.yearly),
             "length_km": round(float(self.pipes["length_m"].sum()) / 1000, 6) if len(self.pipes) else None,
+            "left_out_km": self.account.left_out_km,
+            "length_unit": self.account.length_unit,
             "record_start": iso(self.window.start) if self.window else None,
             "record_end": iso(self.window.end) if self.window else None,
             "unrecorded_years": list(self.window.unrecorded_years) if self.window else [],
@@ -180,6 +183,14 @@ def _write_new(target: Path, write: Callable[[Path], object]) -> None:
         write(target)
     except OSError as error:
         raise InputError(f"{target}: cannot be written: {error.strerror or error}.") from None
+
+
+def of_material(records: Records, material: str) -> Records:
+    """Return the pipes and breaks of one material of a whole network, with no samples and an empty account."""
+    pipes = records.pipes[records.pipes["material"] == material].reset_index(drop=True)
+    breaks = records.breaks[records.breaks["pipe_id"].isin(pipes["pipe_id"])].reset_index(drop=True)
+    account = Account(length_unit=records.account.length_unit)
+    return Records(records.kind, material, account, records.window, pipes, breaks, yearly=records.yearly)
 
 
 def in_order(rows: pd.DataFrame, keys: list[str] | None = None) -> pd.DataFrame:

@@ -4,11 +4,15 @@ import pandas as pd
 
 from bayespipe.records.clean import Records
 from bayespipe.records.mode_column import MODE, mode_counts
+from bayespipe.records.values.dates import today
+from bayespipe.records.values.materials import ALL
 from bayespipe.support.dates import iso
 from bayespipe.support.failure_modes import MODES
+from bayespipe.support.lengths import Lengths
 from bayespipe.support.terminal import bullet, counted, flag, printable
 
 MOST_QUOTED = 5
+NOTABLE_LENGTH = 0.005
 
 
 def headline(records: Records) -> str:
@@ -28,7 +32,32 @@ def _failures(records: Records) -> str:
     if records.kind == "break-log":
         return f"{breaks} of {records.material} pipe {span}, with no inventory"
     pipes = counted(summary["pipes_used"], f"{records.material} pipe")
+    if records.material == ALL:
+        pipes = (
+            f"{counted(summary['pipes_used'], 'pipe')} of {counted(records.pipes['material'].nunique(), 'material')}"
+        )
     return f"{pipes} ({summary['length_km']:,.1f} km) with {breaks} {span}"
+
+
+def coverage(records: Records) -> str:
+    """Say how much of the network's length is left out. Empty if none is, or if that is not known."""
+    left_out, lengths, said = records.account.left_out_km, Lengths(records.account.length_unit), []
+    if left_out is None or records.window is None:
+        return ""
+    kept, waiting = (_km_in_service(pipes) for pipes in (records.pipes, records.waiting))
+    if left_out:
+        share = left_out / (left_out + kept + waiting)
+        decimals = 0 if 0.01 < share < 0.99 else 1
+        said.append(f"This leaves out {share:.{decimals}%} of the network ({lengths.distance(left_out)}).")
+        said += ["--material all takes every material."] * (records.material != ALL and share >= NOTABLE_LENGTH)
+    if waiting > NOTABLE_LENGTH * kept:
+        said.append("Nor does it cover" if said else "It does not cover")
+        said.append(f"the {lengths.distance(waiting)} laid since the records end.")
+    return " ".join(said)
+
+
+def _km_in_service(pipes: pd.DataFrame) -> float:
+    return float(pipes["length_m"][~(pipes["retired"] <= today())].sum() / 1000) if len(pipes) else 0.0
 
 
 def _modes(records: Records, suggest: bool) -> list[str]:
@@ -54,7 +83,7 @@ def _modes(records: Records, suggest: bool) -> list[str]:
 
 def describe_records(records: Records, suggest_modes: bool = True) -> str:
     """Return what was read, left out and assumed. `suggest_modes` points to `fit --modes` if breaks have types."""
-    account, lines = records.account, [printable(headline(records))]
+    account, lines = records.account, [printable(headline(records)), *filter(None, [bullet(coverage(records), "")])]
     for file, dropped in account.dropped.items():
         read = account.rows_read[file]
         lines += [

@@ -65,6 +65,7 @@ def merge_records(
     account = Account(
         columns=dict(before.columns), date_orders=dict(before.date_orders), selections=dict(before.selections)
     )
+    account.length_unit, account.left_out_km = before.length_unit, before.left_out_km
     sheets = {
         file: _open_as_before(source, file, needs, earlier, saved, options, account)
         for file, source, needs in (

@@ -37,7 +37,7 @@ class ReadOptions:
     ----------
     material
         Selects rows, or names the material of a file that has no such column. Several spellings of one material may be
-        given, as a list or with commas between them.
+        given, as a list or with commas between them. "all" takes the whole network.
     since
         The first day of the window: an ISO date, or a year for its 1 January.
     until

@@ -22,7 +22,7 @@ from bayespipe.records.options import ReadOptions, Source, Sources
 from bayespipe.records.roles import OWN_NAMES, ROLES, SCANNED
 from bayespipe.records.selection import place_selections
 from bayespipe.records.values.dates import ORDERS
-from bayespipe.records.values.materials import named_material
+from bayespipe.records.values.materials import ALL, named_material
 from bayespipe.records.values.numbers import DECIMAL_MARKS
 from bayespipe.records.values.units import checked_units
 from bayespipe.records.window import find_window
@@ -33,9 +33,11 @@ FILES = ("pipes", "breaks", "lifetimes", "inspections", "measurements")
 _ROLE_OF = {name: role for role, name in OWN_NAMES.items()} | {"depth_mm": "depth"}
 
 
-def read_records(sources: Sources, options: ReadOptions) -> Records:
-    """Read and clean the tables, and account for every row."""
+def read_records(sources: Sources, options: ReadOptions, sampled: str = DEFAULT_MATERIAL) -> Records:
+    """Read and clean the tables, and account for every row. A whole network's samples are of `sampled` pipe."""
     (pipes, breaks, lifetimes, inspections, measurements, yearly), options = sources, checked_options(options)
+    if named_material(options)[0] == ALL and (pipes is None or breaks is None):
+        raise InputError("--material all needs --pipes with --breaks. With other records, fit one material at a time.")
     if all(source is None for source in (pipes, breaks, lifetimes)) and not (
         inspections is None and measurements is None
     ):
@@ -46,7 +48,7 @@ def read_records(sources: Sources, options: ReadOptions) -> Records:
         )
     else:
         records = _read_failures(pipes, breaks, lifetimes, options)
-    records = with_yearly(with_samples(records, options, inspections, measurements), options, yearly)
+    records = with_yearly(with_samples(records, options, inspections, measurements, sampled=sampled), options, yearly)
     _note_idle_options(records, options)
     _note_choices(records, options)
     return records

@@ -3,6 +3,7 @@
 A pipe is renewed at the start of a year, and breaks are paid for in the middle of theirs.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,6 +15,7 @@ from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.mode_shares import fitted_drift, mode_weights
 from bayespipe.lifetime.pipes_in_service import PipesInService, calendar_years
 from bayespipe.lifetime.year_multipliers import YearMultipliers
+from bayespipe.renewal.jobs import NO_JOB
 from bayespipe.renewal.scheduling import NEVER
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.outcome import Outcome
@@ -39,6 +41,13 @@ class PlanTerms(Outcome):
     """Whose costs took the place of those four."""
     new_break_rate: float
     """Of renewed pipe, per km and year."""
+    new_material: str | None = None
+    """The network's newest material, if that rate is its."""
+    min_job_length: float | None = None
+    """In m. Neighbouring pipes are then joined into jobs, and `job_cost` is for each job."""
+    street: str | None = None
+    """These two name columns of the inventory."""
+    weight: str | None = None
 
     @property
     def discount(self) -> Floats:
@@ -94,27 +103,17 @@ class CostedPipes:
         """Each pipe's breaks a year once it is renewed."""
         return self.terms.new_break_rate * self.pipes["length_m"].to_numpy() / 1000
 
-    def values(self) -> tuple[Floats, Indices]:
-        """Return the expected present value of each renewal, with shape (pipe, year of the plan), and its best year.
+    def worths(self) -> Iterator[tuple[Indices, Floats]]:
+        """Yield some pipes' positions, and the expected present value of renewing each in each year of the appraisal.
 
-        The value is against never renewing. The best year is sought over the whole appraisal, and is NEVER where the
-        value is never above 0.
+        The value is against never renewing.
         """
         terms, ahead, new = self.terms, np.arange(self.terms.appraisal_years), self.new_rates[:, None]
         break_cost, renewal_cost = (self.pipes[[name]].to_numpy() for name in ("break_cost", "renewal_cost"))
-        values, best = np.zeros((len(self.pipes), terms.years)), np.zeros(len(self.pipes), np.intp)
         for batch in self.in_service.batches():
-            rows, mean = (
-                batch.rows,
-                batch.mean(batch.hazard(self.in_service.draws.curves, ahead) * self.multipliers.expected),
-            )
-            saved = (mean - new[rows]) * break_cost[rows] * terms.break_discount
-            worth = saved[:, ::-1].cumsum(axis=1)[:, ::-1] - renewal_cost[rows] * terms.discount
-            values[rows], best[rows] = (
-                worth[:, : terms.years],
-                np.where(worth.max(axis=1) > 0, worth.argmax(axis=1), NEVER),
-            )
-        return values, best
+            mean = batch.mean(batch.hazard(self.in_service.draws.curves, ahead) * self.multipliers.expected)
+            saved = (mean - new[batch.rows]) * break_cost[batch.rows] * terms.break_discount
+            yield batch.rows, saved[:, ::-1].cumsum(axis=1)[:, ::-1] - renewal_cost[batch.rows] * terms.discount
 
     def consequences(self, first: Indices, second: Indices, rng: np.random.Generator) -> PreventedBreaks:
         """Return what two schedules prevent. Each gives a year, or NEVER, for every pipe."""
@@ -145,10 +144,11 @@ class CostedPipes:
         """Return each draw's expected breaks during the plan, as things are and with `share` less pressure."""
         draws, ahead = self.in_service.draws, np.arange(self.terms.years)
         cohort = draws.exposure.cohort
-        usual = cohort.classes["era"].map(cohort.study.variables["pressure"].mean_in)
-        lowered = cohort.classes.assign(pressure_mpa=cohort.classes["pressure_mpa"].fillna(usual) * (1 - share))
-        curves = HazardCurves.from_draws(replace(cohort, classes=lowered), draws.thetas, draws.curves.last_year)
-        totals = np.zeros((2, len(draws.thetas)))
+        curves, totals = draws.curves, np.zeros((2, len(draws.thetas)))
+        if share:
+            usual = cohort.classes["era"].map(cohort.study.variables["pressure"].mean_in)
+            lowered = cohort.classes.assign(pressure_mpa=cohort.classes["pressure_mpa"].fillna(usual) * (1 - share))
+            curves = HazardCurves.from_draws(replace(cohort, classes=lowered), draws.thetas, curves.last_year)
         for batch in self.in_service.batches():
             hazards = np.array([batch.hazard(case, ahead) for case in (draws.curves, curves)])
             if cohort.study.failure_modes:  # each mode counts by its latest share, drift included
@@ -159,3 +159,27 @@ class CostedPipes:
                 axis=-1
             )
         return totals[0], totals[1]
+
+
+def job_values(parts: Sequence[CostedPipes], job: Indices) -> tuple[Floats, Indices]:
+    """Return the value of renewing each pipe, with shape (pipe, year of the plan), and each job's best year.
+
+    `job` gives the job of each pipe of all the `parts`, in order. The best year is sought over the whole appraisal, and
+    is NEVER where the job's value is never above 0.
+    """
+    terms, first, sizes = parts[0].terms, 0, np.bincount(job[job != NO_JOB])
+    values, best, joined = np.zeros((len(job), terms.years)), np.zeros(len(sizes), np.intp), np.flatnonzero(sizes > 1)
+    totals = np.zeros((len(joined), terms.appraisal_years))  # a job of one pipe needs no row, which spares memory
+    for part in parts:
+        for rows, worth in part.worths():
+            values[first + rows], jobs = worth[:, : terms.years], job[first + rows]
+            best[jobs[jobs != NO_JOB]] = _best_years(worth[jobs != NO_JOB])
+            shared = (jobs != NO_JOB) & (sizes[jobs] > 1)
+            np.add.at(totals, np.searchsorted(joined, jobs[shared]), worth[shared])
+        first += len(part.pipes)
+    best[joined] = _best_years(totals)
+    return values, best
+
+
+def _best_years(worth: Floats) -> Indices:
+    return np.where(worth.max(axis=1) > 0, worth.argmax(axis=1), NEVER)

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 import matplotlib.style
 from matplotlib.figure import Figure
 
-BLUE, GREY, ORANGE, INK = "#1d5fa8", "#9aa3ad", "#c4530a", "#1c2530"
-WIDTH = 9.0
+BLUE, GREY, ORANGE, GREEN, INK = "#1d5fa8", "#9aa3ad", "#c4530a", "#2e8b6f", "#1c2530"
+WIDTH, PHONE_WIDTH = 9.0, 4.0
 _STYLE = {
     "font.size": 10,
     "axes.titlesize": 10.5,

@@ -22,6 +22,11 @@ def breaks(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.1f}"
 
 
+def rate(value: float) -> str:
+    """A break rate, or a ratio of two."""
+    return f"{value:,.0f}" if value >= 19.95 else f"{value:.1f}" if value >= 0.095 else f"{value:.2f}"
+
+
 def money(value: float) -> str:
     """To three figures."""
     return f"{float(f'{value:.3g}') + 0:,.0f}"

@@ -9,14 +9,19 @@ from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from bayespipe.calibration.reduction.statistical import FEWEST_BREAKS
 from bayespipe.calibration.sampling.samplers import SAMPLERS
-from bayespipe.records.describe import headline
+from bayespipe.lifetime.industry_rates import SOURCE, SURVEY_RATES
+from bayespipe.records.describe import coverage, headline
+from bayespipe.records.values.materials import ALL, material_name
 from bayespipe.report import numbers
-from bayespipe.report.canvas import embedded, house_style
+from bayespipe.report.canvas import PHONE_WIDTH, WIDTH, embedded, house_style
+from bayespipe.report.contents import demoted, with_contents
 from bayespipe.report.decisions.backtest_text import score_table
-from bayespipe.report.decisions.plots import backtest_plot, plan_plot
+from bayespipe.report.decisions.plots import backtest_plot, budgets_plot, plan_plot
 from bayespipe.report.fit import plots
 from bayespipe.report.fit.answer import answer, class_name
 from bayespipe.report.fit.changes import describe_changes
@@ -24,18 +29,21 @@ from bayespipe.report.fit.failure_modes import informed_by, mode_findings
 from bayespipe.report.fit.lessons import MOVED, beyond_physics, grade, lessons
 from bayespipe.report.fit.maps import plan_map, risk_map
 from bayespipe.report.fit.optional_plots import further_plots
+from bayespipe.report.fit.rates import SHOWN_YEARS, group_name, rate_plot, when_passing
 from bayespipe.report.fit.sampler_plots import sampler_plots, summary_table
+from bayespipe.results.attention import worth_attention
 from bayespipe.results.backtest import Backtest
+from bayespipe.results.changes import RANKS_KEPT
 from bayespipe.results.exports import geometry_of
 from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.plan import Plan
 from bayespipe.support.failure_modes import PLURALS
 from bayespipe.support.faults import attempted
+from bayespipe.support.lengths import Lengths
 
 LISTED_PIPES = 500
 LISTED_CLASSES = 20
 _NO_REPORT = "The results are in the other files of this folder. <code>bayespipe report</code> tries again."
-_MATERIALS = {"CI": "Cast iron", "DI": "Ductile iron", "STEEL": "Steel", "CONCRETE": "Concrete"}
 
 
 def with_report(fit: Fit) -> tuple[Fit, str]:
@@ -48,40 +56,82 @@ def with_report(fit: Fit) -> tuple[Fit, str]:
 
 def render_report(fit: Fit, failed: list[str] | None = None) -> str:
     """Return the page. A plot that fails is left out, with a caution there and in `failed`."""
-    failed, table, geometry = [] if failed is None else failed, summary_table(fit), geometry_of(fit.records)
-    wanted = {"curves": plots.lifetime_curves, "priors": plots.prior_and_posterior, **further_plots(fit)}
-    wanted |= {"kinds": plots.breaks_by_kind} if fit.summary.checks else {}
-    wanted |= {"years": plots.breaks_by_year} if "year" in fit.summary.checks else {}
+    failed, geometry, records = [] if failed is None else failed, geometry_of(fit.records), fit.records
     with house_style():
-        figures = {name: _drawn(name, partial(draw, fit), failed) for name, draw in wanted.items()}
-        figures |= attempted("the sampler's plots", lambda: sampler_plots(fit, table), failed) or {}
-        decisions = {
+        model = _of_network(fit, failed) if fit.summary.materials else _of_model(fit, failed)
+        shown = {
+            **_of_first_page(fit, failed),
             "risk_map": attempted("the map", lambda: risk_map(fit.pipes, geometry), failed),
             **_of_plan(fit.plan, geometry, failed),
             **_of_backtest(fit.backtest, failed),
         }
     fit = with_cautions(fit, failed)
-    summary = fit.summary
+    summary, lengths, is_ranked = fit.summary, Lengths(records.account.length_unit), len(fit.pipes) > 0
+    listed = worth_attention(fit) if records.kind == "inventory" and is_ranked else fit.pipes.head(LISTED_PIPES)
+    limit = summary.settings.limit(lengths.unit)
+    values = shown | {
+        "summary": summary,
+        "study": fit.study,
+        "records": summary.records,
+        "lengths": lengths,
+        "said_already": summary.records["warnings"],
+        "material": "All" if records.material == ALL else material_name(records.material),
+        "headline": headline(records),
+        "coverage": coverage(records),
+        "answer": answer(fit),
+        "limit": limit,
+        "when_passing": partial(when_passing, limit=limit),
+        "group_name": partial(group_name, lengths=lengths, with_material=bool(summary.materials)),
+        "name_of": lambda life: class_name(life, summary.classes),
+        "changes": describe_changes(summary.changes) if summary.changes else [],
+        "leaders": fit.pipes.head(RANKS_KEPT).to_dict("records"),
+        "riskiest": listed.to_dict("records"),
+        "pipe_count": len(listed) if "reason" in listed else len(fit.pipes),
+    }
+    halves = {
+        "For managers": _rendered("for_managers.html", **values),
+        "For analysts": _rendered("for_analysts.html", **values, model=Markup(model)),
+    }
+    return _rendered("report.html", **values, halves=with_contents(halves))
+
+
+def _of_first_page(fit: Fit, failed: list[str]) -> dict[str, Any]:
+    """The plot of the break rate, also as a phone shows it. With no rate, that of the breaks in each year."""
+    if fit.summary.outlook:
+        wide, narrow = (_drawn("rate", partial(rate_plot, fit, width), failed) for width in (WIDTH, PHONE_WIDTH))
+        return {"first_plot": wide, "phone_plot": narrow}
+    has_years = "year" in fit.summary.checks
+    return {"first_plot": _drawn("years", partial(plots.breaks_by_year, fit), failed) if has_years else None}
+
+
+def _of_network(fit: Fit, failed: list[str]) -> str:
+    """Return the analyst's sections on each material."""
+    by_breaks = [one.material for one in fit.summary.materials if one.material in fit.materials]
+    physical = {name: Markup(demoted(_of_model(fit.materials[name], failed, in_network=True))) for name in by_breaks}
+    return _rendered("network_models.html", physical=physical, summary=fit.summary, fewest_breaks=FEWEST_BREAKS)
+
+
+def _of_model(fit: Fit, failed: list[str], *, in_network: bool = False) -> str:
+    """Return the analyst's sections on one fit of the physics. Within a network, the sampler's plots are left out."""
+    summary, table = fit.summary, summary_table(fit)
+    wanted = {"curves": plots.lifetime_curves, "priors": plots.prior_and_posterior, **further_plots(fit)}
+    wanted |= {"kinds": plots.breaks_by_kind} if summary.checks else {}
+    wanted |= {"years": plots.breaks_by_year} if "year" in summary.checks and summary.outlook else {}
+    figures = {name: _drawn(name, partial(draw, fit), failed) for name, draw in wanted.items()}
+    if not in_network:
+        figures |= attempted("the sampler's plots", lambda: sampler_plots(fit, table), failed) or {}
     return _rendered(
-        "report.html",
-        **decisions,
-        said_already=summary.records["warnings"],
-        pipe_count=len(fit.pipes),
+        "model.html",
         name_of=lambda life: class_name(life, summary.classes),
         summary=summary,
         study=fit.study,
         records=summary.records,
-        material=_MATERIALS.get(fit.records.material, fit.records.material),
-        headline=headline(fit.records),
-        answer=answer(fit),
         lessons=lessons(fit),
         beyond_physics=beyond_physics(fit),
         mode_findings=mode_findings(summary),
         informed_by=informed_by(summary),
         mode_names=PLURALS,
         moved=MOVED,
-        changes=describe_changes(summary.changes) if summary.changes else [],
-        riskiest=fit.pipes.head(LISTED_PIPES).to_dict("records"),
         classes=summary.classes[:LISTED_CLASSES],
         sampler=SAMPLERS[summary.diagnostics.sampler].label,
         arviz=table.to_dict("index"),
@@ -119,8 +169,13 @@ def _of_backtest(backtest: Backtest | None, failed: list[str]) -> dict[str, Any]
 def _of_plan(plan: Plan | None, geometry: pd.Series | None, failed: list[str]) -> dict[str, Any]:
     if plan is None:
         return {"plan": None}
+    lengths, budgets, jobs = Lengths(plan.summary.length_unit), plan.summary.budgets, plan.tables().get("jobs")
     return {
         "plan": plan.summary,
+        "lengths": lengths,
+        "job_count": 0 if jobs is None else len(jobs),
+        "jobs": [] if jobs is None else jobs.head(LISTED_PIPES).to_dict("records"),
+        "budgets_plot": budgets and _drawn("budgets", lambda: budgets_plot(budgets, lengths), failed),
         "renewals": plan.renewals.head(LISTED_PIPES).to_dict("records"),
         "plan_plot": _drawn("plan", lambda: plan_plot(plan.summary), failed),
         "plan_map": attempted("the plan's map", lambda: plan_map(plan.pipes, geometry), failed),
@@ -133,9 +188,10 @@ def _rendered(template: str, **values: Any) -> str:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {
-        name: getattr(numbers, name) for name in ("figure", "breaks", "years", "percent", "day", "count")
+        name: getattr(numbers, name) for name in ("figure", "breaks", "years", "percent", "day", "count", "rate")
     }
-    environment.filters |= {"grade": grade, "class_name": values.pop("name_of", str)}
+    environment.filters |= {"grade": grade, "material_name": material_name, "class_name": values.pop("name_of", str)}
+    environment.globals |= {"survey": SURVEY_RATES, "survey_source": SOURCE, "shown_years": SHOWN_YEARS}
     # The page may run this one script and no other, so no text of a user's can ever run.
     script = loader.get_source(environment, "tables.js")[0].replace("\r\n", "\n")
     digest = base64.b64encode(sha256(script.encode()).digest()).decode()

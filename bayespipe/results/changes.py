@@ -16,11 +16,9 @@ RANKS_KEPT = 20
 
 
 def changes_between(before: Fit, number: int, now: Fit) -> Changes:
-    main = now.summary.classes[0]
     kind = {"era", "diameter_mm", "wall_mm", "pressure_mpa", "covariates"}
-    same_kind = [
-        life for life in before.summary.classes if life.model_dump(include=kind) == main.model_dump(include=kind)
-    ]
+    main = [life.model_dump(include=kind) for life in now.summary.classes[:1]]
+    same_kind = [life for life in before.summary.classes if life.model_dump(include=kind) in main]
     gained = _break_counts(now).sub(_break_counts(before), fill_value=0)
     old_ids, new_ids, top = _ids(before.pipes), _ids(now.pipes), riskiest(now.pipes)
     ranks = pd.Series(before.pipes["rank"].to_numpy(), index=old_ids).groupby(level=0).min()

@@ -1,36 +1,38 @@
 """Write one fit's files into a directory, and read them back."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import xarray as xr
 
 from bayespipe.errors import InputError
-from bayespipe.records.clean import Records
+from bayespipe.records.clean import Records, of_material
 from bayespipe.results.exports import DIGITS, FIT_FILES, export_fit, read_backtest, read_plan
 from bayespipe.results.fit import Fit, with_cautions
-from bayespipe.results.summary import FORMAT_VERSION, Summary
+from bayespipe.results.summary import FORMAT_VERSION, NETWORK_FORMAT_VERSION, Summary
 from bayespipe.study.files import load_study, study_text
 from bayespipe.study.schema import Study
 from bayespipe.support import faults
 from bayespipe.support.spreadsheet import read_csv, write_csv
+from bayespipe.support.writing import folder_name
 
-SUMMARY, REPORT, RECORDS = "summary.json", "report.html", "records"
+SUMMARY, REPORT, DRAWS, RECORDS, MATERIALS = "summary.json", "report.html", "posterior.nc", "records", "materials"
 REPLACED = ".replaced"
 # The summary is last, so that whoever sees a new one finds the rest new too.
-OUTPUTS = ("curves.csv", "pipes.csv", "left_out.csv", "posterior.nc", "study.toml", REPORT, SUMMARY)
+OUTPUTS = ("curves.csv", "pipes.csv", "left_out.csv", DRAWS, "study.toml", REPORT, SUMMARY)
 _TABLES = ("pipes", "breaks", "lifetimes", "inspections", "measurements", "yearly", "log", "unused", "waiting")
 
 
 def write_contents(fit: Fit, report: str, directory: Path) -> Fit:
     """Return the fit, with a caution if its exports could not be made."""
     (directory / RECORDS).mkdir(parents=True)
-    write_draws(fit.posterior, fit.study, directory)
+    _write_results(fit, directory)
+    for material, own in fit.materials.items():
+        write_material(own, directory / MATERIALS / folder_name(material))
     for name in _TABLES:
         if len((table := getattr(fit.records, name)).columns):
             write_csv(table, directory / RECORDS / f"{name}.csv")
-    write_csv(fit.curves, directory / "curves.csv", DIGITS)
-    write_csv(fit.pipes, directory / "pipes.csv", DIGITS)
     write_csv(fit.records.account.in_row_order(), directory / "left_out.csv")
     try:
         export_fit(fit, directory)
@@ -41,14 +43,54 @@ def write_contents(fit: Fit, report: str, directory: Path) -> Fit:
             (directory / name).unlink(missing_ok=True)
         fit = with_cautions(fit, [f"Left out: {', '.join(FIT_FILES)}. {faults.describe_fault(error)}"])
     (directory / REPORT).write_text(report, encoding="utf-8")
-    (directory / SUMMARY).write_text(fit.summary.model_dump_json(indent=1) + "\n", encoding="utf-8")
+    _write_summary(fit, directory)
     return fit
+
+
+def write_material(fit: Fit, directory: Path) -> None:
+    """Write the fit of one material of a network. Its records are among the network's."""
+    directory.mkdir(parents=True, exist_ok=True)
+    _write_results(fit, directory)
+    _write_summary(fit, directory)
+
+
+def _write_results(fit: Fit, directory: Path) -> None:
+    write_draws(fit.posterior, fit.study, directory)
+    write_csv(fit.curves, directory / "curves.csv", DIGITS)
+    write_csv(fit.pipes, directory / "pipes.csv", DIGITS)
+
+
+def _write_summary(fit: Fit, directory: Path) -> None:
+    (directory / SUMMARY).write_text(fit.summary.model_dump_json(indent=1) + "\n", encoding="utf-8")
+
+
+def write_tree(draws: xr.DataTree, directory: Path) -> None:
+    """Write posterior.nc. It is made in memory, because HDF5 does not survive a full disk."""
+    (directory / DRAWS).write_bytes(bytes(draws.to_netcdf(engine="h5netcdf")))
+
+
+def read_draws(path: Path) -> xr.DataTree:
+    """Read a posterior.nc whole."""
+    with xr.open_datatree(path, engine="h5netcdf") as stored:
+        return stored.load()
+
+
+def read_material(directory: Path, records: Records) -> Fit:
+    """Read what `write_material` wrote. `records` are that material's own, or a whole network's."""
+    summary = Summary.model_validate_json((directory / SUMMARY).read_bytes())
+    own = of_material(records, summary.records["material"])
+    sampled = [name for name in ("inspections", "measurements") if summary.records[f"{name}_used"]]
+    return _with_results(summary, replace(own, **{name: getattr(records, name) for name in sampled}), directory)
+
+
+def _with_results(summary: Summary, records: Records, directory: Path) -> Fit:
+    curves, pipes = (read_csv(directory / f"{name}.csv") for name in ("curves", "pipes"))
+    return Fit(summary, load_study(directory / "study.toml"), records, read_draws(directory / DRAWS), curves, pipes)
 
 
 def write_draws(draws: xr.DataTree, study: Study, directory: Path) -> None:
     """Write posterior.nc, and the study that it came from."""
-    # Made in memory, because HDF5 does not survive a full disk.
-    (directory / "posterior.nc").write_bytes(bytes(draws.to_netcdf(engine="h5netcdf")))
+    write_tree(draws, directory)
     (directory / "study.toml").write_text(study_text(study), encoding="utf-8")
 
 
@@ -70,18 +112,14 @@ def read_contents(directory: Path, folder: Path) -> Fit:
         names = [*needed[summary.records["kind"]]]
         names += [name for name in ("inspections", "measurements", "yearly") if summary.records.get(f"{name}_used")]
         tables = {name: read_csv(directory / RECORDS / f"{name}.csv") for name in names}
-        with xr.open_datatree(directory / "posterior.nc", engine="h5netcdf") as stored:
-            posterior = stored.load()
-        return Fit(
-            summary,
-            load_study(directory / "study.toml"),
-            Records.restored(summary.records, read_csv(directory / "left_out.csv"), **tables),
-            posterior,
-            read_csv(directory / "curves.csv"),
-            read_csv(directory / "pipes.csv"),
-            folder,
-            read_backtest(_in_place(directory / "backtest")),
-            read_plan(_in_place(directory / "plan"), folder),
+        records = Records.restored(summary.records, read_csv(directory / "left_out.csv"), **tables)
+        physical = [one.material for one in summary.materials if one.model == "physics"]
+        return replace(
+            _with_results(summary, records, directory),
+            folder=folder,
+            backtest=read_backtest(_in_place(directory / "backtest")),
+            plan=read_plan(_in_place(directory / "plan"), folder),
+            materials={name: read_material(directory / MATERIALS / folder_name(name), records) for name in physical},
         )
     except InputError:
         raise
@@ -96,8 +134,8 @@ def check_version(summary: Path) -> None:
         version = json.loads(summary.read_bytes())["format_version"]
     except (OSError, ValueError, KeyError, TypeError):
         return
-    if version != FORMAT_VERSION:
+    if version not in (FORMAT_VERSION, NETWORK_FORMAT_VERSION):
         raise InputError(
             f"{summary.parent} has format version {version}, and this bayespipe reads up to version "
-            f"{FORMAT_VERSION}. Upgrade to a newer bayespipe to open it."
+            f"{NETWORK_FORMAT_VERSION}. Upgrade to a newer bayespipe to open it."
         )

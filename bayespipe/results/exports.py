@@ -1,5 +1,6 @@
 """Results as tables for other programs: CSV, a workbook, and GeoJSON where the pipes have shapes."""
 
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -7,32 +8,37 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.lifetime.forecast import Forecast
+from bayespipe.lifetime.outlook import Outlook
 from bayespipe.records.clean import Records
 from bayespipe.records.kinds.geometry import shapes_of
+from bayespipe.results.attention import worth_attention
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.fit import Fit
 from bayespipe.results.plan import Plan, PlanSummary
 from bayespipe.results.summary import Summary
+from bayespipe.support.outcome import Outcome
 from bayespipe.support.spreadsheet import read_csv, write_csv, write_workbook
 
 DIGITS = 7
 CHUNK = 50_000
 NETWORK = "All"
 BACKTEST, PLAN = "backtest.json", "plan.json"
-FIT_FILES = ("forecast.csv", "results.xlsx", "pipes.geojson")
+FIT_FILES = ("forecast.csv", "rates.csv", "attention.csv", "results.xlsx", "pipes.geojson")
 BACKTEST_FILES = (
     *(f"backtest_{name}.csv" for name in ("years", "models", "deciles", "capture")),
     "backtest.xlsx",
     BACKTEST,
 )
-PLAN_FILES = ("plan.csv", "plan_policies.csv", "plan_years.csv", "plan.xlsx", "plan.geojson", PLAN)
+_PLAN_TABLES = {"pipes": "plan.csv", **{name: f"plan_{name}.csv" for name in ("policies", "years", "budgets", "jobs")}}
+PLAN_FILES = (*_PLAN_TABLES.values(), "plan.xlsx", "plan.geojson", PLAN)
 NOT_CONVERGED = "The fit did not converge. Do not use these numbers."
 INTERVALS = "Columns that end in low and high are the ends of a 90% interval."
 
 
 def forecast_table(summary: Summary) -> pd.DataFrame:
-    """A row for each year ahead, for the network and for each cohort."""
+    """A row for each year ahead, for the network and for each cohort or material."""
     forecasts = [(NETWORK, summary.forecast), *((cohort.cohort, cohort.forecast) for cohort in summary.cohorts)]
+    forecasts += [(one.material, one.forecast) for one in summary.materials]
     rows = [
         {
             "cohort": name,
@@ -47,6 +53,16 @@ def forecast_table(summary: Summary) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["cohort", "years_ahead", "start", "breaks", "low", "high"])
 
 
+def rates_table(outlook: Outlook) -> pd.DataFrame:
+    """A row for each year ahead, for the network, each of several materials, and each leading group of pipe."""
+    curves = {NETWORK: outlook.rates} | outlook.by_material
+    for group in outlook.groups:
+        curves["{}, {:g} to {:g} mm, laid in the {}s".format(group.material, *group.diameter_mm, group.decade)] = (
+            group.rates
+        )
+    return pd.concat({name: rates.table() for name, rates in curves.items()}, names=["group"]).reset_index(level=0)
+
+
 def geometry_of(records: Records) -> pd.Series | None:
     """Well-known text by pipe id. None without shapes, or without the extra that reads them."""
     if "geometry" not in records.pipes or not find_spec("shapely"):
@@ -56,15 +72,27 @@ def geometry_of(records: Records) -> pd.Series | None:
 
 def export_fit(fit: Fit, directory: Path) -> None:
     summary, forecast = fit.summary, forecast_table(fit.summary)
-    shown = {"label", "unit", "median", "low", "high", "contraction"}
-    parameters = [
-        {"parameter": name, **result.model_dump(include=shown)} for name, result in summary.parameters.items()
-    ]
     notes = [*[NOT_CONVERGED] * (not fit.converged), *summary.cautions, *summary.records["warnings"], INTERVALS]
-    sheets = {"forecast": forecast, "pipes": fit.pipes, "parameters": pd.DataFrame(parameters), "curves": fit.curves}
-    write_csv(forecast, directory / "forecast.csv", DIGITS)
+    sheets = {"forecast": forecast, "pipes": fit.pipes, "parameters": _parameters(fit), "curves": fit.curves}
+    if summary.outlook:
+        sheets |= {"rates": rates_table(summary.outlook), "attention": worth_attention(fit)}
+    for name in sheets.keys() & {"forecast", "rates", "attention"}:
+        write_csv(sheets[name], directory / f"{name}.csv", DIGITS)
     write_workbook(sheets, [*["These records are simulated."] * summary.simulated, *notes], directory / "results.xlsx")
     _write_geojson(fit.pipes, geometry_of(fit.records), directory / "pipes.geojson")
+
+
+def _parameters(fit: Fit) -> pd.DataFrame:
+    """A whole network has those of each of its fits, with the materials that it is for."""
+    fitted: dict[str, Mapping[str, Outcome]] = {name: own.summary.parameters for name, own in fit.materials.items()}
+    fitted |= {", ".join(process.materials): process.parameters for process in fit.summary.statistical_fits}
+    shown = {"label", "unit", "median", "low", "high", "contraction"}
+    rows = [
+        {"parameter": name, **result.model_dump(include=shown), **({"material": material} if material else {})}
+        for material, parameters in (fitted or {"": fit.summary.parameters}).items()
+        for name, result in parameters.items()
+    ]
+    return pd.DataFrame(rows)
 
 
 def export_backtest(backtest: Backtest, directory: Path) -> None:
@@ -77,8 +105,8 @@ def export_backtest(backtest: Backtest, directory: Path) -> None:
 
 def export_plan(plan: Plan, geometry: pd.Series | None, directory: Path) -> None:
     tables, summary = plan.tables(), plan.summary
-    for name, file in (("pipes", "plan"), ("policies", "plan_policies"), ("years", "plan_years")):
-        write_csv(tables[name], directory / f"{file}.csv", 10)
+    for name in tables.keys() & _PLAN_TABLES:
+        write_csv(tables[name], directory / _PLAN_TABLES[name], 10)
     write_workbook(tables, [*summary.findings, *summary.cautions, INTERVALS], directory / "plan.xlsx")
     _write_geojson(plan.renewals, geometry, directory / "plan.geojson")
     (directory / PLAN).write_text(summary.model_dump_json(indent=1) + "\n", encoding="utf-8")

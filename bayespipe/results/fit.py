@@ -25,7 +25,7 @@ class Fit:
     summary
         What summary.json holds: the forecast, each class's lives, the parameters, the diagnostics and the cautions.
     study
-        With all its defaults filled in.
+        With all its defaults filled in. For a whole network, the one that was given, or cast iron's.
     records
         As they were cleaned.
     posterior
@@ -40,6 +40,9 @@ class Fit:
         There once the folder has been back-tested.
     plan
         There once the folder has been planned from.
+    materials
+        For a whole network, the fit of each material that has physics, by its name. Those hold the classes and the
+        parameters. The network's own `posterior` has its forecast and the draws of the statistical materials.
     """
 
     summary: Summary = field(repr=False)
@@ -51,6 +54,7 @@ class Fit:
     folder: Path | None = None
     backtest: Backtest | None = field(default=None, repr=False)
     plan: Plan | None = field(default=None, repr=False)
+    materials: dict[str, "Fit"] = field(default_factory=dict, repr=False)
 
     @property
     def converged(self) -> bool:
@@ -58,18 +62,21 @@ class Fit:
         return self.summary.converged
 
     def _repr_html_(self) -> str:
-        summary = self.summary
-        forecast, life = summary.forecast, summary.classes[0].service_life
-        lines = [f"Typical service life: {life.median:.0f} years (90% interval {life.low:.0f} to {life.high:.0f})."]
+        summary, forecast, lines = self.summary, self.summary.forecast, []
         if forecast.breaks is not None:
             interval = f"90% interval {forecast.low:,} to {forecast.high:,}"
-            lines.insert(0, f"{forecast.breaks:,.0f} breaks in {forecast.horizon_years} years ({interval}).")
+            lines.append(f"{forecast.breaks:,.0f} breaks in {forecast.horizon_years} years ({interval}).")
+        if forecast.rate is not None:
+            lines.append(f"That is {forecast.rate:.3g} for 100 km and a year.")
+        if life := summary.determined_life:
+            lines.append(
+                f"Typical service life: {life.median:.0f} years (90% interval {life.low:.0f} to {life.high:.0f})."
+            )
         shown = ["label", "unit", "median", "low", "high", "contraction"]
         table = pd.DataFrame(map(dict, summary.parameters.values()), columns=shown)
         lines += [*summary.cautions, *summary.records["warnings"]]
-        return card(
-            f"{self.study.name}{' (simulated records)' * summary.simulated}", lines, table, converged=self.converged
-        )
+        name = "The whole network" if summary.materials else self.study.name
+        return card(f"{name}{' (simulated records)' * summary.simulated}", lines, table, converged=self.converged)
 
 
 def with_cautions(fit: Fit, cautions: list[str]) -> Fit:
@@ -79,6 +86,8 @@ def with_cautions(fit: Fit, cautions: list[str]) -> Fit:
 
 def own_draws(fit: Fit, trace: Any) -> xr.Dataset:
     """The posterior group of an analyst's `trace`, once it is seen to hold all that the fit's does."""
+    if fit.summary.materials:
+        raise InputError('This fit is of a whole network. Give that of one material, such as fit.materials["CI"].')
     try:
         draws = trace["posterior"]
     except (KeyError, TypeError, IndexError):

@@ -21,12 +21,13 @@ from bayespipe.errors import InputError
 from bayespipe.results.contents import OUTPUTS, REPLACED, REPORT, SUMMARY, check_version, read_contents, write_contents
 from bayespipe.results.exports import BACKTEST_FILES, FIT_FILES, PLAN_FILES
 from bayespipe.results.fit import Fit
+from bayespipe.support.batch import CHECKPOINTS
 from bayespipe.support.writing import SavedError, keeping, patiently, write_errors
 
 FITS, LOCK, DRAFT = "fits", ".bayespipe.lock", ".bayespipe.draft"
 _KEPT_REPORT = "kept"
 Result = TypeVar("Result")
-_IGNORED = {LOCK, DRAFT, ".DS_Store", "Thumbs.db", "desktop.ini"}
+_IGNORED = {LOCK, DRAFT, CHECKPOINTS, ".DS_Store", "Thumbs.db", "desktop.ini"}
 # Each copy at the top, and where it is kept within a fit.
 _KEPT_AS = {
     **{name: f"backtest/{name}" for name in BACKTEST_FILES},

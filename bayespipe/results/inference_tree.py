@@ -1,6 +1,7 @@
 """What posterior.nc holds, in the groups that ArviZ knows."""
 
 import json
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ from bayespipe.calibration.diagnostics.power_scaling import log_prior
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.sampling.posterior import Posterior, as_dataset, with_effects
 from bayespipe.lifetime.forecast import Prediction
+from bayespipe.results.materials import statistical_group
 from bayespipe.results.summary import Summary
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.validation.pointwise import LogLikelihood
@@ -24,12 +26,8 @@ def inference_tree(
     summary: Summary,
 ) -> xr.DataTree:
     """`prior` is draw by parameter. `replicated` is breaks by draw and period, for the `kept` draws of each chain."""
-    exposure, values, chains = posterior.exposure, posterior.values, len(posterior.thetas)
+    exposure, values = posterior.exposure, posterior.values
     period = {"year": exposure.years} if len(exposure.years) else {"age": np.arange(exposure.age.shape[1])}
-
-    def predictive(counts: Floats, draws: Indices, axis: dict[str, np.ndarray]) -> xr.Dataset:
-        coords = {"chain": np.arange(chains), "draw": draws, **axis}
-        return xr.Dataset({"breaks": (list(coords), counts.reshape(chains, len(draws), -1))}, coords)
 
     attributes = _attributes(summary)
     groups = {
@@ -45,10 +43,26 @@ def inference_tree(
     if exposure.breaks.any():
         seen = exposure.breaks.sum(axis=0).astype(int)
         groups["observed_data"] = xr.Dataset({"breaks": (list(period), seen)}, period)
-        groups["posterior_predictive"] = predictive(replicated, kept, period)
-    if len(coming := prediction.counts):
-        groups["predictions"] = predictive(coming, prediction.kept, {"years_ahead": np.arange(1, coming.shape[1] + 1)})
+        groups["posterior_predictive"] = _predictive(replicated, kept, period)
+    if len(prediction.counts):
+        groups["predictions"] = _predictions(prediction)
     return xr.DataTree.from_dict(groups)
+
+
+def network_tree(statistical: Sequence[xr.Dataset], prediction: Prediction, summary: Summary) -> xr.DataTree:
+    """For a whole network: its forecast, and the draws of each of its statistical fits."""
+    groups = {"/": xr.Dataset(attrs=_attributes(summary)), "predictions": _predictions(prediction)}
+    return xr.DataTree.from_dict(groups | {statistical_group(at): draws for at, draws in enumerate(statistical)})
+
+
+def _predictions(prediction: Prediction) -> xr.Dataset:
+    years = np.arange(1, prediction.counts.shape[1] + 1)
+    return _predictive(prediction.counts, prediction.kept, {"years_ahead": years})
+
+
+def _predictive(counts: Floats, draws: Indices, axis: dict[str, np.ndarray]) -> xr.Dataset:
+    coords = {"chain": np.arange(len(counts) // len(draws)), "draw": draws, **axis}
+    return xr.Dataset({"breaks": (list(coords), counts.reshape(-1, len(draws), counts.shape[1]))}, coords)
 
 
 def _log_likelihood(by_record: LogLikelihood) -> xr.Dataset:

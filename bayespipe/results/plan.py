@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from bayespipe.renewal.benefits import PlanTerms
+from bayespipe.renewal.budgets import Budgets
 from bayespipe.renewal.policies import Policy
 from bayespipe.support.notebook import card
 from bayespipe.support.outcome import INTERVAL, Expected, Outcome
@@ -22,6 +23,8 @@ class LowerPressure(Outcome):
     """Whether the records narrowed the ratio of pressure to strength. If not, the figures follow from the priors."""
     modes: list[str] = Field(default_factory=list)
     """The failure modes that it changes, if every fit has modes."""
+    materials: list[str] = Field(default_factory=list)
+    """The materials that it changes, if a network has others, whose models have no pressure."""
 
 
 class PlanSummary(Outcome):
@@ -37,8 +40,11 @@ class PlanSummary(Outcome):
     optimality_gap: float
     """No schedule's expected net benefit exceeds the plan's by more than this share."""
     lower_pressure: LowerPressure | None
+    budgets: Budgets | None = None
     cautions: list[str]
     terms: PlanTerms
+    length_unit: str = "m"
+    """That of the inventory, for the report. Every figure here is in km and m all the same."""
     seed: int
 
 
@@ -71,15 +77,26 @@ class Plan:
         return self.pipes[self.pipes["renewal_year"].notna()].astype({"renewal_year": int})
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """`renewals`, `policies`, `years` and `pipes`."""
+        """`renewals`, `policies`, `years` and `pipes`, with `budgets` and `jobs` where the plan has them."""
         policies = self.summary.policies
         years = [{"policy": policy.name, **year.model_dump()} for policy in policies for year in policy.by_year]
+        paths = self.summary.budgets.paths if self.summary.budgets else []
+        rates = [path.rates.table().assign(path=path.name, budget=path.budget) for path in paths]
         return {
             "renewals": self.renewals,
+            **({"jobs": self._jobs()} if "job" in self.pipes else {}),
             "policies": pd.json_normalize([policy.model_dump(exclude={"by_year"}) for policy in policies], sep="_"),
             "years": pd.json_normalize(years, sep="_"),
+            **({"budgets": pd.concat(rates, ignore_index=True)} if rates else {}),
             "pipes": self.pipes,
         }
+
+    def _jobs(self) -> pd.DataFrame:
+        """A row for each job to do. `pipe_id` is its longest pipe."""
+        by_job = self.renewals.astype({"job": int}).sort_values("length_m", ascending=False).groupby("job")
+        firsts = [name for name in ("renewal_year", "street", "pipe_id") if name in self.pipes]
+        sums = by_job[["length_m", "breaks_seen", "renewal_cost", "breaks_avoided", "net_benefit"]].sum()
+        return by_job[firsts].first().assign(pipes=by_job.size()).join(sums).reset_index()
 
     def _repr_html_(self) -> str:
         lines = [*self.summary.findings, *self.summary.cautions]

@@ -9,17 +9,25 @@ from bayespipe.calibration.sampling.convergence import Diagnostics
 from bayespipe.lifetime.cohorts import CohortResult
 from bayespipe.lifetime.forecast import Count, Forecast, NoForecast
 from bayespipe.lifetime.free_effects import FreeEffects
+from bayespipe.lifetime.industry_rates import DEFAULT_LIMIT
 from bayespipe.lifetime.lives import ClassLife
 from bayespipe.lifetime.mode_shares import ModeResult
+from bayespipe.lifetime.outlook import Outlook
 from bayespipe.lifetime.statistical import Statistical
+from bayespipe.results.materials import MaterialResult, StatisticalFit
 from bayespipe.study.assumptions import Assumption
+from bayespipe.support.lengths import Lengths
 from bayespipe.support.outcome import INTERVAL, Estimate, Outcome
 from bayespipe.validation.break_checks import BinComparison
+from bayespipe.validation.cautions import LEAST_PHYSICS_SHARE
 from bayespipe.validation.loo import ModelElpd
 from bayespipe.validation.mode_checks import ModeChecks
 from bayespipe.validation.predictive import Predictive
 
+WIDEST_LIFE = 2.0  # the upper end of its interval over the lower
 FORMAT_VERSION = 1
+NETWORK_FORMAT_VERSION = 2
+"""Only a whole network's folder has this one, which holds more than the first release could read."""
 
 
 class Settings(Outcome):
@@ -33,6 +41,12 @@ class Settings(Outcome):
     compare: dict[str, str] = Field(default_factory=dict)
     """The other models to score, each as the text of its study."""
     simulated: bool = False
+    rate_limit: float | None = None
+    """As it was given: in breaks a year for 100 km, or for 100 miles if the inventory is in feet."""
+
+    def limit(self, length_unit: str) -> float:
+        """Return the break rate that ends a group's life, for 100 km and a year. `length_unit` is the inventory's."""
+        return DEFAULT_LIMIT if self.rate_limit is None else self.rate_limit / Lengths(length_unit).rate(1.0)
 
 
 class Truth(Outcome):
@@ -79,6 +93,11 @@ class Summary(Outcome):
     converged: bool
     interval: float = INTERVAL
     forecast: Forecast | NoForecast
+    outlook: Outlook | None = None
+    """None without an inventory."""
+    materials: list[MaterialResult] = Field(default_factory=list)
+    """Only a whole network has these two. Its classes, parameters and checks are in the fits of its materials."""
+    statistical_fits: list[StatisticalFit] = Field(default_factory=list)
     classes: list[ClassLife]
     """The largest first."""
     cautions: list[str]
@@ -112,3 +131,25 @@ class Summary(Outcome):
     @property
     def simulated(self) -> bool:
         return self.truth is not None or self.settings.simulated
+
+    @property
+    def why_life_is_unknown(self) -> str | None:
+        """Why the records do not determine the largest class's service life. None if they do."""
+        if not self.classes:
+            return "each material has its own"
+        life, (first, last) = self.classes[0].service_life, self.classes[0].ages_watched
+        share = self.free_terms.physics_share if self.free_terms else None
+        reasons = {
+            "they hold no failures": self.records["kind"] == "samples",
+            "they do not list the pipes that never broke": self.records["kind"] == "break-log"
+            or self.forecast.breaks is None,
+            "the physics explains little of their pattern": bool(share and share.median < LEAST_PHYSICS_SHARE),
+            f"it lies outside the ages that they cover ({first} to {last})": not first <= life.median <= last,
+            "they allow too wide a range": life.high > WIDEST_LIFE * life.low,
+        }
+        return next((reason for reason, applies in reasons.items() if applies), None)
+
+    @property
+    def determined_life(self) -> Estimate | None:
+        """That service life, if the records determine it."""
+        return None if self.why_life_is_unknown else self.classes[0].service_life

@@ -28,7 +28,8 @@ def default_template(material: str) -> Path:
     if material not in DEFAULT_BY_MATERIAL:
         raise InputError(
             f"There is no default study for {material}, only for {', '.join(DEFAULT_BY_MATERIAL)}. "
-            f'Write one with material = "{material}" (bayespipe init gives a start) and pass it with --study.'
+            f'Write one with material = "{material}" (bayespipe init gives a start) and pass it with --study. '
+            "Or give --material all, which forecasts it statistically."
             f"{_HINTS.get(material, '')}"
         )
     return template_path(DEFAULT_BY_MATERIAL[material])

@@ -24,6 +24,9 @@ _TEXT = (
     "fit",
     "model",
     "parameter",
+    "assumed",
+    "group",
+    "street",
 )
 COVARIATE = "covariate:"
 """Starts the name of any other column of text."""

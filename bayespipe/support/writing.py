@@ -1,11 +1,13 @@
 """Write results without losing them, though a virus scanner or a network share may refuse any operation for a while."""
 
 import errno
+import re
 import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from hashlib import sha256
 from pathlib import Path
 from typing import TypeVar
 
@@ -74,3 +76,10 @@ def write_elsewhere(folder: Path | None, write: Callable[[Path], None]) -> Path 
             return kept
         return kept
     return None
+
+
+def folder_name(value: str) -> str:
+    """Return a name that is safe on any system. One that had to change has a hash, which is the same in every run."""
+    plain = re.sub("[^A-Za-z0-9]+", "-", value).strip("-")[:40]
+    exact = plain.replace("-", " ") == value and not re.fullmatch(r"(?i)fits|con|prn|aux|nul|(com|lpt)\d", plain)
+    return plain if exact else f"{plain}-{sha256(value.encode()).hexdigest()[:6]}".lstrip("-")

@@ -1,6 +1,7 @@
 """One cut of a back-test: what a fit, and its rivals, expected of the time after its records end."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from bayespipe.calibration.reduction.dated_breaks import season_of
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count
-from bayespipe.lifetime.pipes_in_service import PipesInService, poisson
+from bayespipe.lifetime.pipes_in_service import PipesInService, poisson, side_by_side
 from bayespipe.lifetime.year_multipliers import YearMultipliers
 from bayespipe.records.clean import Records, Window
 from bayespipe.support.arrays import Floats, Indices
@@ -99,6 +100,12 @@ class LaterBreaks:
         edges = [window.start, *(pd.Timestamp(year, 1, 1) for year in years[1:]), window.end]
         return cls(edges, years, (years - cut).clip(0), pipes["length_m"].to_numpy(), shares, watched, breaks)
 
+    def of_each(self, fits: Sequence[PipesInService]) -> Iterator[Self]:
+        """Yield what happened to each fit's pipes, where those of all the `fits` follow one another."""
+        edges = np.cumsum([0, *(len(fit.pipes) for fit in fits)])
+        for rows in map(slice, edges, edges[1:]):
+            yield replace(self, lengths=self.lengths[rows], watched=self.watched[rows], breaks=self.breaks[rows])
+
 
 @dataclass(frozen=True)
 class PipeForecast:
@@ -111,8 +118,13 @@ class PipeForecast:
     log_scores: Floats
 
     @classmethod
-    def from_draws(cls, in_service: PipesInService, multipliers: YearMultipliers, future: LaterBreaks) -> Self:
-        """Forecast the years of `future`."""
+    def from_fits(cls, fits: Sequence[PipesInService], coming: Sequence[YearMultipliers], future: LaterBreaks) -> Self:
+        """Forecast the years of `future`, for the pipes of one fit after those of another."""
+        each = map(cls._of_one, fits, coming, future.of_each(fits))
+        return cls(*map(np.concatenate, zip(*each, strict=True)))
+
+    @staticmethod
+    def _of_one(in_service: PipesInService, multipliers: YearMultipliers, future: LaterBreaks) -> tuple[Floats, ...]:
         means, log_scores = np.zeros(future.breaks.shape), np.zeros(len(future.lengths))
         for batch in in_service.batches():
             hazard, seen = batch.hazard(in_service.draws.curves, future.ahead), future.breaks[batch.rows].sum(axis=1)
@@ -123,11 +135,11 @@ class PipeForecast:
                 seen[broke], batch.shape[:, broke], 1 / (1 + odds[:, broke].clip(1e-15))
             )
             log_scores[batch.rows] = special.logsumexp(logs, axis=0) - np.log(len(logs))
-        return cls(means @ future.shares / future.lengths, means * future.watched, log_scores)
+        return means @ future.shares / future.lengths, means * future.watched, log_scores
 
 
 def score_cut(
-    models: dict[str, Draws],
+    models: Mapping[str, Sequence[Draws]],
     past: Records,
     later: pd.DataFrame,
     window: Window,
@@ -137,22 +149,22 @@ def score_cut(
     notes: list[str],
     five_years: Window | None = None,
 ) -> CutResult:
-    """`later` holds the breaks of the `window` that is scored, and of the `five_years` whose total is."""
-    rng, exposure = np.random.default_rng(seed), models[PHYSICS].exposure
-    in_service_by_model = {name: PipesInService.from_draws(draws) for name, draws in models.items()}
-    listed = in_service_by_model[PHYSICS].pipes
-    pipes = past.pipes.loc[listed.index]
-    future, bootstrap = LaterBreaks.from_records(past, pipes, later, window), Bootstrap.from_ids(pipes["pipe_id"], seed)
-    multipliers_by_model = {
-        name: YearMultipliers.coming(in_service.draws, future.years, rng)
-        for name, in_service in in_service_by_model.items()
-    }
-    expected = {
-        name: PipeForecast.from_draws(in_service_by_model[name], multipliers_by_model[name], future) for name in models
-    }
+    """`later` holds the breaks of the `window` that is scored, and of the `five_years` whose total is.
 
-    years_watched, seen = exposure.watched.sum(axis=1), future.breaks.sum(axis=1)
-    past_rate = listed["breaks"].to_numpy() / years_watched[listed["group"]].clip(1e-9)
+    Each model is one fit, or a whole network's several, in the same order as in the others.
+    """
+    rng, exposures = np.random.default_rng(seed), [draws.exposure for draws in models[PHYSICS]]
+    fits = {name: side_by_side(parts) for name, parts in models.items()}
+    listed = pd.concat([fit.pipes for fit in fits[PHYSICS]])
+    pipes = past.pipes.set_index("pipe_id").loc[listed["pipe_id"]].reset_index()
+    future, bootstrap = LaterBreaks.from_records(past, pipes, later, window), Bootstrap.from_ids(pipes["pipe_id"], seed)
+    coming = {name: _coming(fits[name], future, rng) for name in models}
+    expected = {name: PipeForecast.from_fits(fits[name], coming[name], future) for name in models}
+
+    years_watched = np.concatenate(
+        [fit.draws.exposure.watched.sum(axis=1)[fit.pipes["group"]] for fit in fits[PHYSICS]]
+    )
+    past_rate, seen = listed["breaks"].to_numpy() / years_watched.clip(1e-9), future.breaks.sum(axis=1)
     risks = {name: forecast.risk for name, forecast in expected.items()}
     risks |= {PAST: past_rate / future.lengths, OLDEST: listed["age_now"].to_numpy()}
     sums: dict[str, dict[str, Floats]] = {}
@@ -164,11 +176,15 @@ def score_cut(
     sums[PAST]["breaks"] = (past_rate @ future.watched).sum()[None]
 
     decile, means = steps_by_risk(risks[PHYSICS], future.lengths, DECILES), expected[PHYSICS].means
-    counts = _counts(in_service_by_model[PHYSICS], multipliers_by_model[PHYSICS], future, decile, rng)
+    counts = _counts(fits[PHYSICS], coming[PHYSICS], future, decile, rng)
+    kept = rng.choice(counts.sum(axis=-1), KEPT_COUNTS, axis=1)
+    modes = [ModeScores.from_cut(draws, later[later["date"] < window.end], rng) for draws in models[PHYSICS]]
     return CutResult(
-        total=_period(exposure, future, means, counts),
-        years=[_period(exposure, future, means, counts, index) for index in np.flatnonzero(future.shares > 0).tolist()],
-        five_years=_total(in_service_by_model[PHYSICS], LaterBreaks.from_records(past, pipes, later, five_years), seed)
+        total=_period(exposures, future, means, counts),
+        years=[
+            _period(exposures, future, means, counts, index) for index in np.flatnonzero(future.shares > 0).tolist()
+        ],
+        five_years=_total(fits[PHYSICS], LaterBreaks.from_records(past, pipes, later, five_years), seed)
         if five_years
         else None,
         pipes=len(pipes),
@@ -179,19 +195,21 @@ def score_cut(
         decile_length_km=(np.bincount(decile, future.lengths, DECILES) / 1000).tolist(),
         decile_observed=np.bincount(decile, seen, DECILES).tolist(),
         decile_expected=np.bincount(decile, means.sum(axis=1), DECILES).tolist(),
-        decile_counts=rng.choice(counts.sum(axis=-1), KEPT_COUNTS, axis=1).tolist(),
-        modes=ModeScores.from_cut(models[PHYSICS], later[later["date"] < window.end], rng),
+        decile_counts=kept.tolist(),
+        modes=ModeScores.pooled([scores for scores in modes if scores]),
         problems=problems,
         notes=notes,
     )
 
 
-def _period(exposure: Exposure, future: LaterBreaks, means: Floats, counts: Floats, year: int | None = None) -> Period:
+def _period(
+    exposures: Sequence[Exposure], future: LaterBreaks, means: Floats, counts: Floats, year: int | None = None
+) -> Period:
     """One `year` of the future by its position, or all of it. `counts` is from `_counts`."""
     first, last = (0, len(future.years)) if year is None else (year, year + 1)
     observed, drawn = int(future.breaks[:, first:last].sum()), counts[..., first:last].sum(axis=(0, 2))
     metre_years = future.lengths @ future.watched[:, first:last]
-    constant, recent = PastRate.constant(exposure).law(metre_years), PastRate.recent(exposure).law(metre_years)
+    constant, recent = PastRate.constant(exposures).law(metre_years), PastRate.recent(exposures).law(metre_years)
     return Period(
         start=iso(future.edges[first]),
         end=iso(future.edges[last]),
@@ -207,27 +225,37 @@ def _period(exposure: Exposure, future: LaterBreaks, means: Floats, counts: Floa
     )
 
 
-def _total(in_service: PipesInService, future: LaterBreaks, seed: int) -> Period:
+def _coming(fits: Sequence[PipesInService], future: LaterBreaks, rng: np.random.Generator) -> list[YearMultipliers]:
+    shared = int(rng.integers(2**63)) if len(fits) > 1 else None
+    return [YearMultipliers.coming(fit.draws, future.years, rng, shared) for fit in fits]
+
+
+def _total(fits: Sequence[PipesInService], future: LaterBreaks, seed: int) -> Period:
     rng = np.random.default_rng([seed, 1])
-    multipliers = YearMultipliers.coming(in_service.draws, future.years, rng)
-    counts = _counts(in_service, multipliers, future, np.zeros(len(future.lengths), np.intp), rng)
-    return _period(
-        in_service.draws.exposure, future, PipeForecast.from_draws(in_service, multipliers, future).means, counts
-    )
+    coming = _coming(fits, future, rng)
+    counts = _counts(fits, coming, future, np.zeros(len(future.lengths), np.intp), rng)
+    means = PipeForecast.from_fits(fits, coming, future).means
+    return _period([fit.draws.exposure for fit in fits], future, means, counts)
 
 
 def _counts(
-    in_service: PipesInService,
-    multipliers: YearMultipliers,
+    fits: Sequence[PipesInService],
+    coming: Sequence[YearMultipliers],
     future: LaterBreaks,
     decile: Indices,
     rng: np.random.Generator,
 ) -> Floats:
     """Return simulated breaks, with shape (decile, draw, year)."""
-    rates = np.zeros((DECILES, *multipliers.expected.shape))
-    for batch in in_service.batches():
-        hazard, sizes = batch.hazard(in_service.draws.curves, future.ahead), batch.sizes(rng)
-        for tenth in np.unique(decile[batch.rows]):
-            in_tenth = decile[batch.rows] == tenth
-            rates[tenth] += hazard * (sizes[:, in_tenth] @ future.watched[batch.rows[in_tenth]])
-    return poisson(rates[:, None] * multipliers.drawn, rng).reshape(DECILES, -1, len(future.years))
+    total, deciles = (
+        np.zeros((DECILES, *coming[0].drawn.shape)),
+        np.split(decile, np.cumsum([len(fit.pipes) for fit in fits])[:-1]),
+    )
+    for fit, multipliers, later, tenths in zip(fits, coming, future.of_each(fits), deciles, strict=True):
+        rates = np.zeros((DECILES, *multipliers.expected.shape))
+        for batch in fit.batches():
+            hazard, sizes = batch.hazard(fit.draws.curves, later.ahead), batch.sizes(rng)
+            for tenth in np.unique(tenths[batch.rows]):
+                in_tenth = tenths[batch.rows] == tenth
+                rates[tenth] += hazard * (sizes[:, in_tenth] @ later.watched[batch.rows[in_tenth]])
+        total += rates[:, None] * multipliers.drawn
+    return poisson(total, rng).reshape(DECILES, -1, len(future.years))

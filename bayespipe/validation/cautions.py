@@ -63,7 +63,7 @@ def find_cautions(
             "and the late years of a forecast too low. Pit depths can show which."
         )
     trend = [] if "drift" in free_terms else _trend(comparisons.get("year", []))
-    return [*cautions, *_misfits(comparisons), *trend, *_extrapolation(main)]
+    return [*cautions, *misfits(comparisons), *trend, *_extrapolation(main)]
 
 
 def free_term_cautions(exposure: Exposure, effects: FreeEffects | None) -> list[str]:
@@ -136,7 +136,8 @@ def range_cautions(exposure: Exposure, theta: Floats) -> list[str]:
     return cautions
 
 
-def _misfits(comparisons: Mapping[str, Sequence[BinComparison]]) -> list[str]:
+def misfits(comparisons: Mapping[str, Sequence[BinComparison]]) -> list[str]:
+    """Return one caution, if the breaks of any bin lie beyond chance."""
     misses = [
         f"{comparison.observed:,} {_PLACES[name].format(at=comparison.at, until=comparison.at + AGE_BAND - 1)}, "
         f"against {comparison.breaks:,.0f} predicted"

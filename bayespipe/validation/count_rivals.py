@@ -1,5 +1,6 @@
 """Forecasts of a network's count of breaks that need no model of its pipes, and a score for any such forecast."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -25,16 +26,17 @@ class PastRate:
     """Relative to the square of the rate."""
 
     @classmethod
-    def constant(cls, exposure: Exposure) -> Self:
+    def constant(cls, exposures: Sequence[Exposure]) -> Self:
         """Over the whole record, taken as exact, with Poisson counts."""
-        return cls(exposure.breaks.sum() / _metre_years(exposure).sum())
+        seen, watched = _by_year(exposures)
+        return cls(seen.sum() / watched.sum())
 
     @classmethod
-    def recent(cls, exposure: Exposure) -> Self:
+    def recent(cls, exposures: Sequence[Exposure]) -> Self:
         """Over the last ten years of records, with their own scatter between years, by the method of moments."""
-        watched = _metre_years(exposure)
+        seen, watched = _by_year(exposures)
         last = np.flatnonzero(watched)[-RECENT_YEARS:]
-        seen, watched = exposure.breaks.sum(axis=0)[last], watched[last]
+        seen, watched = seen[last], watched[last]
         total = max(seen.sum(), 0.5)  # ten years with no break do not rule one out
         expected = total * watched / watched.sum()
         squares = ((seen - expected) ** 2).sum() * len(last) / max(len(last) - 1, 1)
@@ -68,6 +70,11 @@ def crps_of_law(law: Any, observed: int) -> float:
     return float(((law.cdf(counts) - (counts >= observed)) ** 2).sum())
 
 
-def _metre_years(exposure: Exposure) -> Floats:
-    """By year."""
-    return exposure.unit_lengths @ exposure.watched * exposure.cohort.study.unit_length_m
+def _by_year(exposures: Sequence[Exposure]) -> Floats:
+    """Return two rows: the breaks, and the metres and years watched."""
+    totals = np.zeros((2, len(exposures[0].years)))
+    for exposure in exposures:
+        own = np.ones(len(exposure.breaks)) if exposure.lending is None else 1.0 - exposure.lending
+        metres = own * exposure.unit_lengths * exposure.cohort.study.unit_length_m
+        totals += [own @ exposure.breaks, metres @ exposure.watched]
+    return totals

@@ -1,12 +1,13 @@
 """Fit on the records before a date, and score the forecast against what followed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from hashlib import sha256
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,12 +17,14 @@ from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import sample_posterior
 from bayespipe.errors import InputError, within
 from bayespipe.lifetime.draws import Draws
+from bayespipe.lifetime.weibull_fit import sample_weibull
 from bayespipe.physics.own_formulas import REGISTERED, with_registered
 from bayespipe.records.clean import Records, Window
 from bayespipe.records.merge import merge_records
 from bayespipe.records.options import Date, ReadOptions, Source, Sources
 from bayespipe.records.read import read_records
 from bayespipe.records.values.dates import parse_bound
+from bayespipe.records.values.materials import ALL, material_of
 from bayespipe.report.decisions.files import check_out, write_backtest
 from bayespipe.report.page import with_report
 from bayespipe.results.backtest import Backtest
@@ -36,6 +39,7 @@ from bayespipe.support.terminal import counted, progress_printer
 from bayespipe.validation.backtest_cut import PHYSICS, WEIBULL, CutResult, score_cut
 from bayespipe.validation.weibull_process import fit_weibull_process
 from bayespipe.workflows.fit.request import Request
+from bayespipe.workflows.network.parts import Part, divide, without_physics
 
 FEW_BREAKS = 100
 TOTAL_YEARS = 5
@@ -84,7 +88,7 @@ def backtest(
     yearly
         Covariates of the calendar years, such as a freezing index.
     options
-        What the files leave open, such as the material or a column's unit.
+        What the files leave open, such as the material or a column's unit. The material "all" is the whole network.
     study
         A study file, a template's name or a `Study`. By default, the template of the material.
     by
@@ -147,9 +151,9 @@ def backtest(
             raise InputError("A back-test needs --pipes with --breaks, or a folder that fit wrote.")
 
         def read(day: pd.Timestamp) -> Records:
-            return read_records(sources, replace(request.options, until=iso(day)))
+            return read_records(sources, replace(request.options, until=iso(day)), material_of(request.study.material))
 
-        result = _run(request.study, request.settings, request.read(), read, cut, every, batch)
+        result = _run({"": request.study}, request.settings, request.read(), read, cut, every, batch)
     else:
         if (
             drift
@@ -195,7 +199,8 @@ def _of_folder(
             )
 
         records = fit.records if options.until is None else read(options.until)
-        result = _run(fit.study, settings, records, read, cut, every, batch)
+        studies = {"": fit.study} | {material: own.study for material, own in fit.materials.items()}
+        result = _run(studies, settings, records, read, cut, every, batch)
         if store:
             report = with_report(replace(fit, backtest=result))[1]
             attach(folder, "backtest", lambda directory: export_backtest(result, directory), report)
@@ -203,7 +208,7 @@ def _of_folder(
 
 
 def _run(
-    study: Study,
+    studies: Mapping[str, Study],
     settings: Settings,
     records: Records,
     read: Callable[[pd.Timestamp], Records],
@@ -211,11 +216,13 @@ def _run(
     every: int | None,
     batch: Batch,
 ) -> Backtest:
-    """`read` gives the records as they stood at a cut."""
+    """`read` gives the records as they stood at a cut, and `studies` is as in `fit_and_score_cut`."""
     assert records.window is not None
+    study = studies[""]
     if study.likelihood != "survival":
         raise InputError("A back-test needs the survival likelihood.")
-    jobs, text, windows = {}, study_text(study), _windows(cut, every, records.window)
+    jobs, windows = {}, _windows(cut, every, records.window)
+    text = {material: study_text(own) for material, own in studies.items()}
     for window in windows:
         past = _known_at(read(window.start), window.start)
         end = window.start + pd.DateOffset(years=TOTAL_YEARS)
@@ -228,43 +235,64 @@ def _run(
         CutResult.model_validate_json(text)
         for text in batch.run(partial(with_registered, REGISTERED, fit_and_score_cut), jobs).values()
     ]
-    return Backtest.from_cuts(trials, _cautions(records, windows, trials), study.name, records.material, settings.seed)
+    name = "The whole network" if records.material == ALL else study.name
+    return Backtest.from_cuts(trials, _cautions(records, windows, trials), name, records.material, settings.seed)
 
 
 def fit_and_score_cut(
-    study: str, settings: Settings, past: Records, later: pd.DataFrame, window: Window, five_years: Window | None
+    studies: Mapping[str, str],
+    settings: Settings,
+    past: Records,
+    later: pd.DataFrame,
+    window: Window,
+    five_years: Window | None,
 ) -> str:
-    """Fit the `past`, score the `later` breaks, and return the `CutResult` as JSON. It runs in a worker."""
-    notes, horizon = list[str](), max(window.end.year - window.start.year, TOTAL_YEARS) + 2
+    """Fit the `past`, score the `later` breaks, and return the `CutResult` as JSON. It runs in a worker.
+
+    `studies` holds the text of the study, under "", and those that a network's materials had in its fit.
+    """
+    earlier = {material: study_from_text(text) for material, text in studies.items()}
+    study, horizon = earlier.pop(""), max(window.end.year - window.start.year, TOTAL_YEARS) + 2
+    if past.material == ALL:
+        parts = divide(past, study, settings, earlier)
+    else:
+        parts = [Part((past.material,), past, drift=True, study=studies[""], asked_for=True)]
+    notes, failed = list[str](), list[tuple[str, str]]()
     with threadpool_limits(1):
-        exposure = reduce_records(study_from_text(study), past, notes.append)
-        if exposure.pipes["age_now"].isna().all():
-            raise InputError("no pipe was in service then.")
-        posterior = sample_posterior(
-            exposure,
-            seed=settings.seed,
-            draws=settings.draws,
-            sampler=settings.sampler,
-            say=progress_printer(False),
-            progress_bar=False,
-        )
-        weibull_process = fit_weibull_process(exposure, np.random.default_rng(settings.seed), horizon)
-        if not weibull_process.converged:
-            notes.append(
-                f"The Weibull process at {iso(window.start)} is only roughly fitted, which may favour the physics."
-            )
-        models = {PHYSICS: Draws.from_posterior(posterior, horizon), WEIBULL: weibull_process.draws}
+        fits = [_fitted(part, settings, horizon, window, notes, failed) for part in parts]
+        problems = [f"in {name}, {problem}" if len(parts) > 1 else problem for name, problem in failed]
+        models = {PHYSICS: [own for own, _ in fits], WEIBULL: [rival for _, rival in fits]}
         trial = score_cut(
-            models,
-            past,
-            later,
-            window,
-            settings.seed,
-            problems=posterior.diagnostics.problems,
-            notes=notes,
-            five_years=five_years,
+            models, past, later, window, settings.seed, problems=problems, notes=notes, five_years=five_years
         )
     return trial.model_dump_json()
+
+
+def _fitted(
+    part: Part, settings: Settings, horizon: int, window: Window, notes: list[str], problems: list[tuple[str, str]]
+) -> tuple[Draws, Draws]:
+    """Return the draws of a part's model and of its Weibull rival, which are the same if it has no physics."""
+    how: dict[str, Any] = settings.model_dump(include={"seed", "draws", "sampler"})
+    try:
+        if part.study:
+            exposure = reduce_records(study_from_text(part.study), part.records, notes.append)
+            if exposure.pipes["age_now"].isna().all():
+                raise InputError("no pipe was in service then.")
+            posterior = sample_posterior(exposure, **how, say=progress_printer(False), progress_bar=False)
+            problems += [(part.name, problem) for problem in posterior.diagnostics.problems]
+            rival = fit_weibull_process(exposure, np.random.default_rng(settings.seed), horizon)
+            if not rival.converged:
+                notes.append(
+                    f"The Weibull process at {iso(window.start)} is only roughly fitted, which may favour the physics."
+                )
+            return Draws.from_posterior(posterior, horizon), rival.draws
+    except InputError as error:
+        notes.append(f"{part.name}: {without_physics(part, error)}")
+    exposure = part.statistical_exposure(notes)
+    dataset, diagnostics = sample_weibull(exposure, **how)
+    problems += [(part.name, problem) for problem in diagnostics.problems]
+    draws = Draws.from_dataset(exposure, dataset, horizon, weibull=True)
+    return draws, draws
 
 
 def _windows(cut: Date | Sequence[Date], every: int | None, whole: Window) -> list[Window]:
@@ -325,6 +353,10 @@ def _cautions(records: Records, windows: Sequence[Window], trials: Sequence[CutR
         said.append(
             "The inventory lists no retired pipes. Any that were replaced after a cut, often the worst, are missing "
             "from both the fit and the score."
+        )
+    if records.material == ALL:
+        said.append(
+            f'"{PHYSICS}" is the whole network\'s model, which is statistical for the materials that have no physics.'
         )
     if len(records.measurements) or len(records.inspections):
         said.append(

@@ -12,6 +12,7 @@ from bayespipe.records.merge import carried_over, merge_records
 from bayespipe.records.merge_modes import comparable
 from bayespipe.records.options import ReadOptions, Source, overlaid
 from bayespipe.records.read import checked_options
+from bayespipe.records.values.materials import material_of
 from bayespipe.report.page import with_report
 from bayespipe.results.changes import changes_between
 from bayespipe.results.fit import Fit, with_cautions
@@ -20,6 +21,7 @@ from bayespipe.support.faults import attempted
 from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.rivals import covariates_of
 from bayespipe.workflows.fit.steps import fit_records
+from bayespipe.workflows.network.run import fit_network, network_batch
 
 
 def update(
@@ -31,6 +33,8 @@ def update(
     measurements: "Source | None" = None,
     yearly: "Source | None" = None,
     options: ReadOptions | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
     progress: bool = False,
 ) -> Fit:
     """Refit a folder on all the records so far, from the original prior. The earlier fits are kept.
@@ -51,6 +55,10 @@ def update(
         Further yearly covariates, likewise.
     options
         How to read the new files. What was given before carries over.
+    scheduler
+        For a whole network: the address of a Dask cluster to run its materials' fits on.
+    workers
+        Or how many local processes to run them in. By default, one for each core.
     progress
         Say on standard error what is going on.
 
@@ -70,14 +78,17 @@ def update(
     existing_fits(path)
     with locked(path, say):
         before, number = load_fit(path), existing_fits(path)[-1]
-        settings = before.summary.settings
+        settings, is_network = before.summary.settings, bool(before.summary.materials)
+        batch = network_batch(is_network, scheduler, workers, path, say)
         saved = ReadOptions(**settings.options)
         # An end that was asked for holds until new breaks come, or another is asked for.
         options = replace(options, until=options.until or (saved.until if breaks is None else None))
         options = replace(options, covariates=covariates_of(before.study, settings.compare))
         records = merge_records(before.records, saved, options, pipes, breaks)
         reading = checked_options(carried_over(before.records, saved, options))
-        records = with_samples(records, reading, inspections, measurements, before.records)
+        records = with_samples(
+            records, reading, inspections, measurements, before.records, sampled=material_of(before.study.material)
+        )
         records = with_yearly(records, reading, yearly, before.records)
         if _same(before.records, records):
             say("These files add nothing, so the fit stands as it is.")
@@ -86,14 +97,19 @@ def update(
             return before
         progress_printer(progress)(describe_records(records, suggest_modes=False) + "\n")
         given = overlaid(replace(saved, until=None), options).given()
-        result = fit_records(
-            before.study, records, settings.model_copy(update={"options": given}), progress=progress, out=path
-        )
+        settings = settings.model_copy(update={"options": given})
+        if is_network:
+            studies = {material: fit.study for material, fit in before.materials.items()}
+            result = fit_network(before.study, records, settings, batch, studies)
+        else:
+            result = fit_records(before.study, records, settings, progress=progress, out=path)
         failed: list[str] = []
         changes = attempted("what changed since the last fit", lambda: changes_between(before, number, result), failed)
         result = with_cautions(replace(result, summary=result.summary.model_copy(update={"changes": changes})), failed)
         say("Writing the report")
-        return add_fit(*with_report(result), path)
+        result = add_fit(*with_report(result), path)
+        batch.forget()
+        return result
 
 
 def _same(one: Records, other: Records) -> bool:

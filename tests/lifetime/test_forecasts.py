@@ -15,7 +15,7 @@ from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count, predict
 from bayespipe.lifetime.year_multipliers import YearMultipliers
 from bayespipe.records.clean import Window
-from bayespipe.renewal.benefits import CostedPipes, PlanTerms
+from bayespipe.renewal.benefits import CostedPipes, PlanTerms, job_values
 from bayespipe.renewal.policies import NOTHING, OLDEST, PLAN, PolicyOutcomes
 from bayespipe.renewal.scheduling import NEVER
 from bayespipe.results.backtest import Backtest, Coverage
@@ -84,7 +84,7 @@ def test_each_cohorts_forecast_holds_frailty_years_and_counts(town, monkeypatch,
 
 def test_a_trial_matches_the_negative_binomial(town):
     records, later, shape, scale = town
-    trial = score_cut({PHYSICS: made_up(records)}, records, later, Window(CUT, END), 0, problems=[], notes=[])
+    trial = score_cut({PHYSICS: [made_up(records)]}, records, later, Window(CUT, END), 0, problems=[], notes=[])
     result = Backtest.from_cuts([trial], [], "", "CI", 0)
     seen = later["pipe_id"].value_counts().reindex(records.pipes["pipe_id"], fill_value=0).to_numpy()
     scores = {own.model: own for own in result.models}
@@ -104,7 +104,7 @@ def test_a_trial_matches_the_negative_binomial(town):
 @pytest.mark.parametrize(("surprises", "said"), [((30, 20, 45, 25, 30), True), ((30, -20, 45, -25, -10), False)])
 def test_forecasts_that_keep_running_low_are_said_to(town, surprises, said):
     records, later = town[:2]
-    trial = score_cut({PHYSICS: made_up(records)}, records, later, Window(CUT, END), 0, problems=[], notes=[])
+    trial = score_cut({PHYSICS: [made_up(records)]}, records, later, Window(CUT, END), 0, problems=[], notes=[])
     totals = [trial.total.model_copy(update={"observed": round(trial.total.predicted.breaks) + n}) for n in surprises]
     result = Backtest.from_cuts([trial.model_copy(update={"total": total}) for total in totals], [], "", "CI", 0)
     assert any("too low, which is more than chance" in line for line in result.findings) == said
@@ -112,7 +112,7 @@ def test_forecasts_that_keep_running_low_are_said_to(town, surprises, said):
 
 def test_a_model_that_loses_is_said_to(town):
     records, later = town[:2]
-    models = {PHYSICS: made_up(records, lambda age: 1e-12 * age**5.5, frailty_cov=0.01), "Rival": made_up(records)}
+    models = {PHYSICS: [made_up(records, lambda age: 1e-12 * age**5.5, frailty_cov=0.01)], "Rival": [made_up(records)]}
     trial = score_cut(models, records, later, Window(CUT, END), 0, problems=["it diverged"], notes=[])
     result = Backtest.from_cuts([trial], [], "", "CI", 0)
     assert 'The physics predicts each pipe\'s breaks worse than "Rival".' in result.findings
@@ -125,7 +125,9 @@ def test_a_retirement_after_the_cut_ends_the_score_but_not_the_rank():
     for retired in (None, np.where(np.arange(len(pipes)) % 2, "2014-01-01", "")):
         records = read(pipes.assign(retired=retired), breaks)
         later = breaks[breaks["date"] >= CUT]
-        found.append(score_cut({PHYSICS: made_up(records)}, records, later, Window(CUT, END), 0, problems=[], notes=[]))
+        found.append(
+            score_cut({PHYSICS: [made_up(records)]}, records, later, Window(CUT, END), 0, problems=[], notes=[])
+        )
     assert found[0].sums[PHYSICS]["area"] == found[1].sums[PHYSICS]["area"]
     assert found[1].years[1].predicted.breaks == pytest.approx(found[0].years[1].predicted.breaks)
     assert found[1].years[2].predicted.breaks == pytest.approx(found[0].years[2].predicted.breaks / 2, rel=0.15)
@@ -171,7 +173,9 @@ def test_the_economic_age_is_that_of_shamir_and_howard(town):
     draws = made_up(records, lambda age: level * np.expm1(growth * age) / growth, frailty_cov=0.0)
     own = prospects(draws, records, appraisal_years=100)
     due = np.log(500 * 6 * np.log(1.05) / (own.pipes["break_cost"] * level)) / growth
-    assert np.abs(2012 - records.pipes["installed"].dt.year + own.values()[1] - due).max() < 0.6
+    assert (
+        np.abs(2012 - records.pipes["installed"].dt.year + job_values([own], np.arange(len(due)))[1] - due).max() < 0.6
+    )
 
 
 def test_the_policies_match_a_plain_simulation(town):
@@ -198,7 +202,7 @@ def test_the_policies_match_a_plain_simulation(town):
     assert (ledger.benefit(PLAN) - ledger.benefit(OLDEST)).std() == pytest.approx(gain.std(), rel=0.12)
     assert ledger.policy(NOTHING).net_benefit.high == 0
     chosen = schedules[PLAN] != NEVER
-    assert own.values()[0][chosen, schedules[PLAN][chosen]].sum() == pytest.approx(
+    assert job_values([own], np.arange(len(shape)))[0][chosen, schedules[PLAN][chosen]].sum() == pytest.approx(
         ledger.policy(PLAN).net_benefit.value
     )
     # A pipe's renewal pays if its gamma-distributed size is over the one that breaks even.
@@ -240,7 +244,7 @@ def test_the_rival_is_the_mean_and_scatter_of_the_last_ten_years():
     records, later = read(pipes, breaks), breaks[breaks["date"] >= CUT]
     year = Window(CUT, pd.Timestamp(2013, 1, 1))
     trial = score_cut(
-        {PHYSICS: made_up(records)}, records, later, year, 0, problems=[], notes=[], five_years=Window(CUT, END)
+        {PHYSICS: [made_up(records)]}, records, later, year, 0, problems=[], notes=[], five_years=Window(CUT, END)
     )
     past = records.breaks["date"].dt.year.value_counts().loc[range(2002, 2012)]
     for period, years in ((trial.years[0], 1), (trial.five_years, 4)):

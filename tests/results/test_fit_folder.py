@@ -91,8 +91,8 @@ def test_a_version_1_folder_can_be_updated(stored):
 
 @pytest.mark.parametrize("summary", ["summary.json", "fits/1/summary.json"])
 def test_a_newer_format_is_refused(stored, summary):
-    (stored / summary).write_text('{"format_version": 2}')
-    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+    (stored / summary).write_text('{"format_version": 3}')
+    with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
         bayespipe.load_fit(stored)
 
 

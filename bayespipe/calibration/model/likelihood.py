@@ -79,7 +79,16 @@ def break_log_logp(log_hazard: Tensor, year_effect: Tensor, data: Mapping[str, T
 def _poisson_parts(log_hazard: Tensor, year_effect: Tensor, data: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
     """The sum of the log rates at the breaks, and the breaks that one unit length of each group expects."""
     at_breaks = (data["cell_breaks"] * log_hazard).sum() + (data["year_breaks"] * year_effect).sum()
-    return at_breaks, (pt.exp(log_hazard)[data["cell"]] * data["watched"] * pt.exp(year_effect)).sum(axis=1)
+    per_unit = (pt.exp(log_hazard)[data["cell"]] * data["watched"] * pt.exp(year_effect)).sum(axis=1)
+    return at_breaks, per_unit[data["group_row"]] if "group_row" in data else per_unit
+
+
+def with_shared_rows(data: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the inputs of a dated log's likelihood, with one row for all the groups that have the same history."""
+    _, first, row = np.unique(
+        np.hstack([data["cell"], data["watched"]]), return_index=True, return_inverse=True, axis=0
+    )
+    return data | {"cell": data["cell"][first], "watched": data["watched"][first], "group_row": row.ravel()}
 
 
 def _merged_lengths(pipes: pd.DataFrame) -> pd.DataFrame:

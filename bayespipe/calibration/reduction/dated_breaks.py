@@ -58,7 +58,7 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[str], No
     age_now = np.where(retired <= end, np.nan, end - laid)
     pipes = pd.DataFrame({"group": group, "unit_lengths": unit_lengths, "breaks": seen, "age_now": age_now})
     if listed:
-        pipes = pipes.assign(pipe_id=rows["pipe_id"], length_m=rows["length_m"])
+        pipes = pipes.join(rows[["pipe_id", "length_m", "material", "diameter_mm", "installed"]])
     else:
         pipes = pipes.groupby("group", as_index=False).agg(
             {"unit_lengths": "first", "breaks": "sum", "age_now": "mean"}

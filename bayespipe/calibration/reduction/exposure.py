@@ -45,6 +45,7 @@ class Exposure:
     """A row for each pipe or lifetime: pipe_id, length_m, group, unit_lengths, breaks and age_now (NaN unless in
     service).
 
+    A listed pipe also has its material, diameter_mm and installed.
     A lifetime also has its `entry` and `exit` ages, and the age `until` which it is known to have been sound. With a
     break log alone, a row is a whole group, with no id and an unknown length.
     """
@@ -66,6 +67,8 @@ class Exposure:
     """The study's free terms that these records carry."""
     types: TypedBreaks | None = None
     """None unless the study has `failure_modes` and some break has a type."""
+    lending: np.ndarray | None = None
+    """Whether each group is here only for other materials to learn from. Its pipes have no `age_now`."""
 
     @cached_property
     def year_model(self) -> Years:

@@ -1,5 +1,7 @@
 """Whether the draws can stand for the posterior."""
 
+from collections.abc import Sequence
+
 import arviz_stats
 import numpy as np
 import xarray as xr
@@ -32,6 +34,16 @@ class Diagnostics(Outcome):
     """Of a Laplace fit's importance weights. Over 0.7, the posterior is too far from normal."""
     retry_failure: str | None = None
     """The error that ended a further attempt. The draws are then those of the attempt before."""
+
+    @classmethod
+    def worst_of(cls, fits: Sequence["Diagnostics"]) -> "Diagnostics":
+        """Return the worst result of each test over several fits, with their divergences added up."""
+        worst = {name: max(getattr(fit, name) for fit in fits) for name in ("max_rhat", "quadrature_error", "runs")}
+        worst |= {name: min(getattr(fit, name) for fit in fits) for name in ("min_ess_bulk", "min_ess_tail", "draws")}
+        worst |= {name: sum(getattr(fit, name) for fit in fits) for name in ("divergences", "missed_peaks")}
+        worst["pareto_k"] = max((fit.pareto_k for fit in fits if fit.pareto_k is not None), default=None)
+        worst["retry_failure"] = next((fit.retry_failure for fit in fits if fit.retry_failure), None)
+        return fits[0].model_copy(update=worst)
 
     @property
     def problems(self) -> list[str]:

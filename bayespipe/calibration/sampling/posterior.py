@@ -133,20 +133,43 @@ def sample_posterior(
         (diagnostics := posterior.diagnostics).problems and not draws and diagnostics.runs < SAMPLERS[sampler].attempts
     ):
         say(f"Trying again, because {diagnostics.problems[0]}")
-        attempt = replace(
-            attempt,
-            retry_level=diagnostics.runs,
-            seed=seed + diagnostics.runs,
-            small_steps=attempt.small_steps or diagnostics.divergences > 0,
-            tolerance_scale=attempt.tolerance_scale
-            / (4 if diagnostics.quadrature_error > MOST_QUADRATURE_ERROR else 1),
-        )
+        attempt = further_attempt(attempt, diagnostics, seed)
         try:
             approximation = NormalApproximation.from_draws(np.concatenate(posterior.points))
             posterior = _run(start, sampler, attempt, _thinned(posterior.z_scores), approximation)
         except Exception as error:  # whatever went wrong, the draws in hand are worth more than a traceback
             return replace(posterior, diagnostics=diagnostics.model_copy(update={"retry_failure": in_one_line(error)}))
     return posterior
+
+
+def further_attempt(attempt: Attempt, diagnostics: Diagnostics, seed: int) -> Attempt:
+    """Return how to run again, after an `attempt` that ended with these `diagnostics`."""
+    return replace(
+        attempt,
+        retry_level=diagnostics.runs,
+        seed=seed + diagnostics.runs,
+        small_steps=attempt.small_steps or diagnostics.divergences > 0,
+        tolerance_scale=attempt.tolerance_scale / (4 if diagnostics.quadrature_error > MOST_QUADRATURE_ERROR else 1),
+    )
+
+
+def diagnose(draws: xr.Dataset, statistics: xr.Dataset, sampler: str, attempt: Attempt) -> Diagnostics:
+    """Return the tests that need only the draws and the sampler's `statistics`. The others are left at 0."""
+    (rhat, bulk, tail), independent = mixing(draws), statistics.attrs.get("effective_draws", np.inf)
+    return Diagnostics(
+        max_rhat=rhat,
+        min_ess_bulk=min(bulk, independent),
+        min_ess_tail=min(tail, independent),
+        divergences=int(statistics["diverging"].sum()),
+        quadrature_error=0.0,
+        missed_peaks=0,
+        chains=CHAINS,
+        draws=draws.sizes["draw"],
+        target_accept=statistics.attrs.get("target_accept"),
+        runs=attempt.retry_level + 1,
+        sampler=sampler,
+        pareto_k=statistics.attrs.get("pareto_k"),
+    )
 
 
 def _run(
@@ -158,27 +181,14 @@ def _run(
     density = start.with_data(model_data(exposure, grid))
     points, statistics = SAMPLERS[sampler].run(SamplingProblem(density, approximation, start.posterior_modes), attempt)
     values = density.values(points)
-    rhat, bulk, tail = mixing(with_effects(exposure, values))
-    seen, independent = (
-        NormalApproximation.from_draws(np.concatenate(values.z_scores)),
-        statistics.attrs.get("effective_draws", np.inf),
-    )
+    seen = NormalApproximation.from_draws(np.concatenate(values.z_scores))
     finer = start.with_data(model_data(exposure, reference_grid(exposure, grid))) if grid else density
     posterior_modes = start.density.values(np.array(start.posterior_modes)).z_scores
-    diagnostics = Diagnostics(
-        max_rhat=rhat,
-        min_ess_bulk=min(bulk, independent),
-        min_ess_tail=min(tail, independent),
-        divergences=int(statistics["diverging"].sum()),
-        quadrature_error=_spread_between(density, finer, _thinned(points)),
-        missed_peaks=sum(np.abs(seen.whitened(mode)).max() > FARTHEST_MODE for mode in posterior_modes),
-        chains=CHAINS,
-        draws=points.shape[1],
-        target_accept=statistics.attrs.get("target_accept"),
-        runs=attempt.retry_level + 1,
-        sampler=sampler,
-        pareto_k=statistics.attrs.get("pareto_k"),
-    )
+    further = {
+        "quadrature_error": _spread_between(density, finer, _thinned(points)),
+        "missed_peaks": int(sum(np.abs(seen.whitened(mode)).max() > FARTHEST_MODE for mode in posterior_modes)),
+    }
+    diagnostics = diagnose(with_effects(exposure, values), statistics, sampler, attempt).model_copy(update=further)
     return Posterior(exposure, points, values, statistics.drop_attrs(), diagnostics, grid, start.prior_grid)
 
 

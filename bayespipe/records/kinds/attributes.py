@@ -7,6 +7,7 @@ from bayespipe.records.columns import Sheet
 from bayespipe.records.kinds.material_rows import LOSS_SHARE, select_material
 from bayespipe.records.roles import OWN_NAMES
 from bayespipe.records.values.dates import today
+from bayespipe.records.values.materials import ALL
 from bayespipe.records.values.placeholders import default_day
 from bayespipe.records.vocabulary import words
 from bayespipe.support.dates import iso
@@ -16,16 +17,17 @@ _SUMMARY = r"(?i)((grand |sub-?)?totals?|sum|mean|average|avg|median|std?\.? ?de
 
 
 def read_installed(sheet: Sheet, column: str, material: str) -> None:
-    """Keep the rows that say when they were laid."""
+    """Keep the rows that say when they were laid. In a whole network, the others stay too."""
     laid = sheet.dates("installed", column)
     # Cast iron has not been laid this century, so in its case 15 is 1915.
-    earlier = laid["short_year"] & (laid["day"].dt.year >= 2000) & (material == "CI")
+    earlier = laid["short_year"] & (laid["day"].dt.year >= 2000) & (sheet.rows.get("material", material) == "CI")
     if earlier.any():
         sheet.account.assumed.append(f'Cast iron with a two-digit year in "{column}" was laid before 2000.')
     sheet.rows["installed"] = laid["day"].mask(earlier, laid["day"] - pd.DateOffset(years=100))
-    sheet.leave_out(sheet.rows["installed"].isna(), "no installation date")
+    if material != ALL:
+        sheet.leave_out(sheet.rows["installed"].isna(), "no installation date")
     sheet.leave_out(sheet.rows["installed"] > today(), "installation date in the future")
-    if (day := default_day(sheet.rows["installed"])) is not None:
+    if (day := default_day(sheet.rows["installed"].dropna())) is not None:
         cells = sheet.cells(column)[sheet.rows["installed"] == day]
         if sheet.given_meanings("installed", cells).isna().any():
             said = f"installed:{cells.mode()[0]}"
@@ -52,7 +54,7 @@ def describe_sample(sheet: Sheet) -> None:
 
 
 def read_measure(sheet: Sheet, role: str, column: str | None, *, needed: bool) -> None:
-    """Rows without a `needed` measure are left out. Otherwise the study's value stands in."""
+    """Rows without a `needed` measure are left out, but for a whole network's diameters. Else the study's stands in."""
     if column is None:
         return
     name = OWN_NAMES[role]
@@ -60,9 +62,9 @@ def read_measure(sheet: Sheet, role: str, column: str | None, *, needed: bool) -
     if role == "wall" and "diameter_mm" in sheet.rows:
         sheet.rows[name] = sheet.rows[name].mask(2 * sheet.rows[name] >= sheet.rows["diameter_mm"])
     missing = sheet.rows[name].isna()
-    if needed:
+    if needed and (role, sheet.material) != ("diameter", ALL):
         sheet.leave_out(missing, f"no usable {role}")
-    elif missing.any():
+    elif missing.any() and not needed:
         sheet.account.assumed.append(
             f'The study gives the {role} for {counted(int(missing.sum()), "row")} with no usable "{column}".'
         )

@@ -20,7 +20,7 @@ def read_covariates(sheet: Sheet, *, needed: bool = True) -> None:
     """Keep the columns that the study names, and apply the selections of pipes."""
     chosen = of_pipes(sheet)
     kept = [*sheet.options.covariates, *(one.name for one in chosen if one.option == "only")]
-    texts = {name: _as_text(sheet, name) for name in dict.fromkeys([*kept, *(one.name for one in chosen)])}
+    texts = {name: column_text(sheet, name) for name in dict.fromkeys([*kept, *(one.name for one in chosen)])}
     for name, text in texts.items():
         if text is None and needed:
             raise InputError(f'{sheet.table.name}: there is no column "{name}". {choices(name, sheet.table.cells)}')
@@ -33,7 +33,8 @@ def read_covariates(sheet: Sheet, *, needed: bool = True) -> None:
             sheet.leave_out(one.rejects(text[sheet.rows.index]), OTHER_COHORT)
 
 
-def _as_text(sheet: Sheet, name: str) -> pd.Series | None:
+def column_text(sheet: Sheet, name: str) -> pd.Series | None:
+    """Return a column's cells in one spelling, with "" for a blank. None if there is no such column."""
     values = _cleaned(sheet, name)
     if values is None:
         title = sheet.title(name)

@@ -14,7 +14,10 @@ from bayespipe.records.kinds.covariates import read_covariates
 from bayespipe.records.kinds.doubts import doubt_inventory
 from bayespipe.records.kinds.geometry import drawn_lengths, read_geometry, text_column
 from bayespipe.records.kinds.material_rows import select_material
+from bayespipe.records.kinds.rest_of_network import left_out_km
 from bayespipe.records.kinds.service import find_retired, read_retired
+from bayespipe.records.kinds.stand_ins import fill_in
+from bayespipe.records.values.materials import ALL
 from bayespipe.support.terminal import counted
 
 NEEDS = ("installed", "diameter", "length", "material")
@@ -53,17 +56,28 @@ def clean_pipes(sheet: Sheet, columns: dict[str, str | None], key: str | None) -
     for role in ("diameter", "length", "wall", "pressure"):
         attributes.read_measure(sheet, role, columns[role], needed=role in ("diameter", "length"))
     read_retired(sheet, columns["retired"])
+    if material == ALL:
+        fill_in(sheet)
     _settle_shared_ids(sheet)
     attributes.warn_of_losses(sheet, ("no ", "more cells", "id shared", "installation"))
     if sheet.rows.empty:
         why = " ".join([sheet.account.reasons(sheet.file), *(doubt["warning"] for doubt in sheet.account.unread)])
         raise InputError(f"{sheet.table.name}: no {material} pipe can be used.{why}")
-    sheet.rows["material"] = material
+    sheet.rows["material"] = sheet.rows.get("material", material)
     read_covariates(sheet)
-    left_out = sheet.account.left_out
+    account, left_out = sheet.account, sheet.account.left_out
     reasons = left_out[left_out["file"] == sheet.file].set_index("row")["reason"]
     read_geometry(sheet, listed[reasons.index[reasons == _PART]])
     doubt_inventory(sheet)
+    account.length_unit = next(
+        (
+            chosen["units"]["length"]
+            for chosen in (account.settled, account.doubtful)
+            if "length" in chosen.get("units", {})
+        ),
+        "m",
+    )
+    account.left_out_km = left_out_km(sheet, columns, reasons, listed)
     _doubt_lengths(sheet, str(columns["length"]))
     others = listed.index.difference(sheet.rows.index)
     laid = known_laid(sheet, str(columns["installed"]))

@@ -1,4 +1,4 @@
-"""Select the rows of one material."""
+"""Select the rows of one material, or name the material of each."""
 
 import re
 
@@ -8,6 +8,7 @@ from bayespipe.errors import InputError
 from bayespipe.records.columns import NOTABLE_SHARE, Sheet, translated
 from bayespipe.records.roles import name_score
 from bayespipe.records.values.materials import (
+    ALL,
     MATERIALS,
     UNKNOWN,
     is_known,
@@ -26,10 +27,15 @@ LOSS_SHARE = 0.05
 
 
 def select_material(sheet: Sheet, *, may_be_absent: bool = False) -> str:
-    """Keep the rows of one material, and return its name."""
+    """Keep the rows of one material, and return its name. For `ALL`, keep every row, and give it its `material`."""
     named, spellings = named_material(sheet.options)
     wanted = sheet.material = named or DEFAULT_MATERIAL
     column = sheet.find("material")
+    if column is None and wanted == ALL:
+        raise InputError(
+            f"{sheet.table.name}: --material all needs a column of materials. Name it with "
+            f"{sheet.column_flag('material', 'NAME')}."
+        )
     if column is None:
         _take_all_as(sheet, wanted)
         return wanted
@@ -39,6 +45,10 @@ def select_material(sheet: Sheet, *, may_be_absent: bool = False) -> str:
     found = materials.value_counts()
     sheet.account.materials = sheet.account.materials or [name for name in found.index if name != UNKNOWN]
     strange = [name for name in found.index if not is_known(name) and name not in (wanted, UNKNOWN)]
+    if wanted == ALL:
+        sheet.rows["material"] = materials
+        _note_own_materials(sheet, [cells[materials == name].iloc[0] for name in strange[:12]])
+        return wanted
     if wanted not in found and not may_be_absent:
         listed = ", ".join(f"{name[:30]} ({count:,})" for name, count in found.head(12).items())
         code = cells[materials == strange[0]].iloc[0] if strange else "CODE"
@@ -64,6 +74,16 @@ def select_material(sheet: Sheet, *, may_be_absent: bool = False) -> str:
     sheet.leave_out(unknown, "material unknown")
     sheet.leave_out(materials[sheet.rows.index] != wanted, "other material")
     return wanted
+
+
+def _note_own_materials(sheet: Sheet, codes: list[str]) -> None:
+    if codes:
+        code = next((code for code in codes if resembled(code)), codes[0])
+        example = flag("value", f"material:{code}={resembled(code) or 'MATERIAL'}")
+        sheet.account.assumed.append(
+            f"Codes that were not recognised each count as a material with no physics: {quoted(codes, 12)}. If one is "
+            f"a kind of another, say so as in {example}."
+        )
 
 
 def _take_all_as(sheet: Sheet, wanted: str) -> None:

@@ -8,7 +8,9 @@ from bayespipe.errors import InputError
 from bayespipe.records.clean import Records, in_order
 from bayespipe.records.columns import Sheet
 from bayespipe.records.kinds import inspections, measurements, yearly
+from bayespipe.records.kinds.material_rows import DEFAULT_MATERIAL
 from bayespipe.records.options import ReadOptions, Source
+from bayespipe.records.values.materials import ALL
 from bayespipe.support.terminal import counted
 
 _OWN_ROLES = ("age", "depth", "variable", "value", "unit", "strength", "toughness")
@@ -20,8 +22,14 @@ def with_samples(
     inspected: "Source | None",
     measured: "Source | None",
     earlier: Records | None = None,
+    *,
+    sampled: str = DEFAULT_MATERIAL,
 ) -> Records:
-    tables = {}
+    """In a whole network, the samples are of the one material `sampled`."""
+    tables, material, pipes, unused = {}, records.material, records.pipes, records.unused
+    if material == ALL:
+        others = pipes.loc[pipes["material"] != sampled, ["listed_id"]].assign(reason="other material")
+        material, pipes, unused = sampled, pipes[pipes["material"] == sampled], pd.concat([unused, others])
     for file, source, needs in (
         ("inspections", inspected, inspections.NEEDS),
         ("measurements", measured, measurements.NEEDS),
@@ -33,10 +41,12 @@ def with_samples(
                 key: name for key, name in options.columns.items() if key in _OWN_ROLES or key.startswith(f"{file}.")
             }
             sheet = Sheet.open(
-                source, file, needs, replace(options, columns=columns, material=records.material), records.account
+                source, file, needs, replace(options, columns=columns, material=material), records.account
             )
+            if records.material == ALL:
+                records.account.assumed.append(f"The {file} inform the fit of {material} alone.")
             if file == "inspections":
-                inspections.clean_inspections(sheet, records.pipes, records.unused)
+                inspections.clean_inspections(sheet, pipes, unused)
             new = sheet.rows if file == "inspections" else measurements.clean_measurements(sheet)
             table = _joined(table, new, ["pipe_id", "age"] if file == "inspections" else ["variable"])
         elif len(table):

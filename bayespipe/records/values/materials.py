@@ -13,6 +13,16 @@ from bayespipe.records.vocabulary import matches, mentions, pattern, words
 # before both, since "HDPE in CI" is a plastic pipe, and concrete before the steel of its cylinder.
 MATERIALS = ("CIPP", "PVC", "PE", "DI", "AC", "CI", "CONCRETE", "STAINLESS STEEL", "STEEL", "COPPER")
 UNKNOWN = "unknown"
+ALL = "ALL"
+"""In place of a material: the whole network."""
+_NAMES = {
+    "CI": "Cast iron",
+    "DI": "Ductile iron",
+    "AC": "Asbestos cement",
+    "PE": "Polyethylene",
+    UNKNOWN: "Unknown material",
+}
+_NAMES |= {name: name.capitalize() for name in ("CONCRETE", "STAINLESS STEEL", "STEEL", "COPPER")}
 _CODES = {"CI": "CI", "DI": "DI", "STEEL": "ST"}
 
 
@@ -66,10 +76,17 @@ def named_material(options: ReadOptions) -> tuple[str | None, list[str]]:
     meanings = {key.casefold(): meaning for key, meaning in options.values.items()}
     materials = [material_of(meanings.get(f"material:{spelling.casefold()}", spelling)) for spelling in given]
     known = list(dict.fromkeys(material for material in materials if material in MATERIALS))
+    if ALL in materials and len(set(materials)) > 1:
+        raise InputError("--material all takes every material, so give no other. --value says what a code means.")
     if len(known) > 1:
         raise InputError(
             f"--material: {' and '.join(known)} are different materials, and each has its own study. Fit them one at "
-            "a time, or with --each material."
+            "a time, or the whole network with --material all."
         )
     wanted = next(iter(known or materials), None)
     return wanted, [spelling for spelling, material in zip(given, materials, strict=True) if material != wanted]
+
+
+def material_name(material: str) -> str:
+    """Return a material's name for readers, as it starts a sentence."""
+    return _NAMES.get(material, material)

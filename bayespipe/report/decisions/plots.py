@@ -6,9 +6,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayespipe.lifetime.forecast import Count
-from bayespipe.report.canvas import BLUE, GREY, INK, ORANGE, WIDTH
+from bayespipe.renewal.budgets import TODAYS, Budgets
+from bayespipe.report.canvas import BLUE, GREEN, GREY, INK, ORANGE, WIDTH
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.plan import PlanSummary
+from bayespipe.support.lengths import Lengths
 from bayespipe.validation.capture import CURVE_AT
 
 
@@ -44,7 +46,7 @@ def _against(axes: Axes, labels: list[str], counts: list[Count], observed: list[
     axes.plot(at, observed, "o", color=INK, markersize=4, label="Seen", zorder=3)
     axes.hlines([count.breaks for count in counts], at - 0.4, at + 0.4, color=BLUE, label="Forecast")
     axes.bar(at, high - low, 0.8, low, color=BLUE, alpha=0.2, label="90% interval")
-    step = sum(map(len, labels)) // 80 + 1
+    step = sum(len(label) + 1 for label in labels) // 80 + 1
     axes.set_xticks(at[::step], labels[::step])
     axes.set(ylabel="Breaks", ylim=(0, 1.1 * max(high.max(), *observed, 1)))
 
@@ -70,4 +72,21 @@ def plan_plot(summary: PlanSummary) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.ticklabel_format(useOffset=False)
     figure.legend(loc="outside upper right", ncols=3)
+    return figure
+
+
+def budgets_plot(budgets: Budgets, lengths: Lengths) -> Figure:
+    """The mean break rate under each budget, with the interval of the plan's own."""
+    figure = Figure((WIDTH, 3.2))
+    axes, today = figure.subplots(), lengths.rate(budgets.paths[0].rates.mean[0])
+    axes.axhline(today, color=INK, lw=0.7, ls=":", label="Today")
+    for path, colour, dashes in zip(budgets.paths, (GREY, BLUE, GREEN, ORANGE), ("-", "-", "-.", "--"), strict=False):
+        rates = path.rates.table()
+        axes.plot(rates["year"], rates["rate"].map(lengths.rate), dashes, color=colour, lw=2, label=path.name)
+        if path.name == TODAYS:
+            ends = (rates[end].map(lengths.rate) for end in ("rate_low", "rate_high"))
+            axes.fill_between(rates["year"], *ends, color=colour, alpha=0.12, lw=0)
+    axes.set(ylabel=f"Breaks a year per 100 {lengths.long}", ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    figure.legend(loc="outside upper right", ncols=5)
     return figure

@@ -2,27 +2,51 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from bayespipe.lifetime.forecast import riskiest
+from bayespipe.lifetime.industry_rates import SURVEY_RATES
 from bayespipe.lifetime.lives import ClassLife
-from bayespipe.report.numbers import breaks, day, percent, span, years
+from bayespipe.lifetime.outlook import Outlook
+from bayespipe.records.values.materials import ALL, material_name
+from bayespipe.report.fit.care import Reason, reasons_for_care
+from bayespipe.report.fit.rates import SHOWN_YEARS, group_name
+from bayespipe.report.numbers import breaks, day, percent, rate, span, years
 from bayespipe.results.fit import Fit
 from bayespipe.study.quantities import era_label
 from bayespipe.support.dates import decimal_years
+from bayespipe.support.lengths import Lengths
 from bayespipe.support.terminal import counted
+
+LEADING_GROUPS = 3
+
+
+@dataclass(frozen=True)
+class Card:
+    """One figure of the first page: its `title`, the figure itself, and a few sentences."""
+
+    title: str
+    figure: str
+    detail: str
 
 
 @dataclass(frozen=True)
 class Answer:
-    breaks: str
-    breaks_detail: str
-    life: str
-    life_detail: str
-    verdict: str
-    verdict_detail: str
-    doubts: list[str]
+    """`rate` and `drivers` need an inventory. A whole network has no one `life`."""
+
+    breaks: Card
+    rate: Card | None
+    drivers: Card | None
+    life: Card | None
+    trust: Card
+    reasons: list[Reason]
     riskiest: str
+
+    @property
+    def leading(self) -> list[Card]:
+        """The cards before that of trust. A service life is among them only where there is no break rate."""
+        return [card for card in (self.breaks, self.rate or self.life, self.drivers) if card]
 
 
 def class_name(life: ClassLife, classes: list[ClassLife]) -> str:
@@ -43,42 +67,101 @@ def class_name(life: ClassLife, classes: list[ClassLife]) -> str:
 
 
 def answer(fit: Fit) -> Answer:
-    summary = fit.summary
-    doubts = [*summary.cautions, *summary.records["warnings"]]
-    if not summary.converged:
-        verdict = "Do not use"
-        detail = f"The fit did not converge: {'; '.join(summary.diagnostics.problems)}. " + (
-            "Fit again with more --draws, or narrow the priors that you know better."
-            if summary.diagnostics.sampler == "nuts"
-            else "Use --sampler nuts."
-        )
-    elif doubts:
-        verdict = "Use with care"
-        detail = f"The fit converged, but with {counted(len(doubts), 'reason')} for care."
-    else:
-        verdict = "Passed its checks"
-        detail = "The fit converged, agrees with the breaks that were seen, and does not conflict with its priors."
-    forecast, main = summary.forecast, summary.classes[0]
-    from_now = (
-        f" Most are now about {main.age_now:.0f}. One that is still sound runs that risk within "
-        f"{years(main.further_service_life.median)} more years ({span(main.further_service_life, years)})."
-    ) * (forecast.breaks is not None)
-    return Answer(
-        breaks="No forecast"
+    summary, forecast, lengths = fit.summary, fit.summary.forecast, Lengths(fit.records.account.length_unit)
+    reasons, outlook = reasons_for_care(summary), summary.outlook
+    expected = (
+        "No forecast"
         if forecast.breaks is None
-        else f"{breaks(forecast.breaks)} in {counted(forecast.horizon_years, 'year')}",
-        breaks_detail=_breaks_detail(fit),
-        life=f"{years(main.service_life.median)} years",
-        life_detail=(
-            f"90% interval {span(main.service_life, years)}. By that age a {fit.study.unit_length_m:g} m length of "
-            f"{class_name(main, summary.classes)} pipe, the commonest kind, has a "
-            f"{100 * fit.study.acceptable_probability:g}% chance of having failed.{from_now}"
-        ),
-        verdict=verdict,
-        verdict_detail=detail,
-        doubts=doubts,
-        riskiest=_riskiest(fit),
+        else f"{breaks(forecast.breaks)} in {counted(forecast.horizon_years, 'year')}"
     )
+    return Answer(
+        breaks=Card("Breaks to expect", expected, _breaks_detail(fit)),
+        rate=_rate(fit, lengths),
+        drivers=_drivers(fit, outlook, lengths) if outlook else None,
+        life=_life(fit) if summary.classes else None,
+        trust=_trust(fit, reasons),
+        reasons=reasons,
+        riskiest=_riskiest(fit, lengths),
+    )
+
+
+def _trust(fit: Fit, reasons: list[Reason]) -> Card:
+    summary, title = fit.summary, "Can it be trusted?"
+    if not summary.converged:
+        unsettled = ", ".join(one.material for one in summary.materials if not one.converged)
+        problems = "; ".join(summary.diagnostics.problems)
+        advice = "Fit again with more --draws, or narrow the priors that you know better."
+        detail = f"The fit did not converge{f' for {unsettled}' * bool(unsettled)}: {problems}. "
+        return Card(
+            title, "Do not use", detail + (advice if summary.diagnostics.sampler == "nuts" else "Use --sampler nuts.")
+        )
+    tested = f" In a back-test, {fit.backtest.findings[0]}" if fit.backtest and fit.backtest.converged else ""
+    if reasons:
+        return Card(
+            title, "Use with care", f"The fit converged, but with {counted(len(reasons), 'reason')} for care.{tested}"
+        )
+    detail = "The fit converged, agrees with the breaks that were seen, and does not conflict with its priors."
+    return Card(title, "Passed its checks", detail + tested)
+
+
+def _rate(fit: Fit, lengths: Lengths) -> Card | None:
+    forecast, outlook, material = fit.summary.forecast, fit.summary.outlook, fit.records.material
+    if outlook is not None:
+        ends = zip(outlook.rates.mean, outlook.rates.low, outlook.rates.high, strict=True)
+        (now, *interval), *later = (
+            [rate(lengths.rate(end)) for end in year] for at, year in enumerate(ends) if at in SHOWN_YEARS
+        )
+        ahead = " and ".join(
+            f"{mean} in {gap} years ({low} to {high})"
+            for gap, (mean, low, high) in zip(SHOWN_YEARS[1:], later, strict=True)
+        )
+        detail = f"A year, now ({' to '.join(interval)}). With no renewal, {ahead}."
+    elif fit.records.kind == "inventory" and forecast.breaks is not None and len(fit.pipes):
+        now = rate(lengths.rate(100 * np.average(fit.pipes["breaks_per_km_year"], weights=fit.pipes["length_m"])))
+        detail = "A year, over the forecast. The next update will add the rates in 10 and 25 years."
+    else:
+        return None
+    if survey := SURVEY_RATES.get(material):
+        kind = "all mains" if material == ALL else material if material == "PVC" else material_name(material).lower()
+        detail += f" North American utilities report {lengths.rate(survey):.1f} for {kind}."
+    return Card("Break rate", f"{now} per 100 {lengths.long}", detail)
+
+
+def _drivers(fit: Fit, outlook: Outlook, lengths: Lengths) -> Card:
+    is_network, groups = bool(fit.summary.materials), outlook.groups[:LEADING_GROUPS]
+    said = [
+        f"{group_name(group, lengths, with_material=is_network)} ({percent(group.share)})"
+        for group in groups[not is_network :]
+    ]
+    if is_network:
+        first = fit.summary.materials[0]
+        name, km = material_name(first.material), first.length_km
+        share = (
+            outlook.by_material.get(first.material, outlook.rates).mean[0]
+            * km
+            / (outlook.rates.mean[0] * outlook.length_km)
+        )
+    else:
+        name, share, km = group_name(groups[0], lengths, with_material=False), groups[0].share, groups[0].length_km
+    detail = f"{percent(share).capitalize()} of the breaks, on {percent(km / outlook.length_km)} of the length."
+    further = f" {'By group' if is_network else 'Then'}: {'; '.join(said)}."
+    return Card("What drives it", name, detail + further * bool(said))
+
+
+def _life(fit: Fit) -> Card:
+    summary, main = fit.summary, fit.summary.classes[0]
+    meaning = (
+        f"the age by which {100 * fit.study.acceptable_probability:g}% of {fit.study.unit_length_m:g} m lengths of "
+        f"{class_name(main, summary.classes)} pipe, the commonest kind, have failed"
+    )
+    if why := summary.why_life_is_unknown:
+        return Card(
+            "Service life", "The records cannot tell", f"That is {meaning}. The records do not determine it, as {why}."
+        )
+    is_past = summary.forecast.breaks is not None and main.age_now > main.service_life.median
+    past = f" Most are now about {main.age_now:.0f}, so they are past it, which does not mean that renewal pays."
+    detail = f"90% interval {span(main.service_life, years)}. That is {meaning}.{past * is_past}"
+    return Card("Service life", f"{years(main.service_life.median)} years", detail)
 
 
 def _breaks_detail(fit: Fit) -> str:
@@ -96,7 +179,7 @@ def _breaks_detail(fit: Fit) -> str:
     return f"{interval}, from {day(forecast.start)} to {day(forecast.end, before=True)}, if no pipe is renewed.{past}"
 
 
-def _riskiest(fit: Fit) -> str:
+def _riskiest(fit: Fit, lengths: Lengths) -> str:
     pipes = fit.pipes
     if fit.records.kind == "break-log" or fit.summary.forecast.breaks is None:
         return "Pipes cannot be ranked without an inventory."
@@ -105,6 +188,6 @@ def _riskiest(fit: Fit) -> str:
     top = riskiest(pipes)
     return (
         f"The riskiest {percent(top['length_m'].sum() / pipes['length_m'].sum())} of the length "
-        f"({counted(len(top), 'pipe')}, {top['length_m'].sum() / 1000:,.1f} km) expects "
+        f"({counted(len(top), 'pipe')}, {lengths.distance(top['length_m'].sum() / 1000)}) expects "
         f"{percent(top['expected_breaks'].sum() / pipes['expected_breaks'].sum())} of the breaks."
     )

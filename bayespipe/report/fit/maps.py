@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayespipe.records.kinds.geometry import shapes_of
+from bayespipe.records.neighbours import METRES_A_DEGREE
 from bayespipe.report.canvas import INK, WIDTH, embedded
 from bayespipe.report.numbers import figure as rounded
 
-KM_A_DEGREE = 111.2
 _QUIET = "#c9ced4"
 _BANDS = {"Riskiest 5%": (0.05, "#8c1010"), "Next 15%": (0.2, "#e0701a"), "Next 30%": (0.5, "#7fa9d6")}
 
@@ -46,7 +46,7 @@ def _drawn(text: pd.Series, band: np.ndarray, colours: Mapping[str, str]) -> str
         return None
     # A few strays, such as a pipe at 0, 0, must not shrink the town to a dot.
     centre = np.median(points, axis=0)
-    km = (points - centre) * KM_A_DEGREE * [np.cos(np.radians(centre[1])), 1]
+    km = (points - centre) * METRES_A_DEGREE / 1000 * [np.cos(np.radians(centre[1])), 1]
     near = km[np.hypot(*km.T) <= 5 * np.quantile(np.hypot(*km.T), 0.9) + 1]
     low, high = near.min(axis=0), near.max(axis=0)
     margin, width = 0.05 * max(*(high - low), 0.1), np.clip(90 / np.sqrt(len(parts)), 0.25, 2.0)

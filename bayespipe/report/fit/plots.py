@@ -14,6 +14,7 @@ from bayespipe.results.fit import Fit
 from bayespipe.support.dates import decimal_years
 from bayespipe.validation.break_checks import AGE_BAND, BinComparison
 
+LETTERS_ACROSS = 96  # of tick labels, on axes that span a plot
 _AXES = {"age": f"Age, in {AGE_BAND}-year bands", "diameter": "Diameter, mm", "laid": "Decade laid"}
 
 
@@ -52,8 +53,9 @@ def breaks_by_kind(fit: Fit) -> Figure:
         bins = fit.summary.checks[str(name)]
         places = np.arange(len(bins), dtype=float)
         _compare(axes, places, bins)
-        step = len(bins) // (30 if name == "age" else 12) + 1
-        axes.set_xticks(places[::step], [f"{one.at:.0f}" for one in bins[::step]], fontsize=8.5)
+        labels, room = [f"{one.at:.0f}" for one in bins], LETTERS_ACROSS / (1 if name == "age" else len(others))
+        step = int(len(labels) * (max(map(len, labels)) + 1.5) / room) + 1
+        axes.set_xticks(places[::step], labels[::step], fontsize=8.5)
         axes.set(xlabel=_AXES[str(name)], ylabel="Breaks")
         if name != "age":
             axes.set_yscale("function", functions=(lambda count: np.sqrt(np.maximum(count, 0)), np.square))

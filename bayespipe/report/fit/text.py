@@ -4,12 +4,15 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayespipe.records.describe import coverage
 from bayespipe.report.fit.answer import answer
+from bayespipe.report.fit.care import Reason
 from bayespipe.report.fit.changes import describe_changes
 from bayespipe.report.fit.failure_modes import shares_in_words
-from bayespipe.report.numbers import count, figure, span, years
+from bayespipe.report.numbers import breaks, count, figure, rate, span, years
 from bayespipe.results.contents import REPORT
 from bayespipe.results.fit import Fit
+from bayespipe.support.lengths import Lengths
 from bayespipe.support.terminal import bullet, columns, printable
 
 
@@ -20,24 +23,27 @@ def describe_fit(fit: Fit) -> str:
         f"{diagnostics.divergences} divergences."
     )
     trust = [
-        bullet(f"{said.verdict}. {said.verdict_detail} {mixing}", "Trust         "),
-        *(bullet(doubt, "              - ") for doubt in said.doubts),
+        bullet(f"{said.trust.figure}. {said.trust.detail} {mixing}", "Trust         "),
+        *(bullet(_in_full(reason), "              - ") for reason in said.reasons),
     ]
-    figures = [
-        bullet(f"{said.breaks}. {said.breaks_detail}", "Breaks        "),
-        bullet(f"{said.life}. {said.life_detail}", "Service life  "),
-        bullet(said.riskiest, "Riskiest      "),
-    ]
+    cards = {"Breaks": said.breaks, "Break rate": said.rate, "Driven by": said.drivers, "Service life": said.life}
+    figures = [bullet(f"{card.figure}. {card.detail}", f"{name:14}") for name, card in cards.items() if card]
+    figures.append(bullet(said.riskiest, "Riskiest      "))
+    if left_out := coverage(fit.records):
+        figures.append(bullet(left_out, "Covers        "))
     if fit.summary.modes:
         figures.append(bullet(shares_in_words(fit.summary.modes), "Modes         "))
     lines = ["", *(figures + trust if fit.converged else trust + figures)]
     if weibull := fit.summary.statistical.weibull:
         text = f"Shape {weibull.shape:.6g} and scale {weibull.scale:.6g} years, from the lifetimes alone."
         lines.append(bullet(f"{text} Its log likelihood is {weibull.log_likelihood:.4f}.", "Weibull       "))
+    if fit.summary.materials:
+        lines += ["", printable(_materials(fit))]
     if fit.summary.cohorts:
         lines += ["", printable(_cohorts(fit))]
-    if fit.summary.settings.compare:
-        lines += ["", printable(_comparison(fit))]
+    for own in (fit, *fit.materials.values()):
+        if own.summary.settings.compare and own.summary.comparison:
+            lines += ["", printable(_comparison(own))]
     if fit.summary.changes:
         lines.append(bullet(" ".join(describe_changes(fit.summary.changes)), "Changed       "))
     if fit.summary.truth:
@@ -70,6 +76,26 @@ def describe_each(table: pd.DataFrame, folder: Path) -> str:
     return printable(
         "\n".join(["", columns(cells, names=True), "", *missing, f"Each folder in {folder} has its own report."])
     )
+
+
+def _in_full(reason: Reason) -> str:
+    """A terminal has nothing to unfold, so a reason that sends its reader to the detail is given whole."""
+    return " ".join(reason.details) if "detail" in reason.action else f"{reason.line} {reason.action}"
+
+
+def _materials(fit: Fit) -> str:
+    materials, lengths = fit.summary.materials, Lengths(fit.records.account.length_unit)
+    table = {
+        "Material": [one.material + " (not converged)" * (not one.converged) for one in materials],
+        "Model": [one.model + ", borrowed" * one.borrows for one in materials],
+        lengths.long: [f"{lengths.of_km(one.length_km):,.1f}" for one in materials],
+        "Breaks seen": [count(one.breaks_seen) for one in materials],
+        "To expect": [
+            f"{breaks(one.forecast.breaks)} ({one.forecast.low:,} to {one.forecast.high:,})" for one in materials
+        ],
+        f"Per 100 {lengths.long}": [rate(lengths.rate(one.forecast.rate or 0)) for one in materials],
+    }
+    return columns(table, names=True)
 
 
 def _cohorts(fit: Fit) -> str:

@@ -15,7 +15,7 @@ for (const box of document.querySelectorAll(".sortable")) {
       }));
     });
   });
-  const search = Object.assign(document.createElement("input"), { type: "search", placeholder: "Find a pipe" });
+  const search = Object.assign(document.createElement("input"), { type: "search", placeholder: `Find a ${headings[0].textContent.toLowerCase()}` });
   search.setAttribute("aria-label", search.placeholder);
   search.addEventListener("input", () => {
     const wanted = search.value.trim().toLowerCase();
@@ -23,3 +23,5 @@ for (const box of document.querySelectorAll(".sortable")) {
   });
   box.before(search);
 }
+// Paper cannot be unfolded.
+addEventListener("beforeprint", () => document.querySelectorAll("details.material").forEach((fold) => { fold.open = true; }));

@@ -1,7 +1,6 @@
 """Fit each material, zone or other cohort on its own, as one batch."""
 
 import json
-import re
 from dataclasses import replace
 from functools import partial
 from hashlib import sha256
@@ -28,7 +27,7 @@ from bayespipe.study.templates import DEFAULT_BY_MATERIAL
 from bayespipe.support.batch import CHECKPOINTS, Batch, Job
 from bayespipe.support.spreadsheet import COVARIATE, write_csv
 from bayespipe.support.terminal import progress_printer
-from bayespipe.support.writing import patiently, write_errors
+from bayespipe.support.writing import folder_name, patiently, write_errors
 from bayespipe.workflows.fit.request import Request
 from bayespipe.workflows.fit.steps import fit_records
 
@@ -81,8 +80,10 @@ def fit_each(
     study, options = arguments.pop("study", None), arguments.pop("options", None) or ReadOptions()
     jobs, rows = {}, dict[str, dict[str, Any]]()
     whole = Request.from_arguments(sources, options, study, **arguments)
+    if whole.is_network:
+        raise InputError("--each fits one material at a time, so it does not go with --material all.")
     cohorts = _cohorts(column, whole, options, has_study=study is not None)
-    names = _folder_names(list(cohorts))
+    names = {value: folder_name(value) for value in cohorts}
     for value, cohort_options in cohorts.items():
         try:
             request = Request.from_arguments(sources, cohort_options, study, **arguments)
@@ -152,16 +153,6 @@ def _materials(whole: Request) -> list[str]:
             raise InputError("--each material needs a column of materials. Name it with --column material=NAME.")
         return list(dict.fromkeys(["CI", "DI", *found]))[:MOST_COHORTS]
     raise refusals[0]
-
-
-def _folder_names(values: list[str]) -> dict[str, str]:
-    """Safe on any system. A name that had to change says so by a hash, which keeps it the same from run to run."""
-    names = {}
-    for value in values:
-        plain = re.sub("[^A-Za-z0-9]+", "-", value).strip("-")[:40]
-        exact = plain.replace("-", " ") == value and not re.fullmatch(r"(?i)fits|con|prn|aux|nul|(com|lpt)\d", plain)
-        names[value] = plain if exact else f"{plain}-{sha256(value.encode()).hexdigest()[:6]}".lstrip("-")
-    return names
 
 
 def _row(fit: Fit) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from bayespipe.lifetime.forecast import Prediction, predict
 from bayespipe.lifetime.free_effects import FreeEffects, fitted_curves, free_effects
 from bayespipe.lifetime.lives import ClassLife, class_lives
 from bayespipe.lifetime.mode_shares import ModeResult, mode_results
+from bayespipe.lifetime.outlook import OUTLOOK_YEARS, Outlook, outlook_of
 from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import Estimate
 from bayespipe.validation.break_checks import BreakChecks, compare_breaks
@@ -38,17 +39,22 @@ class Predictions:
     prior_failure_probability: list[Estimate]
     """Of the largest class, at each whole age."""
     modes: list[ModeResult]
+    outlook: Outlook | None
 
 
-def predict_from(posterior: Posterior, horizon: int, rng: np.random.Generator) -> Predictions:
-    """Forecast `horizon` years ahead, replay the recorded years, and find each class's curves and lives."""
-    draws = Draws.from_posterior(posterior, horizon)
+def predict_from(posterior: Posterior, horizon: int, limit: float, rng: np.random.Generator) -> Predictions:
+    """Forecast `horizon` years ahead, replay the recorded years, and find each class's curves and lives.
+
+    `limit` is the break rate that ends a group's life, for 100 km and a year.
+    """
+    draws = Draws.from_posterior(posterior, max(horizon, OUTLOOK_YEARS + 1))
     coming, past = predict(draws, horizon, rng), compare_breaks(draws, rng)
     curves, effects = fitted_curves(draws, rng), free_effects(draws, rng)
     lives, parameters = class_lives(draws, curves), posterior.exposure.cohort.parameters
     prior = parameters_at(parameters, rng.standard_normal((PRIOR_DRAWS, len(parameters))))
     prior_curve = _failure_probability(posterior.exposure, lives[0].index, prior)
-    return Predictions(draws, coming, past, curves, effects, lives, prior, prior_curve, mode_results(draws, rng))
+    modes, outlook = mode_results(draws, rng), outlook_of([draws], coming.pipes, limit, rng.spawn(1)[0])
+    return Predictions(draws, coming, past, curves, effects, lives, prior, prior_curve, modes, outlook)
 
 
 def _failure_probability(exposure: Exposure, pipe_class: int, thetas: Floats) -> list[Estimate]:

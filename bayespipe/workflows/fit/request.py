@@ -12,7 +12,7 @@ from bayespipe.records.clean import Records
 from bayespipe.records.kinds.material_rows import DEFAULT_MATERIAL
 from bayespipe.records.options import ReadOptions, Sources
 from bayespipe.records.read import read_records
-from bayespipe.records.values.materials import material_of, named_material
+from bayespipe.records.values.materials import ALL, material_of, named_material
 from bayespipe.results.summary import Settings
 from bayespipe.study.files import load_study, with_changes
 from bayespipe.study.quantities import FREE_TERMS
@@ -50,6 +50,7 @@ class Request:
         horizon: int = 5,
         seed: int = 0,
         draws: int | None = None,
+        rate_limit: float | None = None,
     ) -> Self:
         if sampler not in SAMPLERS:
             raise InputError(f'--sampler: "{sampler}" is not known. {choices(sampler, SAMPLERS)}')
@@ -62,22 +63,40 @@ class Request:
             horizon=within("--horizon", horizon, 1, 100),
             options=options.given(),
             sampler=sampler,
+            rate_limit=checked_limit(rate_limit),
             compare=rival_studies(chosen, [compare] if isinstance(compare, str) else compare),
         )
-        material = options.material if study is None else [chosen.material, *named_material(options)[1]]
+        if (is_network := named_material(options)[0] == ALL) and (physics_only or chosen.likelihood != "survival"):
+            raise InputError("--physics-only and --likelihood are for one material, not for --material all.")
+        material = options.material if study is None or is_network else [chosen.material, *named_material(options)[1]]
         options = replace(options, material=material, covariates=covariates_of(chosen, settings.compare))
         return cls(sources, chosen, settings, options, bool(drift))
 
+    @property
+    def is_network(self) -> bool:
+        """Whether every material is to be fitted. The study is then that of one of them."""
+        return named_material(self.options)[0] == ALL
+
     def read(self) -> Records:
         """Read the records, and refuse any option that they cannot serve."""
-        records, survival = read_records(self.sources, self.options), self.study.likelihood == "survival"
+        records = read_records(self.sources, self.options, material_of(self.study.material))
+        survival = self.study.likelihood == "survival"
         if self.settings.compare and (records.kind == "samples" or not survival):
             raise InputError("--compare scores failure records under the survival likelihood, and this fit has none.")
         if (self.drift or len(records.yearly)) and (records.window is None or not survival):
             raise InputError("--drift and --yearly need a break log with dates, under the survival likelihood.")
+        if self.settings.rate_limit is not None and records.kind != "inventory":
+            raise InputError("--rate-limit needs an inventory with a break log, which alone give a break rate.")
         if self.study.failure_modes and records.window and not named_modes(records.breaks).any():
             raise InputError(_no_types(records))
         return records
+
+
+def checked_limit(rate_limit: float | None) -> float | None:
+    """Return a break rate that a user gave, or refuse it."""
+    if rate_limit is not None and not 0 < rate_limit < 1e6:
+        raise InputError(f"--rate-limit must be a break rate above 0, such as 20, not {rate_limit:g}.")
+    return rate_limit
 
 
 def _no_types(records: Records) -> str:
@@ -102,7 +121,7 @@ def _with_free_terms(study: Study, drift: bool | None, physics_only: bool) -> St
 
 
 def _chosen(study: str | PathLike[str] | Study | None, options: ReadOptions, changes: dict[str, str | None]) -> Study:
-    material = named_material(options)[0]
+    material = None if (named := named_material(options)[0]) == ALL else named
     if study is None:
         study = default_template(material or DEFAULT_MATERIAL)
     study = study if isinstance(study, Study) else load_study(study)

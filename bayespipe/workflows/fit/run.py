@@ -13,6 +13,7 @@ from bayespipe.study.schema import Study
 from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.request import Request
 from bayespipe.workflows.fit.steps import fit_records
+from bayespipe.workflows.network.run import fit_network, network_batch
 
 
 def fit(
@@ -33,8 +34,11 @@ def fit(
     sampler: str = "nuts",
     compare: Sequence[str] = (),
     horizon: int = 5,
+    rate_limit: float | None = None,
     seed: int = 0,
     draws: int | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
     out: str | PathLike[str] | None = None,
     progress: bool = False,
 ) -> Fit:
@@ -55,7 +59,8 @@ def fit(
     yearly
         Covariates of the calendar years, such as a freezing index.
     options
-        What the files leave open, such as the material or a column's unit.
+        What the files leave open, such as the material or a column's unit. The material "all" fits the whole network.
+        The study, `by`, `modes`, `compare` and any samples are then for one material: the study's, or cast iron.
     study
         A study file, a template's name or a `Study`. By default, the template of the material.
     by
@@ -74,10 +79,17 @@ def fit(
         Other corrosion laws, limit states or study files to fit and score.
     horizon
         How many years to forecast, from the end of the records.
+    rate_limit
+        The break rate that ends the life of a group of pipes, in breaks a year for 100 km, or for 100 miles if the
+        inventory is in feet. By default, that of cast iron in a survey of North American utilities.
     seed
         The same seed gives the same result.
     draws
         The draws in each of the four chains, with one attempt. By default 800, and more attempts if needed.
+    scheduler
+        For a whole network: the address of a Dask cluster to run its materials' fits on.
+    workers
+        Or how many local processes to run them in. By default, one for each core.
     out
         A folder to write to. Without it, nothing is written.
     progress
@@ -128,13 +140,19 @@ def fit(
         horizon=horizon,
         seed=seed,
         draws=draws,
+        rate_limit=rate_limit,
     )
+    say, folder = progress_printer(progress), None if out is None else Path(out)
+    batch = network_batch(request.is_network, scheduler, workers, folder, say)
     records = request.read()
-    progress_printer(progress)(describe_records(records, suggest_modes=not request.study.failure_modes) + "\n")
-    result = fit_records(
-        request.study, records, request.settings, progress=progress, out=None if out is None else Path(out)
-    )
-    return write_fit(result, out, progress=progress)
+    say(describe_records(records, suggest_modes=not request.study.failure_modes) + "\n")
+    if request.is_network:
+        result = fit_network(request.study, records, request.settings, batch)
+    else:
+        result = fit_records(request.study, records, request.settings, progress=progress, out=folder)
+    result = write_fit(result, out, progress=progress)
+    batch.forget()
+    return result
 
 
 def write_fit(result: Fit, out: str | PathLike[str] | None, *, progress: bool) -> Fit:

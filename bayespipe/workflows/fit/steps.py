@@ -49,7 +49,7 @@ def fit_records(
 
         with _keeping_draws(posterior, out):
             say("Forecasting")
-            predictions = predict_from(posterior, settings.horizon, rng)
+            predictions = predict_from(posterior, settings.horizon, settings.limit(records.account.length_unit), rng)
 
             say("Checking")
             checks = check_fit(

@@ -3,6 +3,7 @@
 import platform
 from datetime import UTC, datetime
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,7 @@ def summarise(
     summary = Summary(
         converged=not posterior.diagnostics.problems,
         forecast=coming.forecast,
+        outlook=predictions.outlook,
         classes=lives,
         cautions=notes + checks.cautions,
         diagnostics=posterior.diagnostics,
@@ -57,12 +59,17 @@ def summarise(
         statistical=checks.statistical,
         truth=None if true_theta is None else _truth(cohort.only(lives[0].index), true_theta),
         settings=settings,
-        created=datetime.now(UTC).isoformat(timespec="seconds"),
-        versions={"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
+        **provenance(),
     )
     replicated, kept = predictions.past.replicated, predictions.draws.kept
     tree = inference_tree(posterior, predictions.prior, checks.log_likelihood, replicated, kept, coming, summary)
     return Fit(summary, cohort.study, records, tree, predictions.curves.table(), coming.pipes)
+
+
+def provenance() -> dict[str, Any]:
+    """Return a summary's `created` and `versions`."""
+    versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    return {"created": datetime.now(UTC).isoformat(timespec="seconds"), "versions": versions}
 
 
 def _assumptions(exposure: Exposure, records: Records) -> list[Assumption]:

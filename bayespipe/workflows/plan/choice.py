@@ -1,72 +1,78 @@
 """Choose the renewals, and set them against renewing the oldest first and against doing nothing."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.errors import InputError
-from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.pipes_in_service import calendar_years, draws_to_use
-from bayespipe.records.kinds.costs import COSTS, costs_by_pipe
-from bayespipe.records.options import Source
-from bayespipe.renewal.benefits import CostedPipes, PlanTerms
+from bayespipe.lifetime.pipes_in_service import calendar_years, side_by_side
+from bayespipe.renewal.benefits import CostedPipes, PlanTerms, job_values
+from bayespipe.renewal.budgets import BOARD_YEARS, compare_budgets
+from bayespipe.renewal.jobs import NO_JOB, for_each_pipe, form_jobs, summed_by_job
 from bayespipe.renewal.policies import NOTHING, OLDEST, PLAN, PolicyOutcomes
 from bayespipe.renewal.scheduling import NEVER, best_schedule, in_order
 from bayespipe.report.decisions.plan_text import plan_cautions, plan_findings
 from bayespipe.results.fit import Fit
 from bayespipe.results.plan import LowerPressure, Plan, PlanSummary
-from bayespipe.support.arrays import Floats
+from bayespipe.results.stored_draws import stored_draws
+from bayespipe.study.schema import Study
+from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.dates import decimal_years, iso
 from bayespipe.support.outcome import Expected
+from bayespipe.support.spreadsheet import COVARIATE
+from bayespipe.workflows.plan.pipes import PlanFiles, costed_pipes, neighbours
 
 DETERMINED = 0.5  # the contraction of pressure over strength
 FARTHEST_ENDS = 183  # days
 
 
 def choose_renewals(
-    fits: Sequence[Fit],
-    terms: PlanTerms,
-    costs: "Source | None",
-    lower_pressure: float | None,
-    seed: int,
-    notes: list[str],
+    fits: Sequence[Fit], terms: PlanTerms, files: PlanFiles, lower_pressure: float | None, seed: int, notes: list[str]
 ) -> Plan:
+    """Return the plan. Pipes are renewed by jobs, and without a least job length each pipe is one."""
     start = _shared_start(fits, needs_pressure=lower_pressure is not None)
     rng, first = np.random.default_rng([seed, 1]), decimal_years([start])[0]
+    years = calendar_years(first, terms.appraisal_years)
     with threadpool_limits(1):
-        draws = [_draws(fit, terms.appraisal_years) for fit in fits]
-        pipes = _costed(fits, draws, terms, costs, notes)
-        count = min(draws_to_use(len(pipes)), *(len(fit_draws.thetas) for fit_draws in draws))
+        draws = [stored_draws(fit, max(terms.appraisal_years, BOARD_YEARS + 1)) for fit in fits]
+        pipes = costed_pipes(fits, draws, terms, files, notes)
         # One seed gives the fits the same hard and mild years.
         parts = [
-            CostedPipes.from_draws(
-                fit_draws.thinned(count), first, terms, pipes[pipes["part"] == at], np.random.default_rng(seed)
-            )
-            for at, fit_draws in enumerate(draws)
+            CostedPipes.from_draws(own.draws, first, terms, pipes[pipes["part"] == at], np.random.default_rng(seed))
+            for at, own in enumerate(side_by_side([part for of_fit in draws for part in of_fit]))
         ]
-        values, economic = map(np.concatenate, zip(*(part.values() for part in parts), strict=True))
-        price, due = pipes["renewal_cost"].to_numpy(), (economic != NEVER) & (economic < terms.years)
-        # A pipe that is worth more if renewed after the plan is left for a later one.
-        schedule = best_schedule(values * due[:, None], price, terms.budget)
-        oldest = in_order(np.argsort(-pipes["age"].to_numpy(), kind="stable"), price, terms.budget, terms.years)
-        years = calendar_years(first, terms.appraisal_years)
-        ledger = PolicyOutcomes.from_schedules(parts, {PLAN: schedule.year, OLDEST: oldest}, years, rng)
+        job = _jobs(parts, pipes, terms)
+        pipes = pipes.assign(renewal_cost=pipes["renewal_cost"] + _shared_job_costs(pipes, job))
+        parts = [replace(part, pipes=pipes[pipes["part"] == at]) for at, part in enumerate(parts)]
+        values, economic = job_values(parts, job)
+        price, lengths, ages = (
+            summed_by_job(job, column.to_numpy())
+            for column in (pipes["renewal_cost"], pipes["length_m"], pipes["length_m"] * pipes["age"])
+        )
+        worth = summed_by_job(job, values)
+        # A job that is worth more if it is done after the plan is left for a later one.
+        schedule = best_schedule(worth * ((economic != NEVER) & (economic < terms.years))[:, None], price, terms.budget)
+        oldest = in_order(np.argsort(-(ages / lengths).round(9), kind="stable"), price, terms.budget, terms.years)
+        year, oldest, economic = (for_each_pipe(job, by_job, NEVER) for by_job in (schedule.year, oldest, economic))
+        ledger = PolicyOutcomes.from_schedules(parts, {PLAN: year, OLDEST: oldest}, years, rng)
         what_if = None if lower_pressure is None else _lower_pressure(fits, parts, lower_pressure)
+        budgets = compare_budgets(parts, job, int(years[0]), seed)
 
-    chosen, ever = schedule.year != NEVER, economic != NEVER
+    chosen, ever = year != NEVER, economic != NEVER
     table = pipes.assign(
-        renewal_year=np.where(chosen, years[schedule.year], np.nan),
+        job=job,
+        renewal_year=np.where(chosen, years[year], np.nan),
         breaks_avoided=ledger.pipe_breaks,
-        net_benefit=np.where(chosen, values[np.arange(len(pipes)), schedule.year], np.nan),
+        net_benefit=np.where(chosen, values[np.arange(len(pipes)), year], np.nan),
         chance_of_gain=ledger.pays,
         economic_year=np.where(ever, years[economic], np.nan),
         economic_age=np.where(ever, pipes["age"] + economic, np.nan).round(),
         age=pipes["age"].round(1),
-        worst_last=-values.max(axis=1) / price,
-    ).sort_values(["renewal_year", "worst_last"], kind="stable", ignore_index=True)
+        worst_last=for_each_pipe(job, -worth.max(axis=1, initial=-np.inf) / price, np.inf),
+    ).sort_values(["renewal_year", "worst_last", "job"], kind="stable", ignore_index=True)
     gain = ledger.benefit(PLAN) - ledger.benefit(OLDEST)
     policies = [ledger.policy(name) for name in (PLAN, OLDEST, NOTHING)]
     summary = PlanSummary(
@@ -78,26 +84,67 @@ def choose_renewals(
         chance_of_beating_oldest=(gain > 0).mean(),
         optimality_gap=schedule.bound / schedule.value - 1 if schedule.value else 0.0,
         lower_pressure=what_if,
+        budgets=budgets,
         cautions=[],
         terms=terms,
+        length_unit=fits[0].records.account.length_unit,
         seed=seed,
     )
-    columns = ["pipe_id", *["fit"] * (len(fits) > 1), "cohort", "renewal_year", "length_m", "diameter_mm", "age"]
-    columns += ["breaks_seen", "renewal_cost", "breaks_avoided", "net_benefit", "chance_of_gain"]
-    table = table[[*columns, "economic_year", "economic_age"]]
+    table = _listed(table, terms, several_fits=len(fits) > 1)
     said = {"findings": plan_findings(summary, table), "cautions": [*plan_cautions(summary, table, fits), *notes]}
     return Plan(summary.model_copy(update=said), table)
+
+
+def _jobs(parts: Sequence[CostedPipes], pipes: pd.DataFrame, terms: PlanTerms) -> Indices:
+    alone = np.arange(len(pipes))
+    if terms.min_job_length is None:
+        return alone
+    values = job_values(parts, alone)[0].max(axis=1)
+    lengths = pipes["length_m"].to_numpy()
+    costs = pipes["renewal_cost"].to_numpy() + pipes["job_cost"].to_numpy() * (lengths / terms.min_job_length).clip(
+        max=1
+    )
+    job = form_jobs(neighbours(pipes, terms.street, values / costs), lengths, values, costs, terms.min_job_length)
+    if (job == NO_JOB).all():
+        raise InputError(f"--min-job-length: no pipes join up to {terms.min_job_length:g} m. It is in metres.")
+    return job
+
+
+def _shared_job_costs(pipes: pd.DataFrame, job: Indices) -> pd.Series:
+    """A job has one fixed cost, the greatest of its pipes', which they share by length."""
+    by_job = pipes.groupby(np.where(job == NO_JOB, -1 - np.arange(len(job)), job))
+    return by_job["job_cost"].transform("max") * (pipes["length_m"] / by_job["length_m"].transform("sum"))
+
+
+def _listed(table: pd.DataFrame, terms: PlanTerms, *, several_fits: bool) -> pd.DataFrame:
+    """Return the columns of plan.csv. Jobs are numbered from 1 in the order of the table."""
+    columns = ["pipe_id", *["fit"] * several_fits, "cohort", "renewal_year", "length_m", "diameter_mm", "age"]
+    columns += ["breaks_seen", "renewal_cost", "breaks_avoided", "net_benefit", "chance_of_gain"]
+    listed = table[[*columns, "economic_year", "economic_age"]]
+    if terms.min_job_length is not None:
+        numbers = pd.Series(pd.factorize(table["job"].mask(table["job"] == NO_JOB))[0] + 1)
+        listed = listed.assign(job=numbers.mask(numbers == 0))
+    return listed.assign(street=table[COVARIATE + terms.street]) if terms.street else listed
+
+
+def _has_pressure(study: Study) -> bool:
+    return bool(study.eras) and "pressure" in study.physical_variables
+
+
+def _pressed(fit: Fit) -> list[Fit]:
+    """The fit, or those of its materials, whose breaks depend on the pressure."""
+    return [own for own in (fit.materials.values() if fit.summary.materials else [fit]) if _has_pressure(own.study)]
 
 
 def _shared_start(fits: Sequence[Fit], *, needs_pressure: bool) -> pd.Timestamp:
     ends = []
     for fit in fits:
-        name, study = fit.folder or "This fit", fit.study
+        name = fit.folder or "This fit"
         if fit.records.kind != "inventory" or fit.records.window is None or fit.pipes.empty:
             raise InputError(f"{name}: a plan needs a fit to a break log and an inventory, with pipes in service.")
-        if study.likelihood != "survival":
+        if fit.study.likelihood != "survival":
             raise InputError(f"{name}: the papers' likelihood is biased, so no plan is made from it.")
-        if needs_pressure and not (study.eras and "pressure" in study.physical_variables):
+        if needs_pressure and not _pressed(fit):
             raise InputError(f"--lower-pressure: the study of {name} has no eras, or no pressure.")
         ends.append(fit.records.window.end)
     if (max(ends) - min(ends)).days > FARTHEST_ENDS:
@@ -107,52 +154,22 @@ def _shared_start(fits: Sequence[Fit], *, needs_pressure: bool) -> pd.Timestamp:
     return max(ends)
 
 
-def _draws(fit: Fit, horizon: int) -> Draws:
-    return Draws.from_dataset(reduce_records(fit.study, fit.records), fit.posterior["posterior"].to_dataset(), horizon)
-
-
-def _costed(
-    fits: Sequence[Fit], draws: Sequence[Draws], terms: PlanTerms, source: "Source | None", notes: list[str]
-) -> pd.DataFrame:
-    """The pipes in service, in the order of each fit's outlook."""
-    tables = []
-    for at, (fit, exposure) in enumerate(zip(fits, (fit_draws.exposure for fit_draws in draws), strict=True)):
-        in_service = exposure.pipes.dropna(subset="age_now")
-        tables.append(
-            fit.records.pipes.loc[in_service.index, ["pipe_id", "listed_id", "length_m", "diameter_mm"]].assign(
-                part=at,
-                fit=fit.folder.name if fit.folder else str(at + 1),
-                cohort=np.array(exposure.cohort.labels)[exposure.group_class[in_service["group"]]],
-                age=in_service["age_now"],
-                breaks_seen=in_service["breaks"],
-            )
-        )
-    pipes = pd.concat(tables, ignore_index=True)
-    if len(fits) > 1 and (twice := pipes.duplicated("pipe_id")).any():
-        raise InputError(f'Pipe "{pipes["pipe_id"][twice].iloc[0]}" is in two of these fits. Give each pipe once.')
-    costs = costs_by_pipe(pipes, terms.model_dump(include=set(COSTS)), source, notes)
-    renewal = costs["renewal_cost"] * pipes["length_m"] + costs["job_cost"]
-    if (renewal <= 0).any():
-        raise InputError(
-            f'Renewing pipe "{pipes["pipe_id"][renewal <= 0].iloc[0]}" would cost nothing. Give it a renewal cost.'
-        )
-    return pipes.assign(break_cost=costs["repair_cost"] + costs["failure_cost"], renewal_cost=renewal)
-
-
 def _lower_pressure(fits: Sequence[Fit], parts: Sequence[CostedPipes], share: float) -> LowerPressure:
-    found: Floats = np.sum([part.at_lower_pressure(share) for part in parts], axis=0)
-    before, avoided = found[0], found[0] - found[1]
+    shares = [share * _has_pressure(part.in_service.draws.exposure.cohort.study) for part in parts]
+    found: Floats = np.sum(list(map(CostedPipes.at_lower_pressure, parts, shares)), axis=0)
+    before, avoided, pressed = found[0], found[0] - found[1], [own for fit in fits for own in _pressed(fit)]
 
     def narrowed(fit: Fit) -> float:
         ratios = [ridge.ratio_contraction for ridge in fit.summary.ridges if ridge.ratio_contraction is not None]
         alone = [result.contraction for result in fit.summary.parameters.values() if result.variable == "pressure"]
         return max(ratios or alone, default=0.0)
 
-    pressed = {mode.name for fit in fits for mode in fit.summary.modes if mode.depends_on_pressure}
+    modes = {mode.name for fit in pressed for mode in fit.summary.modes if mode.depends_on_pressure}
     return LowerPressure(
         share=share,
         breaks_avoided=Expected.from_draws(avoided.mean(), avoided),
         share_avoided=Expected.from_draws(avoided.mean() / before.mean(), avoided / before),
-        determined=min(map(narrowed, fits)) >= DETERMINED,
-        modes=sorted(pressed) if all(fit.summary.modes for fit in fits) else [],
+        determined=min(map(narrowed, pressed)) >= DETERMINED,
+        modes=sorted(modes) if all(fit.summary.modes for fit in pressed) else [],
+        materials=[] if all(shares) else sorted({fit.records.material for fit in pressed}),
     )

@@ -22,6 +22,7 @@ from bayespipe.support.spreadsheet import read_csv
 from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.each import INDEX
 from bayespipe.workflows.plan.choice import choose_renewals
+from bayespipe.workflows.plan.pipes import PlanFiles, newest_material
 
 FitSource = str | PathLike[str] | Fit
 
@@ -38,7 +39,11 @@ def plan(
     discount_rate: float = 0.04,
     years: int = 5,
     appraisal_years: int = 50,
-    new_break_rate: float = 0.0,
+    new_break_rate: float | None = None,
+    min_job_length: float | None = None,
+    street: str | None = None,
+    weight: str | None = None,
+    pipes: "Source | None" = None,
     lower_pressure: float | None = None,
     seed: int = 0,
     out: str | PathLike[str] | None = None,
@@ -61,7 +66,7 @@ def plan(
     renewal_cost
         Of renewing one metre.
     job_cost
-        Of each pipe renewed, whatever its length.
+        Of each job, whatever its length. Without `min_job_length`, each pipe is a job.
     costs
         A path or a DataFrame that gives any of those four by diameter or by pipe.
     discount_rate
@@ -71,7 +76,15 @@ def plan(
     appraisal_years
         Over how many years breaks are counted.
     new_break_rate
-        Of renewed pipe, in breaks per km and year.
+        Of renewed pipe, in breaks per km and year. By default, that of a whole network's newest material, or else 0.
+    min_job_length
+        Join neighbouring pipes into jobs at least so long, in m. Neighbours are pipes whose shapes meet.
+    street
+        A column of the inventory. A job then stays within one of its values, and needs no shapes.
+    weight
+        A column of numbers in the inventory, which multiply each pipe's `failure_cost`.
+    pipes
+        The inventory, for those two columns: a path or a DataFrame.
     lower_pressure
         A share to take off the pressure, as a what-if.
     seed
@@ -120,14 +133,28 @@ def plan(
         raise InputError(
             f"--lower-pressure is a share above 0 and up to 0.9, such as 0.2 for 20%, not {lower_pressure:g}."
         )
+    if min_job_length is not None and not 0 < min_job_length < math.inf:
+        raise InputError(f"--min-job-length must be a length in m above 0, not {min_job_length:g}.")
+    if street and min_job_length is None:
+        raise InputError("--street joins pipes into jobs, so give their least length with --min-job-length.")
+    if pipes is not None and not (street or weight):
+        raise InputError(
+            "--pipes is read only for the columns of --street and --weight. A new inventory goes to update."
+        )
     terms = PlanTerms(
         budget=budget,
         years=within("--years", years, 1, 30),
         appraisal_years=within("--appraisal-years", appraisal_years, years, 100),
         discount_rate=discount_rate,
         costs_file=None if costs is None else Path(costs).name if isinstance(costs, str | PathLike) else "a table",
-        new_break_rate=new_break_rate,
-        **amounts,
+        new_break_rate=new_break_rate or 0.0,
+        min_job_length=min_job_length,
+        street=street,
+        weight=weight,
+        repair_cost=repair_cost,
+        failure_cost=failure_cost,
+        renewal_cost=renewal_cost,
+        job_cost=job_cost,
     )
     sources, notes, say = (
         [source] if isinstance(source, str | PathLike | Fit) else list(source),
@@ -145,7 +172,9 @@ def plan(
             stack.enter_context(locked(home, say))
         fits = [given if isinstance(given, Fit) else load_fit(given) for given in sources]
         say("Planning")
-        result = choose_renewals(fits, terms, costs, lower_pressure, checked_seed(seed), notes)
+        if new_break_rate is None and (newest := newest_material(fits)):
+            terms = terms.model_copy(update={"new_material": newest[0], "new_break_rate": newest[1]})
+        result = choose_renewals(fits, terms, PlanFiles(costs, pipes), lower_pressure, checked_seed(seed), notes)
         shapes = [shape for fit in fits if (shape := geometry_of(fit.records)) is not None]
         geometry = pd.concat(shapes).groupby(level=0).last() if len(shapes) > 1 else next(iter(shapes), None)
         if target:

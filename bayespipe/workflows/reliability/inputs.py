@@ -12,6 +12,7 @@ import pandas as pd
 from bayespipe.calibration.model.priors import parameters_at, stratified_z_scores
 from bayespipe.errors import InputError, choices, within
 from bayespipe.physics.trends import COV
+from bayespipe.records.values.materials import material_of
 from bayespipe.reliability.problem import Problem
 from bayespipe.results.assessment import Pipe
 from bayespipe.study.files import load_study
@@ -50,6 +51,8 @@ class ReliabilityInputs:
     ) -> Self:
         if isinstance(source, str | PathLike):
             source = _opened(source)
+        if not isinstance(source, Study) and source.summary.materials:
+            source, cohort = _of_one_material(source, cohort)
         study, fit = (source, None) if isinstance(source, Study) else (source.study, source)
         classes = fit.summary.classes if fit else []
         if cohort is not None:
@@ -130,6 +133,16 @@ class ReliabilityInputs:
             for parameter in thetas.columns.intersection(powers):
                 factors[name] = factors.get(name, 1.0) * thetas[parameter] ** powers[parameter]
         return pd.DataFrame(factors, index=thetas.index).to_dict("records") or [{}]
+
+
+def _of_one_material(network: "Fit", cohort: str | None) -> "tuple[Fit, str | None]":
+    """Return the fit of the material that `cohort` names, or else of the study's, and what is left of `cohort`."""
+    named = next((name for name in network.materials if name.casefold() == (cohort or "").casefold()), None)
+    own = network.materials.get(named or material_of(network.study.material))
+    if own is None or (cohort and not named and not own.summary.cohorts):
+        known = f"Choose from: {', '.join(network.materials)}." if network.materials else "None of them has physics."
+        raise InputError(f"This fit is of a whole network, so name one of its materials with --cohort. {known}")
+    return own, None if named else cohort
 
 
 def _opened(source: str | PathLike[str]) -> "Study | Fit":

@@ -39,6 +39,8 @@ class SmoothedRates:
 
         margins = [exposure.group_class[:, None], exposure.free.group_step[:, None]]
         margins += [np.arange(exposure.fitted_years)] if exposure.fitted_years else []
+        if exposure.lending is not None:  # materials differ by far more than anything else
+            margins.append(np.unique(exposure.group_powers, axis=0, return_inverse=True)[1].reshape(-1, 1))
         rate = np.ones(age.shape)
         for _ in range(SWEEPS):
             for margin in (np.broadcast_to(labels, age.shape) for labels in margins):

@@ -1,0 +1,65 @@
+"""Columns of the inventory that a plan asks for, such as a street or a weight. A fit does not store them."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bayespipe.errors import InputError, choices
+from bayespipe.records.account import Account
+from bayespipe.records.columns import Sheet
+from bayespipe.records.join import spelled_as
+from bayespipe.records.kinds import inventory
+from bayespipe.records.kinds.covariates import column_text, covariate_values
+from bayespipe.records.options import ReadOptions, Source
+from bayespipe.support.spreadsheet import COVARIATE
+from bayespipe.support.terminal import counted, quoted
+
+LEAST_LISTED = 0.5  # of the pipes planned for
+
+
+def with_columns(
+    pipes: pd.DataFrame, names: Sequence[str], source: "Source | None", key: str | None, saved: ReadOptions
+) -> pd.DataFrame:
+    """Return the `pipes` with each named column as text, under the prefix of a covariate. It is "" where not given.
+
+    `key` is the column of ids that the fit used, and `saved` its reading options.
+    """
+    if source is None:
+        if absent := [name for name in names if COVARIATE + name not in pipes]:
+            raise InputError(f'The fit did not keep the column "{absent[0]}". Give the inventory again, with --pipes.')
+        return pipes
+    options = ReadOptions(encoding=saved.encoding, decimal=saved.decimal)
+    sheet = Sheet.open(source, "pipes", inventory.NEEDS, options, Account())
+    for name in [*names, *filter(None, [key])]:
+        if sheet.title(name) is None:
+            raise InputError(f'{sheet.table.name}: there is no column "{name}". {choices(name, sheet.table.cells)}')
+    ids = spelled_as(pipes["listed_id"], inventory.pipe_ids(sheet, key and sheet.title(key))[sheet.rows.index])
+    if (found := pipes["listed_id"].isin(ids)).mean() < LEAST_LISTED:
+        raise InputError(
+            f"{sheet.table.name} lists only {found.sum():,} of the {len(pipes):,} pipes in service. Give the inventory "
+            "that was fitted, or a later export of it."
+        )
+    columns = {}
+    for name in names:
+        text = column_text(sheet, name)
+        assert text is not None
+        columns[COVARIATE + name] = pipes["listed_id"].map(text[text != ""].groupby(ids).first()).fillna("")
+    return pipes.assign(**columns)
+
+
+def weights_of(pipes: pd.DataFrame, name: str, notes: list[str]) -> pd.Series:
+    """Return a column of `with_columns` as factors on the cost of failure. A blank takes the median."""
+    weights = covariate_values(pipes, name)
+    assert weights is not None
+    if not pd.api.types.is_numeric_dtype(weights):
+        odd = weights[pd.to_numeric(weights, errors="coerce").isna() & (weights != "")].unique()
+        raise InputError(
+            f'--weight: "{name}" must hold numbers, and it {f"has {quoted(odd)}" if len(odd) else "is empty"}.'
+        )
+    if (weights < 0).any():
+        raise InputError(f'--weight: "{name}" holds {weights.min():g}, and a weight cannot be negative.')
+    if blank := int(weights.isna().sum()):
+        notes.append(f'"{name}" is blank for {counted(blank, "pipe")}, which take its median of {weights.median():g}.')
+    if zeros := int((weights == 0).sum()):
+        notes.append(f'"{name}" is 0 for {counted(zeros, "pipe")}, whose breaks then cost only their repair.')
+    return weights.fillna(weights.median())

@@ -1,0 +1,56 @@
+"""The pipes that are worth a crew's attention, and why each is.
+
+`rank` orders pipes by breaks for their length, which puts a stub with one old break at the top. A crew's day costs the
+same for a stub, so here a pipe counts as at least `SHORTEST_M` long, and must have a real chance of breaking.
+"""
+
+import numpy as np
+import pandas as pd
+
+from bayespipe.lifetime.outlook import GROUP_KEYS, group_keys
+from bayespipe.records.kinds.stand_ins import ASSUMED
+from bayespipe.results.fit import Fit
+from bayespipe.support.terminal import counted
+
+SHORTEST_M = 100.0
+LEAST_YEARLY_BREAKS = 0.02
+NOTABLE_TIMES = 1.3
+MOST_LISTED = 500
+
+
+def worth_attention(fit: Fit) -> pd.DataFrame:
+    """Return the rows of `fit.pipes` that are, the most pressing first, with a `reason`. It needs an inventory."""
+    pipes, horizon = fit.pipes, fit.summary.forecast.horizon_years
+    listed = fit.records.pipes.set_index("pipe_id").reindex(pipes["pipe_id"]).set_axis(pipes.index)
+    usual = pipes["expected_breaks"].sum() / pipes["length_m"].sum()
+    by_kind = pipes[["expected_breaks", "length_m"]].join(group_keys(listed)).groupby(GROUP_KEYS).transform("sum")
+    score = pipes["expected_breaks"] / pipes["length_m"].clip(lower=SHORTEST_M)
+    pressing = (pipes["expected_breaks"] >= LEAST_YEARLY_BREAKS * horizon) & (score > usual)
+    rows = score[pressing].sort_values(ascending=False, kind="stable").index[:MOST_LISTED]
+    breaks = fit.records.breaks
+    table = pipes.loc[rows].assign(
+        material=listed["material"],
+        year_laid=listed["installed"].dt.year,
+        last_break=lambda chosen: chosen["pipe_id"].map(breaks["date"].dt.year.groupby(breaks["pipe_id"]).max()),
+    )
+    kind_times = (by_kind["expected_breaks"] / by_kind["length_m"] / usual)[rows]
+    own_times = table["expected_breaks"] / table["length_m"] / usual
+    reasons = list(map(_reason, table.to_dict("records"), own_times, kind_times))
+    return table.assign(reason=pd.Series(reasons, rows, "str"), attention=np.arange(len(rows)) + 1).reset_index(
+        drop=True
+    )
+
+
+def _reason(pipe: dict[str, float], own_times: float, kind_times: float) -> str:
+    """The two ratios are to the break rate of all the pipes."""
+    said = []
+    if seen := int(pipe["breaks_seen"]):
+        said.append(f"{counted(seen, 'break')}, {'the last ' * (seen > 1)}in {pipe['last_break']:.0f}")
+    if kind_times >= NOTABLE_TIMES:
+        said.append(f"its kind breaks {kind_times:.1f} times as often as the average")
+    elif not seen:
+        said.append(f"no break yet, but the model gives it {own_times:.1f} times the average rate")
+    if pipe.get(ASSUMED):
+        said.append(f"{pipe[ASSUMED]} assumed")
+    text = "; ".join(said)
+    return text[0].upper() + text[1:]

@@ -1,0 +1,47 @@
+"""What a whole network's summary holds of each material, and of each statistical fit."""
+
+from typing import Literal
+
+from bayespipe.calibration.sampling.convergence import Diagnostics
+from bayespipe.lifetime.forecast import Forecast
+from bayespipe.support.outcome import Estimate, Outcome
+from bayespipe.validation.break_checks import BinComparison
+
+
+class MaterialResult(Outcome):
+    """One material that has pipes in service."""
+
+    material: str
+    model: Literal["physics", "statistical"]
+    converged: bool
+    forecast: Forecast
+    borrows: bool
+    """Whether it has too few breaks for a fit of its own, and is forecast from one of the whole network."""
+    pipes: int
+    length_km: float
+    breaks_seen: int
+    """On those pipes."""
+
+
+class StatisticalParameter(Estimate):
+    """One parameter of a Weibull process."""
+
+    label: str
+
+
+class StatisticalFit(Outcome):
+    """One Weibull process: of a material's own records, or of the whole network's for those that borrow."""
+
+    materials: list[str]
+    """Those that it forecasts."""
+    borrows: bool
+    drift: bool
+    diagnostics: Diagnostics
+    parameters: dict[str, StatisticalParameter]
+    checks: dict[str, list[BinComparison]]
+    cautions: list[str]
+
+
+def statistical_group(index: int) -> str:
+    """Return the group of posterior.nc that holds the draws of one of `Summary.statistical_fits`."""
+    return f"statistical_{index + 1}"
