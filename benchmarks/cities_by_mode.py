@@ -10,7 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from measure import calgary, kitchener, machine, measure
+from measure import calgary, kitchener, machine, measure, verdict
 
 CODES = {"A": "ring", "F": "ring", "B": "split", "C": "hole", "G": "hole", "D": "joint", "E": "joint", "S": "joint"}
 FLAGS = {"without": [], "with": ["--modes"]}
@@ -22,10 +22,6 @@ def records(city: str) -> list[str]:
     files = [f"--{name}={path}" for name, path in {"Kitchener": kitchener, "Calgary": calgary}[city]().items()]
     codes = [f"--value=mode:{code}={mode}" for code, mode in CODES.items()] * (city == "Calgary")
     return [*files, *codes, "--material=CI", "--quiet"]
-
-
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
 
 
 def time_fits(city: str, out: Path) -> None:

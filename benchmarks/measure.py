@@ -21,7 +21,7 @@ class Cost:
         if target is None:
             return text
         met = self.seconds <= target.seconds and self.gigabytes < target.gigabytes
-        return f"{text}   target {target.seconds:g} s, {target.gigabytes:g} GB: {'met' if met else 'MISSED'}"
+        return f"{text}   target {target.seconds:g} s, {target.gigabytes:g} GB: {verdict(met)}"
 
 
 def measure(arguments: Sequence[str | Path], environment: Mapping[str, str] | None = None) -> Cost:
@@ -35,6 +35,10 @@ def measure(arguments: Sequence[str | Path], environment: Mapping[str, str] | No
     if child.returncode:
         sys.exit(f"{arguments} ended with status {child.returncode}")
     return Cost(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "MISSED"
 
 
 def machine() -> str:

@@ -22,9 +22,10 @@ def breaks(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.1f}"
 
 
-def rate(value: float) -> str:
-    """A break rate, or a ratio of two."""
-    return f"{value:,.0f}" if value >= 19.95 else f"{value:.1f}" if value >= 0.095 else f"{value:.2f}"
+def rate(value: float, like: float | None = None) -> str:
+    """A break rate. The ends of an interval have the decimals of their mean, which is then given as `like`."""
+    size = value if like is None else like
+    return f"{value:,.{0 if size >= 19.95 else 1 if size >= 0.095 else 2}f}"
 
 
 def money(value: float) -> str:

@@ -21,6 +21,7 @@ from bayespipe.report import numbers
 from bayespipe.report.canvas import PHONE_WIDTH, WIDTH, embedded, house_style
 from bayespipe.report.contents import demoted, with_contents
 from bayespipe.report.decisions.backtest_text import score_table
+from bayespipe.report.decisions.plan_text import on_budgets
 from bayespipe.report.decisions.plots import backtest_plot, budgets_plot, plan_plot
 from bayespipe.report.fit import plots
 from bayespipe.report.fit.answer import answer, class_name
@@ -175,7 +176,11 @@ def _of_plan(plan: Plan | None, geometry: pd.Series | None, failed: list[str]) -
         "lengths": lengths,
         "job_count": 0 if jobs is None else len(jobs),
         "jobs": [] if jobs is None else jobs.head(LISTED_PIPES).to_dict("records"),
-        "budgets_plot": budgets and _drawn("budgets", lambda: budgets_plot(budgets, lengths), failed),
+        "on_budgets": on_budgets(plan.summary),
+        **{
+            name: _drawn("budgets", partial(budgets_plot, budgets, lengths, width), failed) if budgets else None
+            for name, width in (("budgets_plot", WIDTH), ("phone_budgets_plot", PHONE_WIDTH))
+        },
         "renewals": plan.renewals.head(LISTED_PIPES).to_dict("records"),
         "plan_plot": _drawn("plan", lambda: plan_plot(plan.summary), failed),
         "plan_map": attempted("the plan's map", lambda: plan_map(plan.pipes, geometry), failed),

@@ -7,6 +7,9 @@ from bayespipe.lifetime.forecast import Forecast
 from bayespipe.support.outcome import Estimate, Outcome
 from bayespipe.validation.break_checks import BinComparison
 
+BORROWING = "Materials with few breaks"
+"""It starts the cautions of their fit, as its material starts those of any other."""
+
 
 class MaterialResult(Outcome):
     """One material that has pipes in service."""

@@ -115,7 +115,9 @@ def _perform(work: Callable[..., Any], name: str, arguments: tuple[Any, ...], re
 def _processes(workers: int) -> Iterator[Executor]:
     """loky, unlike the standard pool, does not run the caller's script again in each process."""
     threads = str(max(1, thread_count() // workers))
-    executor = loky.ProcessPoolExecutor(workers, timeout=30, env={"BAYESPIPE_THREADS": threads})
+    # By default loky takes the memory of an ordinary fit for a leak, warns, and starts its worker again.
+    settings = {"BAYESPIPE_THREADS": threads, "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
+    executor = loky.ProcessPoolExecutor(workers, timeout=30, env=settings)
     try:
         yield executor
     finally:

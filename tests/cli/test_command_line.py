@@ -142,7 +142,7 @@ def test_the_demo_writes_every_output_and_shows_the_truth(tmp_path):
         assert tree["posterior"].sizes["chain"] == 4
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert page.index("Simulated records") < page.index("Breaks to expect") < page.index("Prior against posterior")
-    assert page.count('src="data:image') == page.count("src=") == 9
+    assert page.count('src="data:image') == page.count("src=") == 10
 
 
 def test_init_then_simulate_then_check(tmp_path):

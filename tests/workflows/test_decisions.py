@@ -13,7 +13,6 @@ import pandas as pd
 import pyogrio
 import pytest
 import shapely
-from playwright.sync_api import sync_playwright
 from typer.testing import CliRunner
 
 import bayespipe
@@ -22,7 +21,7 @@ from bayespipe.cli.app import app
 from bayespipe.report.page import render_report
 from bayespipe.results.folder import save_new
 from bayespipe.support.spreadsheet import read_csv
-from tests import referee
+from tests import pages, referee
 
 pytestmark = pytest.mark.slow
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
@@ -186,45 +185,35 @@ def test_results_show_in_a_notebook_as_text(decided):
 
 @pytest.fixture
 def page(decided):
-    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not browser:
-        pytest.skip("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        page, trouble, address = (
-            playwright.chromium.launch(executable_path=browser).new_page(),
-            [],
-            decided.folder / "report.html",
-        )
-        page.on("request", lambda request: request.url in address.as_uri() or trouble.append(request.url))
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, trouble.append)
-        page.goto(address.as_uri())
-        yield page
-        assert not trouble
+    with pages.opened(decided.folder / "report.html") as tab:
+        yield tab
 
 
 def test_the_report_in_a_browser(page, decided):
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.locator("img[alt^='A map']").count() == 2
     assert page.locator("#backtest").is_visible()
-    table, listed = page.locator("#pipes"), decided.pipes.head(500)
+    table, listed = page.locator("#pipes"), read_csv(decided.folder / "attention.csv")
     for wanted in (listed["length_m"].max(), listed["length_m"].min()):
         table.get_by_role("button", name="Length, m").click()
-        assert float(table.locator("tbody tr td:nth-of-type(4)").first.get_attribute("data-value")) == wanted
+        assert float(table.locator("tbody tr td:nth-of-type(3)").first.get_attribute("data-value")) == wanted
     table.get_by_role("searchbox").fill("script")
     assert table.locator("tbody tr:visible th").all_inner_texts() == [SCRIPT]
     table.get_by_role("searchbox").fill("")
 
-    overflow = "document.documentElement.scrollWidth - innerWidth"
     sizes = "[...document.querySelectorAll('p, li, td, th, small')].map(own => getComputedStyle(own).fontSize)"
     page.set_viewport_size({"width": 360, "height": 740})
-    assert page.evaluate(overflow) <= 0
+    assert page.evaluate(pages.OVERFLOW) <= 0
     assert min(float(size.removesuffix("px")) for size in page.evaluate(sizes)) >= 11
     page.set_viewport_size({"width": 718, "height": 1000})  # A4 within margins of 1 cm
     page.emulate_media(media="print")
-    assert page.evaluate(overflow) <= 0
+    assert page.evaluate(pages.OVERFLOW) <= 0
     assert table.locator("tbody tr:visible").count() == 25
     assert page.pdf(format="A4").count(b"/Type /Page\n") < 20
+
+
+def test_no_label_of_a_plot_touches_another(decided):
+    assert pages.overlaps_in_report(decided) == []
 
 
 def test_the_report_does_not_grow_with_the_network(decided):

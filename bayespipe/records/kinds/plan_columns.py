@@ -48,7 +48,7 @@ def with_columns(
 
 
 def weights_of(pipes: pd.DataFrame, name: str, notes: list[str]) -> pd.Series:
-    """Return a column of `with_columns` as factors on the cost of failure. A blank takes the median."""
+    """Return a column of `with_columns` as factors on the cost of failure. A blank or negative one takes the median."""
     weights = covariate_values(pipes, name)
     assert weights is not None
     if not pd.api.types.is_numeric_dtype(weights):
@@ -56,10 +56,12 @@ def weights_of(pipes: pd.DataFrame, name: str, notes: list[str]) -> pd.Series:
         raise InputError(
             f'--weight: "{name}" must hold numbers, and it {f"has {quoted(odd)}" if len(odd) else "is empty"}.'
         )
-    if (weights < 0).any():
-        raise InputError(f'--weight: "{name}" holds {weights.min():g}, and a weight cannot be negative.')
+    if (weights := weights.mask(weights < 0)).isna().all():  # exports write -1 or -9999 for a blank
+        raise InputError(f'--weight: "{name}" holds only negative numbers.')
     if blank := int(weights.isna().sum()):
-        notes.append(f'"{name}" is blank for {counted(blank, "pipe")}, which take its median of {weights.median():g}.')
+        notes.append(
+            f'"{name}" is blank or negative for {counted(blank, "pipe")}, which take its median, {weights.median():g}.'
+        )
     if zeros := int((weights == 0).sum()):
         notes.append(f'"{name}" is 0 for {counted(zeros, "pipe")}, whose breaks then cost only their repair.')
     return weights.fillna(weights.median())

@@ -55,13 +55,14 @@ def plan_findings(summary: PlanSummary, pipes: pd.DataFrame) -> list[str]:
             f"With no renewals, {what_if.share:.0%} less pressure would avoid {what_if.breaks_avoided.value:,.1f} "
             f"breaks in {counted(terms.years, 'year')}, or {share.value:.1%} of them ({span(share, '{:.1%}'.format)})."
             + f" Only {' and '.join(PLURALS[mode] for mode in what_if.modes)} depend on it." * bool(what_if.modes)
-            + f" Only the models of {' and '.join(what_if.materials)} have a pressure." * bool(what_if.materials)
+            + f" Only {' and '.join(what_if.materials)} is modelled with a pressure." * bool(what_if.materials)
             + " That is an assumption, not a finding." * (not what_if.determined)
         )
-    return [*[NOT_CONVERGED] * (not summary.converged), *said, *_on_budgets(summary)]
+    return [*[NOT_CONVERGED] * (not summary.converged), *said, *on_budgets(summary)]
 
 
-def _on_budgets(summary: PlanSummary) -> list[str]:
+def on_budgets(summary: PlanSummary) -> list[str]:
+    """Return the findings on the break rate under each budget."""
     if summary.budgets is None:
         return []
     lengths, (none, this, double, *_) = Lengths(summary.length_unit), summary.budgets.paths

@@ -75,9 +75,9 @@ def plan_plot(summary: PlanSummary) -> Figure:
     return figure
 
 
-def budgets_plot(budgets: Budgets, lengths: Lengths) -> Figure:
+def budgets_plot(budgets: Budgets, lengths: Lengths, width: float = WIDTH) -> Figure:
     """The mean break rate under each budget, with the interval of the plan's own."""
-    figure = Figure((WIDTH, 3.2))
+    figure = Figure((width, 3.2))
     axes, today = figure.subplots(), lengths.rate(budgets.paths[0].rates.mean[0])
     axes.axhline(today, color=INK, lw=0.7, ls=":", label="Today")
     for path, colour, dashes in zip(budgets.paths, (GREY, BLUE, GREEN, ORANGE), ("-", "-", "-.", "--"), strict=False):
@@ -87,6 +87,6 @@ def budgets_plot(budgets: Budgets, lengths: Lengths) -> Figure:
             ends = (rates[end].map(lengths.rate) for end in ("rate_low", "rate_high"))
             axes.fill_between(rates["year"], *ends, color=colour, alpha=0.12, lw=0)
     axes.set(ylabel=f"Breaks a year per 100 {lengths.long}", ylim=(0, None))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    figure.legend(loc="outside upper right", ncols=5)
+    axes.xaxis.set_major_locator(MaxNLocator(int(width), integer=True, steps=[1, 2, 5, 10]))
+    figure.legend(loc="outside upper right", ncols=5 if width == WIDTH else 2)
     return figure

@@ -97,9 +97,8 @@ def _trust(fit: Fit, reasons: list[Reason]) -> Card:
         )
     tested = f" In a back-test, {fit.backtest.findings[0]}" if fit.backtest and fit.backtest.converged else ""
     if reasons:
-        return Card(
-            title, "Use with care", f"The fit converged, but with {counted(len(reasons), 'reason')} for care.{tested}"
-        )
+        detail = f"The fit converged, but with {counted(len(reasons), 'reason')} for care."
+        return Card(title, "Use with care", f"{detail} {'The worst: ' * (len(reasons) > 1)}{reasons[0].line}{tested}")
     detail = "The fit converged, agrees with the breaks that were seen, and does not conflict with its priors."
     return Card(title, "Passed its checks", detail + tested)
 
@@ -109,13 +108,15 @@ def _rate(fit: Fit, lengths: Lengths) -> Card | None:
     if outlook is not None:
         ends = zip(outlook.rates.mean, outlook.rates.low, outlook.rates.high, strict=True)
         (now, *interval), *later = (
-            [rate(lengths.rate(end)) for end in year] for at, year in enumerate(ends) if at in SHOWN_YEARS
+            [rate(lengths.rate(end), lengths.rate(year[0])) for end in year]
+            for at, year in enumerate(ends)
+            if at in SHOWN_YEARS
         )
         ahead = " and ".join(
             f"{mean} in {gap} years ({low} to {high})"
             for gap, (mean, low, high) in zip(SHOWN_YEARS[1:], later, strict=True)
         )
-        detail = f"A year, now ({' to '.join(interval)}). With no renewal, {ahead}."
+        detail = f"Breaks a year, now ({' to '.join(interval)}). With no renewal, {ahead}."
     elif fit.records.kind == "inventory" and forecast.breaks is not None and len(fit.pipes):
         now = rate(lengths.rate(100 * np.average(fit.pipes["breaks_per_km_year"], weights=fit.pipes["length_m"])))
         detail = "A year, over the forecast. The next update will add the rates in 10 and 25 years."

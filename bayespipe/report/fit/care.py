@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bayespipe.records.values.materials import material_name
+from bayespipe.results.materials import BORROWING
 from bayespipe.results.summary import Summary
 
 LONGEST_LINE = 130
@@ -55,8 +56,8 @@ _KINDS = (
     _Kind("The model misses some", "The model misses the breaks of some ages, sizes or years.", "Trust it less there."),
     _Kind(
         "The fitted hazard falls",
-        "The fitted break rate falls with age, so later years may be too low.",
-        "Allow a margin, or add measured pit depths.",
+        "The fit has pipes breaking less than when they were younger, so later years may be too low.",
+        "Allow a margin.",
     ),
     _Kind(
         r"(\d+%) of the forecast is for", "{0} of the forecast is for materials with few breaks.", "Refit every year."
@@ -100,8 +101,9 @@ class Reason:
 def reasons_for_care(summary: Summary) -> list[Reason]:
     """Return the fit's cautions and the records' warnings. Those that come to the same line are one reason."""
     found: dict[tuple[int, str], list[tuple[str | None, str]]] = {}
+    prefixes = [BORROWING, *(one.material for one in summary.materials)]
     for caution in [*summary.cautions, *summary.records["warnings"]]:
-        material = next((one.material for one in summary.materials if caution.startswith(f"{one.material}: ")), None)
+        material = next((name for name in prefixes if caution.startswith(f"{name}: ")), None)
         text = caution.removeprefix(f"{material}: ") if material else caution
         kind, match = next((kind, match) for kind in _BY_PRECEDENCE if (match := re.search(kind.pattern, text)))
         line = kind.line.format(*match.groups()) or _first_sentence(text)

@@ -16,6 +16,7 @@ from bayespipe.report.fit.failure_modes import modes_plot
 from bayespipe.results.fit import Fit
 
 MOST_READINGS = 1500
+MOST_FACTORS = 12  # marked along an axis
 
 
 def further_plots(fit: Fit) -> dict[str, Callable[[Fit], Figure]]:
@@ -68,7 +69,11 @@ def _free_terms(effects: FreeEffects) -> Figure:
 def _mark_factors(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     ticks = (0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 5, 10, 30, 100)
-    axis.set_ticks([tick for tick in ticks if low <= tick <= high])
+    kept = [1.0]
+    for tick in sorted(ticks, key=lambda tick: abs(np.log(tick))):  # outwards from 1, each where there is room
+        if np.abs(np.log(tick / np.array(kept))).min() > np.log(high / low) / MOST_FACTORS:
+            kept.append(tick)
+    axis.set_ticks(sorted(tick for tick in kept if low <= tick <= high))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

@@ -27,6 +27,10 @@ from bayespipe.workflows.network.parts import Part, without_physics
 
 _STATISTICAL = "statistical.json"
 _LABELS = {SHAPE: "Weibull shape", HAZARD: f"Breaks per km and year at age {WEIBULL_AGE:g}, before the factors below"}
+_FALLING = (
+    "The fitted hazard falls with age. Faults of laying that show in the first years can do that, and so can an "
+    "inventory that has lost its worst pipes. The forecast carries the fall on, so its later years may be too low."
+)
 Statistical = tuple[StatisticalFit, xr.Dataset]
 
 
@@ -82,6 +86,6 @@ def _fitted(part: Part, settings: Settings) -> Fit | Statistical:
             for name, label in labels.items()
         },
         checks=checks,
-        cautions=[*notes, *misfits(checks)],
+        cautions=[*notes, *misfits(checks), *[_FALLING] * (float(draws[SHAPE].median()) < 1)],
     )
     return found, draws

@@ -20,7 +20,7 @@ from bayespipe.records.clean import Records
 from bayespipe.records.kinds.stand_ins import ASSUMED
 from bayespipe.results.fit import Fit
 from bayespipe.results.inference_tree import network_tree
-from bayespipe.results.materials import MaterialResult, StatisticalFit
+from bayespipe.results.materials import BORROWING, MaterialResult, StatisticalFit
 from bayespipe.results.stored_draws import network_draws
 from bayespipe.results.summary import NETWORK_FORMAT_VERSION, Settings, Summary
 from bayespipe.study.schema import Study
@@ -135,7 +135,7 @@ def _cautions(
     own = {name: fit.summary.cautions for name, fit in physical.items()}
     own |= {process.materials[0]: process.cautions for process in processes if not process.borrows}
     cautions = [f"{one.material}: {caution}" for one in materials for caution in own.get(one.material, [])]
-    cautions += [caution for process in processes if process.borrows for caution in process.cautions]
+    cautions += [f"{BORROWING}: {text}" for process in processes if process.borrows for text in process.cautions]
     borrowing = [one for one in materials if one.borrows]
     share = sum(one.forecast.breaks for one in borrowing) / sum(one.forecast.breaks for one in materials)
     if share > NOTABLE_BORROWING:
