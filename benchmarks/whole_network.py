@@ -28,9 +28,7 @@ def fit_whole(city: str, folder: Path) -> float:
     forecast, length = summary["forecast"], summary["outlook"]["length_km"]
     share = length / (length + summary["records"]["left_out_km"])
     print(cost.row(f"{city}, every material"), summary["diagnostics"], sep="\n")
-    print(
-        f"  {forecast['breaks']:.0f} breaks ({forecast['low']} to {forecast['high']}), {forecast['rate']:.1f} per 100 km"
-    )
+    print(f"  {forecast['breaks']:.0f} breaks ({forecast['low']} to {forecast['high']}), rate {forecast['rate']:.1f}")
     met = verdict(summary["converged"] and share >= LEAST_SHARE)
     print(f"  {share:.1%} of the length in service. Converged, on at least {LEAST_SHARE:.0%}: {met}", flush=True)
     return cost.seconds

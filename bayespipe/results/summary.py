@@ -144,7 +144,9 @@ class Summary(Outcome):
             "they do not list the pipes that never broke": self.records["kind"] == "break-log"
             or self.forecast.breaks is None,
             "the physics explains little of their pattern": bool(share and share.median < LEAST_PHYSICS_SHARE),
-            f"it lies outside the ages that they cover ({first} to {last})": not first <= life.median <= last,
+            f"the model's figure lies outside the ages that they cover ({first} to {last})": not first
+            <= life.median
+            <= last,
             "they allow too wide a range": life.high > WIDEST_LIFE * life.low,
         }
         return next((reason for reason, applies in reasons.items() if applies), None)

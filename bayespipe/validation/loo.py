@@ -13,6 +13,8 @@ from bayespipe.calibration.sampling.convergence import MOST_PARETO_K
 from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import Outcome
 
+EVEN_WEIGHTS = 1.5  # the largest over the mean
+
 
 class ModelElpd(Outcome):
     """The expected log predictive density by pipe, or by break for a log alone. Higher is better."""
@@ -38,7 +40,20 @@ class PointwiseElpd:
 
     @classmethod
     def from_log_likelihood(cls, log_likelihood: Floats, converged: bool) -> Self:
-        """By ArviZ's `loo`, from the log likelihood by chain, draw and row. It is NaN where that cannot be had."""
+        """From the log likelihood by chain, draw and row. It is NaN where it cannot be had.
+
+        Most rows' importance weights are so even that they have no tail to smooth. The rest go to ArviZ's `loo`.
+        """
+        with np.errstate(all="ignore"):
+            least = log_likelihood.min(axis=(0, 1))
+            mean_weight = np.exp(least - log_likelihood).mean(axis=(0, 1), dtype=float)
+            elpd, pareto_k = least - np.log(mean_weight), np.zeros(len(least))
+        if (uneven := ~(mean_weight > 1 / EVEN_WEIGHTS)).any():
+            elpd[uneven], pareto_k[uneven] = cls._smoothed(log_likelihood[..., uneven])
+        return cls(elpd, pareto_k, converged)
+
+    @staticmethod
+    def _smoothed(log_likelihood: Floats) -> tuple[Floats, Floats]:
         # Resampled draws repeat, and ties in a tail leave no Pareto fit. So they are parted by a trifle.
         parting = 1e-8 * np.random.default_rng(0).random((*log_likelihood.shape[:2], 1))
         with np.errstate(invalid="ignore"):
@@ -51,8 +66,8 @@ class PointwiseElpd:
                 result = arviz_stats.loo(tree, pointwise=True, reff=1.0)
         except ValueError:  # as when the chains never moved
             unknown = np.full(log_likelihood.shape[-1], np.nan)
-            return cls(unknown, unknown, converged)
-        return cls(result.elpd_i.to_numpy(), result.pareto_k.to_numpy(), converged)
+            return unknown, unknown
+        return result.elpd_i.to_numpy(), result.pareto_k.to_numpy()
 
 
 def compare_elpd(models: Mapping[str, PointwiseElpd], rows: int) -> list[ModelElpd]:

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -13,6 +14,7 @@ KITCHENER = "--pipes kitchener/Water_Mains.csv --breaks kitchener/Water_Main_Bre
 CODES = "A=ring F=ring B=split C=hole G=hole D=joint E=joint S=joint"
 FITS = {
     "calgary-modes": f"{CALGARY} --material CI --modes {' '.join(f'--value mode:{code}' for code in CODES.split())}",
+    "kitchener-all": f"{KITCHENER} --material all",
     "kitchener-modes": f"{KITCHENER} --material CI --modes",
     **{f"calgary-{material}": f"{CALGARY} --material {material}" for material in ("CI", "DI", "steel")},
     **{f"kitchener-{material}": f"{KITCHENER} --material {material}" for material in ("CI", "DI")},
@@ -31,11 +33,13 @@ def test_it_converges_at_the_first_attempt(public_data, tmp_path, name):
     summary = json.loads((tmp_path / "fit/summary.json").read_text(encoding="utf-8"))
     found = summary["diagnostics"]
     with xr.open_datatree(tmp_path / "fit/posterior.nc") as stored:
-        gradients = int(stored["sample_stats"]["n_steps"].sum()) / found["min_ess_bulk"]
+        gradients = 0 if summary["materials"] else int(stored["sample_stats"]["n_steps"].sum()) / found["min_ess_bulk"]
     print(name, found, f"{gradients:.0f} gradients for an effective draw", done.stdout, sep="\n")
     assert (summary["converged"], found["runs"], found["divergences"], found["target_accept"]) == (True, 1, 0, 0.9)
     assert name != "kitchener-CI" or gradients <= 50
     assert "--pipes" not in arguments or any("Survivor bias" in own for own in summary["records"]["warnings"])
+    if name == "kitchener-all":
+        assert summary["outlook"]["length_km"] > 0.98 * pd.read_csv(arguments[1])["Shape__Length"].sum() / 1000
     if name == "calgary-modes":
         # By the first letter of their types, 60% of its last five years' breaks were ring breaks.
         assert summary["modes"][0]["low"] < 0.6 < summary["modes"][0]["high"]

@@ -35,6 +35,7 @@ def left_out_km(sheet: Sheet, columns: dict[str, str | None], reasons: pd.Series
         read_covariates(rest, needed=False)
     except InputError:
         return None
-    mains = rest.rows.assign(listed_id=listed)[~(rest.rows["retired"] <= today()) & ~(rest.rows["installed"] > today())]
+    mains = rest.rows[~(rest.rows["retired"] <= today()) & ~(rest.rows["installed"] > today())]
+    mains = mains.assign(listed_id=listed[mains.index])
     copies = mains.duplicated(["listed_id", "length_m"]) & (mains["listed_id"] != "")
     return round(float(mains["length_m"][~copies].sum()) / 1000, 6)

@@ -49,6 +49,7 @@ def plan_findings(summary: PlanSummary, pipes: pd.DataFrame) -> list[str]:
             + f" Of those, {large:,} would each take over a year's budget."
             * bool(large)
         )
+    said += on_budgets(summary)
     if what_if := summary.lower_pressure:
         share = what_if.share_avoided
         said.append(
@@ -58,7 +59,7 @@ def plan_findings(summary: PlanSummary, pipes: pd.DataFrame) -> list[str]:
             + f" Only {' and '.join(what_if.materials)} is modelled with a pressure." * bool(what_if.materials)
             + " That is an assumption, not a finding." * (not what_if.determined)
         )
-    return [*[NOT_CONVERGED] * (not summary.converged), *said, *on_budgets(summary)]
+    return [*[NOT_CONVERGED] * (not summary.converged), *said]
 
 
 def on_budgets(summary: PlanSummary) -> list[str]:

@@ -98,7 +98,7 @@ def _trust(fit: Fit, reasons: list[Reason]) -> Card:
     tested = f" In a back-test, {fit.backtest.findings[0]}" if fit.backtest and fit.backtest.converged else ""
     if reasons:
         detail = f"The fit converged, but with {counted(len(reasons), 'reason')} for care."
-        return Card(title, "Use with care", f"{detail} {'The worst: ' * (len(reasons) > 1)}{reasons[0].line}{tested}")
+        return Card(title, "Use with care", detail + tested)
     detail = "The fit converged, agrees with the breaks that were seen, and does not conflict with its priors."
     return Card(title, "Passed its checks", detail + tested)
 
@@ -156,9 +156,7 @@ def _life(fit: Fit) -> Card:
         f"{class_name(main, summary.classes)} pipe, the commonest kind, have failed"
     )
     if why := summary.why_life_is_unknown:
-        return Card(
-            "Service life", "The records cannot tell", f"That is {meaning}. The records do not determine it, as {why}."
-        )
+        return Card("Service life", "The records cannot tell", f"{why.capitalize()}. Service life is {meaning}.")
     is_past = summary.forecast.breaks is not None and main.age_now > main.service_life.median
     past = f" Most are now about {main.age_now:.0f}, so they are past it, which does not mean that renewal pays."
     detail = f"90% interval {span(main.service_life, years)}. That is {meaning}.{past * is_past}"

@@ -81,7 +81,7 @@ _KINDS = (
     _Kind("at a constant peak", "A load that varies is taken at a constant peak.", "Allow for the error in the lives."),
     _Kind("next to nothing for", "Some years have no records, and are skipped.", "Add them if they exist."),
     _Kind("many breaks share a date", "Many breaks share one date.", "Check that it is not a date of data entry."),
-    _Kind("The service life lies outside", "The service life is an extrapolation.", "Go by the break rates instead."),
+    _Kind("The service life lies outside", "The service life is an extrapolation.", "Do not plan on it."),
 )
 # Those that name an option are known by their own words first.
 _BY_PRECEDENCE = sorted(
