@@ -280,7 +280,8 @@ def test_arviz_takes_the_stored_fit_as_it_is(network, tmp_path, monkeypatch):
 @pytest.mark.long
 def test_a_plain_nutpie_run_converges_on_kitchener(kitchener):
     model = bayespipe.build_model(bayespipe.check(**kitchener, options=ReadOptions(material="CI")))
-    trace = as_datatree(pm.sample(model=model, nuts_sampler="nutpie", chains=4, **QUIET))
+    # The target that `fit` uses, and that the manual advises. At PyMC's default of 0.8, a few draws may diverge.
+    trace = as_datatree(pm.sample(model=model, nuts_sampler="nutpie", chains=4, target_accept=0.9, **QUIET))
     table = arviz_stats.summary(trace, var_names=["scores", "year_effect", "year_laid_effect"], round_to="none")
     divergences = int(trace["sample_stats"]["diverging"].sum())
     print(f"R-hat {table['r_hat'].max():.4f}, bulk ESS {table['ess_bulk'].min():.0f}, {divergences} divergences")

@@ -13,7 +13,7 @@ import bayespipe
 from bayespipe import InputError, ReadOptions
 from bayespipe.report.fit.text import describe_fit
 from bayespipe.support.spreadsheet import read_csv
-from bayespipe.workflows.network import jobs
+from bayespipe.workflows.network import jobs, run
 from tests import pages, referee
 
 pytestmark = pytest.mark.slow
@@ -186,13 +186,13 @@ def test_a_backtest_and_an_update_take_the_folder(whole, town, tmp_path):
 def test_a_cluster_finishes_an_interrupted_fit_with_the_same_result(
     whole, town, cluster, tmp_path, monkeypatch, capsys
 ):
-    def interrupted(part, settings, fitted=jobs._fitted):
+    def interrupted(part, settings, fitted=jobs.fit_part):
         if part.study:
             raise KeyboardInterrupt
         return fitted(part, settings)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(jobs, "_fitted", interrupted)
+        patch.setattr(run, "fit_part", interrupted)
         fit(town, out=tmp_path, workers=1)
     assert fit(town, out=tmp_path, scheduler=cluster, progress=True).summary.materials == whole.summary.materials
     assert "Resuming: 1 of 3" in capsys.readouterr().err

@@ -1,4 +1,4 @@
-"""Fit one part of a network, in a worker. Its files come back as one text, which a batch can keep to resume from."""
+"""Fit one part of a network, and pack the result as text, which a batch can keep to resume from."""
 
 import base64
 import json
@@ -34,10 +34,10 @@ _FALLING = (
 Statistical = tuple[StatisticalFit, xr.Dataset]
 
 
-def fit_part(part: Part, settings: Settings) -> str:
-    """Fit it, and return what `unpacked` takes."""
+def packed(found: Fit | Statistical) -> str:
+    """Return a part's files as one text. This is no work for a Dask worker, in which xarray cannot write to memory."""
     with TemporaryDirectory(prefix="bayespipe-") as scratch:
-        folder, found = Path(scratch), _fitted(part, settings)
+        folder = Path(scratch)
         if isinstance(found, Fit):
             write_material(found, folder)
         else:
@@ -58,7 +58,8 @@ def unpacked(text: str, part: Part) -> Fit | Statistical:
         return found, read_draws(folder / DRAWS).to_dataset()
 
 
-def _fitted(part: Part, settings: Settings) -> Fit | Statistical:
+def fit_part(part: Part, settings: Settings) -> Fit | Statistical:
+    """Fit its physics, or else a Weibull process. It runs in a worker."""
     notes: list[str] = []
     if part.study:
         own = settings if part.asked_for else settings.model_copy(update={"compare": {}})

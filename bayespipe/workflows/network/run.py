@@ -27,7 +27,7 @@ from bayespipe.study.schema import Study
 from bayespipe.support.batch import Batch, Job
 from bayespipe.support.terminal import counted
 from bayespipe.workflows.fit.summarise import provenance
-from bayespipe.workflows.network.jobs import fit_part, unpacked
+from bayespipe.workflows.network.jobs import fit_part, packed, unpacked
 from bayespipe.workflows.network.parts import divide
 
 NOTABLE_BORROWING = 0.1  # of the breaks forecast
@@ -52,7 +52,7 @@ def fit_network(
         inputs = f"{part.materials} {part.drift} {part.study} {part.asked_for} {settings} {part.records.fingerprint}"
         jobs[name] = Job((part, settings), sha256(inputs.encode()).hexdigest())
     batch.say(f"Fitting {', '.join(parts)}")
-    done = batch.run(partial(with_registered, REGISTERED, fit_part), jobs)
+    done = batch.run(partial(with_registered, REGISTERED, fit_part), jobs, lambda _, found: packed(found))
     fits = {name: unpacked(done.pop(name), part) for name, part in parts.items()}
     physical = {name: fit for name, fit in fits.items() if isinstance(fit, Fit)}
     statistical = [fit for fit in fits.values() if not isinstance(fit, Fit)]
