@@ -13,6 +13,12 @@ def iso(day: pd.Timestamp) -> str:
     return str(day.date())
 
 
+def whole_years(start: float, end: float) -> Floats:
+    """The calendar years that lie between two decimal years, but for a fortnight at either end."""
+    slack = 0.04
+    return np.arange(np.ceil(start - slack), np.floor(end + slack), dtype=float)
+
+
 def decimal_years(dates: Any) -> Floats:
     """2 July 2023 is about 2023.5. A missing date gives NaN."""
     days = pd.DatetimeIndex(dates)

@@ -37,8 +37,10 @@ def reduce_statistical(
     # A month is exact enough for when watching began, and leaves far fewer groups than a day does.
     laid = pipes["installed"].to_numpy().astype("datetime64[M]").astype("datetime64[s]")
     pipes = pipes.assign(installed=laid, **{COVARIATE + MATERIAL.column: level})
-    bare = Records(records.kind, records.material, records.account, records.window, pipes, records.breaks)
-    exposure = reduce_records(_study(drift, pooled), replace(bare, yearly=records.yearly), note)
+    bare = Records(
+        records.kind, records.material, records.account, records.window, pipes, records.breaks, yearly=records.yearly
+    )
+    exposure = reduce_records(_study(drift, pooled), bare, note)
     cohort = replace(exposure.cohort, classes=exposure.cohort.classes.assign(wall_mm=np.nan))
     lending = np.bincount(exposure.pipes["group"], lends) > 0 if pooled else None
     own = exposure.pipes.assign(age_now=exposure.pipes["age_now"].mask(lends))

@@ -11,7 +11,7 @@ from scipy import stats
 
 from bayespipe.report.canvas import BLUE, GREY, INK, ORANGE, WIDTH
 from bayespipe.results.fit import Fit
-from bayespipe.support.dates import decimal_years
+from bayespipe.support.dates import decimal_years, whole_years
 from bayespipe.validation.break_checks import AGE_BAND, BinComparison
 
 LETTERS_ACROSS = 96  # of tick labels, on axes that span a plot
@@ -24,7 +24,7 @@ def breaks_by_year(fit: Fit) -> Figure:
     assert window is not None
     start, end = decimal_years([window.start, window.end])
     # A part year would look like a sudden drop.
-    whole = [one for one in fit.summary.checks["year"] if start - 0.04 <= one.at <= end - 0.96]
+    whole = [one for one in fit.summary.checks["year"] if one.at in whole_years(start, end)]
     shown = whole or fit.summary.checks["year"]
     _compare(axes, [one.at for one in shown], shown)
     coming = getattr(fit.summary.forecast, "by_year", [])

@@ -12,7 +12,7 @@ from bayespipe.records.clean import Records
 from bayespipe.records.values.materials import material_name
 from bayespipe.report.canvas import BLUE, INK, ORANGE, WIDTH
 from bayespipe.results.fit import Fit
-from bayespipe.support.dates import decimal_years
+from bayespipe.support.dates import decimal_years, whole_years
 from bayespipe.support.lengths import Lengths
 
 SHOWN_YEARS = (0, 10, 25)
@@ -47,7 +47,7 @@ def yearly_rates(records: Records) -> pd.Series:
     """Return the breaks that were seen for 100 km, in each whole year of an inventory's records."""
     assert records.window is not None
     start, end = decimal_years([records.window.start, records.window.end])
-    years = np.setdiff1d(np.arange(np.ceil(start - 0.04), np.floor(end + 0.04)), records.window.unrecorded_years)
+    years = np.setdiff1d(whole_years(start, end), records.window.unrecorded_years)
     laid, retired = (decimal_years(records.pipes[name]) for name in ("installed", "retired"))
     lengths = records.pipes["length_m"].to_numpy()
     metres = pd.Series(

@@ -70,8 +70,17 @@ def divide(records: Records, study: Study, settings: Settings, earlier: Mapping[
             parts.append(replace(part, study=study_text(earlier.get(material) or _default(material, drift))))
         else:
             parts.append(part)
-    bare = Records(records.kind, records.material, replace(records.account), records.window, pipes, records.breaks)
-    parts += [Part(tuple(few), replace(bare, yearly=records.yearly), drift, borrows=True)] * bool(few)
+    bare = Records(
+        records.kind,
+        records.material,
+        replace(records.account),
+        records.window,
+        pipes,
+        records.breaks,
+        yearly=records.yearly,
+    )
+    if few:
+        parts.append(Part(tuple(few), bare, drift, borrows=True))
     return sorted(parts, key=lambda part: (part.study is None and not part.borrows, -len(part.records.pipes)))
 
 
