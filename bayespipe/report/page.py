@@ -1,6 +1,7 @@
 """The report, and the pages of a back-test or a plan alone: each one file that needs no network."""
 
 import base64
+import re
 from collections.abc import Callable
 from functools import partial
 from hashlib import sha256
@@ -182,9 +183,15 @@ def _of_plan(plan: Plan | None, geometry: pd.Series | None, failed: list[str]) -
             for name, width in (("budgets_plot", WIDTH), ("phone_budgets_plot", PHONE_WIDTH))
         },
         "renewals": plan.renewals.head(LISTED_PIPES).to_dict("records"),
-        "plan_plot": _drawn("plan", lambda: plan_plot(plan.summary), failed),
+        "plan_plot": _drawn("plan", partial(plan_plot, plan.summary), failed),
+        "phone_plan_plot": _drawn("plan", partial(plan_plot, plan.summary, PHONE_WIDTH), failed),
         "plan_map": attempted("the plan's map", lambda: plan_map(plan.pipes, geometry), failed),
     }
+
+
+def _with_flags(text: str) -> Markup:
+    """Return the text as HTML, in which no line ends within a command's flag."""
+    return Markup(re.sub(r"(?<![\w-])--[a-z][a-z-]{1,24}", r'<span class="flag">\g<0></span>', escape(text)))
 
 
 def _rendered(template: str, **values: Any) -> str:
@@ -196,6 +203,7 @@ def _rendered(template: str, **values: Any) -> str:
         name: getattr(numbers, name) for name in ("figure", "breaks", "years", "percent", "day", "count", "rate")
     }
     environment.filters |= {"grade": grade, "material_name": material_name, "class_name": values.pop("name_of", str)}
+    environment.filters["with_flags"] = _with_flags
     environment.globals |= {"survey": SURVEY_RATES, "survey_source": SOURCE, "shown_years": SHOWN_YEARS}
     # The page may run this one script and no other, so no text of a user's can ever run.
     script = loader.get_source(environment, "tables.js")[0].replace("\r\n", "\n")

@@ -55,7 +55,7 @@ def test_pipes_meet_at_an_end_and_not_where_they_cross():
 def test_a_column_is_read_by_id_and_a_gap_takes_the_median(town):
     listed = town[0].assign(Risk=[-1, None, *range(1, 59)]).iloc[::-1]
     pipes, notes = pd.DataFrame({"listed_id": town[0]["pipe_id"].astype(str)}), []
-    weights = weights_of(with_columns(pipes, ["risk"], listed, "pipe_id", ReadOptions()), "risk", notes)
+    weights = weights_of(with_columns(pipes, ["risk"], listed, "pipe_id", ReadOptions(), notes), "risk", notes)
     assert weights.tolist() == [29.5, 29.5, *range(1, 59)]
     assert "2 pipes" in notes[0]
 
@@ -73,5 +73,13 @@ def test_a_column_that_cannot_serve_is_named(town, name, rows, cause):
     pipes = pd.DataFrame({"listed_id": town[0]["pipe_id"].astype(str)})
     with pytest.raises(InputError, match=cause):
         weights_of(
-            with_columns(pipes, [name], town[0].head(rows) if rows else None, "pipe_id", ReadOptions()), name, []
+            with_columns(pipes, [name], town[0].head(rows) if rows else None, "pipe_id", ReadOptions(), []), name, []
         )
+
+
+def test_a_guessed_encoding_of_the_streets_is_told(tmp_path):
+    (tmp_path / "mains.csv").write_bytes("pipe_id,installed,length_m,street\nA,1960,5,Königstraße\n".encode("cp1252"))
+    pipes, notes = pd.DataFrame({"listed_id": ["A"]}), []
+    found = with_columns(pipes, ["street"], tmp_path / "mains.csv", "pipe_id", ReadOptions(), notes)
+    assert found.iloc[0, -1] == "Königstraße"
+    assert notes == ["mains.csv is not Unicode, and was read as cp1252."]

@@ -193,6 +193,8 @@ def test_the_report_in_a_browser(page, decided):
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.locator("img[alt^='A map']").count() == 2
     assert page.locator("#backtest").is_visible()
+    assert page.locator("#plan .flag").first.inner_text().startswith("--")
+    assert "<span" not in page.locator("#plan").inner_text()
     table, listed = page.locator("#pipes"), read_csv(decided.folder / "attention.csv")
     for wanted in (listed["length_m"].max(), listed["length_m"].min()):
         table.get_by_role("button", name="Length, m").click()

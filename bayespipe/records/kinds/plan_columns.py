@@ -18,11 +18,17 @@ LEAST_LISTED = 0.5  # of the pipes planned for
 
 
 def with_columns(
-    pipes: pd.DataFrame, names: Sequence[str], source: "Source | None", key: str | None, saved: ReadOptions
+    pipes: pd.DataFrame,
+    names: Sequence[str],
+    source: "Source | None",
+    key: str | None,
+    saved: ReadOptions,
+    notes: list[str],
 ) -> pd.DataFrame:
     """Return the `pipes` with each named column as text, under the prefix of a covariate. It is "" where not given.
 
-    `key` is the column of ids that the fit used, and `saved` its reading options.
+    `key` is the column of ids that the fit used, and `saved` its reading options. `notes` gains any doubt
+    about the file.
     """
     if source is None:
         if absent := [name for name in names if COVARIATE + name not in pipes]:
@@ -30,6 +36,7 @@ def with_columns(
         return pipes
     options = ReadOptions(encoding=saved.encoding, decimal=saved.decimal)
     sheet = Sheet.open(source, "pipes", inventory.NEEDS, options, Account())
+    notes += [*sheet.table.warnings, *(note.partition(" (--")[0].rstrip(".") + "." for note in sheet.table.notes)]
     for name in [*names, *filter(None, [key])]:
         if sheet.title(name) is None:
             raise InputError(f'{sheet.table.name}: there is no column "{name}". {choices(name, sheet.table.cells)}')

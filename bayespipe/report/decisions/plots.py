@@ -51,8 +51,9 @@ def _against(axes: Axes, labels: list[str], counts: list[Count], observed: list[
     axes.set(ylabel="Breaks", ylim=(0, 1.1 * max(high.max(), *observed, 1)))
 
 
-def plan_plot(summary: PlanSummary) -> Figure:
-    figure = Figure((WIDTH, 3.0))
+def plan_plot(summary: PlanSummary, width: float = WIDTH) -> Figure:
+    """Each year's breaks under each policy."""
+    figure = Figure((width, 3.0))
     axes = figure.subplots()
     for shift, policy, colour, mark in zip(
         (-0.12, 0, 0.12), summary.policies, (BLUE, ORANGE, GREY), "osD", strict=True
@@ -69,9 +70,9 @@ def plan_plot(summary: PlanSummary) -> Figure:
             years, [expected.value for expected in breaks], f"{mark}-", color=colour, markersize=4, label=policy.name
         )
     axes.set(ylabel="Breaks in the year", ylim=(0, None))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(int(width) + 1, integer=True, min_n_ticks=1))
     axes.ticklabel_format(useOffset=False)
-    figure.legend(loc="outside upper right", ncols=3)
+    figure.legend(loc="outside upper right", ncols=3 if width == WIDTH else 2)
     return figure
 
 

@@ -118,6 +118,7 @@ def lifetime_curves(fit: Fit) -> Figure:
     if truth:
         axes.plot(curve["age"], truth.failure_probability[:last], color=ORANGE, label="True")
     axes.set_ylim(0, top)
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if top > 0.1 else None))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6)
     return figure

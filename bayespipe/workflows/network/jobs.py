@@ -18,6 +18,7 @@ from bayespipe.results.fit import Fit
 from bayespipe.results.materials import StatisticalFit, StatisticalParameter
 from bayespipe.results.summary import Settings
 from bayespipe.study.files import study_from_text
+from bayespipe.study.quantities import LEVEL
 from bayespipe.support.faults import attempted
 from bayespipe.support.outcome import Estimate
 from bayespipe.validation.break_checks import compare_breaks
@@ -76,6 +77,7 @@ def fit_part(part: Part, settings: Settings) -> Fit | Statistical:
         # The pool's breaks are mostly those of materials that it does not forecast.
         checked = None if part.borrows else attempted("the check", lambda: compare_breaks(thinned, rng), notes)
     labels = _LABELS | {parameter.name: parameter.label for parameter in exposure.cohort.parameters}
+    labels |= {LEVEL: "Factor on that rate"} if LEVEL in labels else {}  # there is no physical rate
     checks = checked.comparisons if checked else {}
     found = StatisticalFit(
         materials=list(part.materials),

@@ -75,7 +75,7 @@ def costed_pipes(
         raise InputError(f'Pipe "{pipes["pipe_id"][twice].iloc[0]}" is in two of these fits. Give each pipe once.')
     if names := [name for name in (terms.street, terms.weight) if name]:
         key, saved = fits[0].records.account.columns["pipes"].get("pipe_id"), fits[0].summary.settings.options
-        pipes = with_columns(pipes, names, files.inventory, key, ReadOptions(**saved))
+        pipes = with_columns(pipes, names, files.inventory, key, ReadOptions(**saved), notes)
     costs = costs_by_pipe(pipes, terms.model_dump(include=set(COSTS)), files.costs, notes)
     renewal = costs["renewal_cost"] * pipes["length_m"]
     if (free := renewal + costs["job_cost"] <= 0).any():
