@@ -291,7 +291,7 @@ def _conclude(result: "Fit") -> None:
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # importing and compiling make millions of objects, and few of them are garbage
+    gc.set_threshold(100_000, 50, 100)  # importing and compiling make millions of objects, and few of them are garbage
     os.environ["MPLBACKEND"] = "Agg"
     os.environ["PYTENSOR_FLAGS"] = f"cxx=,{os.environ.get('PYTENSOR_FLAGS', '')}".rstrip(",")  # no compiler is used
     for stream in (sys.stdout, sys.stderr):
@@ -303,6 +303,8 @@ def main() -> None:
         said, status = (str(error), given.BAD_INPUT) if isinstance(error, InputError) else (_fault(error), given.FAULT)
         print(printable("\n".join([f"Error: {said}", *getattr(error, "__notes__", [])])), file=sys.stderr)
         sys.exit(status)
+    finally:
+        gc.freeze()  # or Python would search them all again as it ends, which takes a second
 
 
 def _fault(error: Exception) -> str:

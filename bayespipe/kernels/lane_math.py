@@ -16,6 +16,7 @@ from bayespipe.kernels.lanes import (
     polynomial,
     put,
     row,
+    spread,
     where,
     with_exponent,
 )
@@ -117,7 +118,7 @@ def normal(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 def normal_cdf(values: Array) -> Array:
     """Return Phi of every element, several times faster than SciPy does."""
     padded = np.zeros(-(-values.size // LANES) * LANES)
-    padded[: values.size] = values.ravel()
+    padded[: values.size].reshape(values.shape)[...] = values
     _normal_cdf_in_place(padded.reshape(-1, LANES))
     return padded[: values.size].reshape(values.shape)
 
@@ -126,3 +127,17 @@ def normal_cdf(values: Array) -> Array:
 def _normal_cdf_in_place(table: Array) -> None:
     for index in range(len(table)):
         put(table, index, normal(row(table, index))[0])
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def weighted_upper_tails(values: Array, weights: Array) -> Array:
+    """Return the sums of `weights` times 1 - Phi of `values` over the middle axis. The last must fill whole lanes."""
+    (count, terms, width), sums = values.shape, np.empty((len(values), values.shape[2]))
+    blocks = width // LANES
+    for at in range(count):
+        for block in range(blocks):
+            summed = spread(0.0)
+            for term in range(terms):
+                summed += weights[at, term] * normal(row(values, (at * terms + term) * blocks + block))[1]
+            put(sums, at * blocks + block, summed)
+    return sums

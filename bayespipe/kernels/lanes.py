@@ -185,3 +185,43 @@ def put(_: Any, table: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(table, types.intp, value), lower
+
+
+@intrinsic
+def load(_: Any, pointer: Any, place: Any) -> Any:
+    """Return the numbers from a place in memory on. There must be `LANES` of them."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(
+            builder.bitcast(builder.gep(values[0], values[1:]), _FLOATS.as_pointer()), align=8, typ=_FLOATS
+        )
+
+    return _LANES(pointer, types.intp), lower
+
+
+@intrinsic
+def store(_: Any, pointer: Any, place: Any, value: Any) -> Any:
+    """Write the lanes to memory, from a place on."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        builder.store(values[2], builder.bitcast(builder.gep(values[0], values[1:2]), _FLOATS.as_pointer()), align=8)
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.intp, _LANES), lower
+
+
+def _emit_total(builder: Any, value: Any) -> Any:
+    for power in reversed(range(LANES.bit_length() - 1)):
+        partners = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [lane ^ (1 << power) for lane in range(LANES)])
+        value = builder.fadd(value, builder.shuffle_vector(value, value, partners))
+    return builder.extract_element(value, ir.IntType(32)(0))
+
+
+def _emit_first_lanes(builder: Any, count: Any) -> Any:
+    return _truth(builder, builder.fcmp_ordered("<", ir.Constant(_FLOATS, [*map(float, range(LANES))]), count))
+
+
+total = intrinsic(lambda _, value: (types.float64(value), _lowering(_emit_total)))
+"""Add up the lanes."""
+first_lanes = _of_one(_emit_first_lanes)
+"""Return 1 in so many lanes, and 0 in the rest."""

@@ -1,25 +1,43 @@
 """Keep generated Numba modules on disk, so that they are compiled once."""
 
 import importlib.util
+import json
 import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
-import pytensor
 from filelock import FileLock
 
-from bayespipe.support.caches import tell_of_temporary_cache
+from bayespipe.support.caches import compiled_folder, tell_of_temporary_cache
 
 
-def folder_digest(folder: Path, *patterns: str) -> str:
-    """Return a digest of these source files, for the header of a generated module that uses them.
+@cache
+def source_digest(*patterns: str) -> str:
+    """Return a digest of some of the package's source files, for the header of a generated module that uses them.
 
     Numba does not see a change in another file, so its cache would otherwise go stale.
     """
-    return _digest(
-        "".join(path.read_text(encoding="utf-8") for pattern in patterns for path in sorted(folder.glob(pattern)))
-    )
+    files = (path for pattern in patterns for path in sorted(Path(__file__).parents[1].glob(pattern)))
+    return _digest("".join(path.read_text(encoding="utf-8") for path in files))
+
+
+def remembered(key: str, sources: Sequence[str], work: Callable[[], Any]) -> Any:
+    """Return what `work` does, as JSON would hold it. It is kept for as long as those `sources` stay as they are."""
+    path = compiled_folder() / f"facts_{_digest(key + source_digest(*sources))}.txt"
+    with suppress(OSError, ValueError):  # it is not there yet, or is damaged
+        digest, _, text = path.read_text(encoding="utf-8").partition(" ")
+        if digest == _digest(text):
+            return json.loads(text)
+    text = json.dumps(work())
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"{_digest(text)} {text}", encoding="utf-8")
+    return json.loads(text)
 
 
 def _digest(text: str) -> str:
@@ -30,7 +48,7 @@ def imported(source: str) -> ModuleType:
     """Write the source to the cache folder and import it. Numba caches only the functions that it finds in a file."""
     tell_of_temporary_cache()
     name = f"bayespipe_kernels_{_digest(source)}"
-    path = Path(pytensor.config.base_compiledir) / "bayespipe" / f"{name}.py"
+    path = compiled_folder() / f"{name}.py"
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_suffix(".lock")):
         if name not in sys.modules:

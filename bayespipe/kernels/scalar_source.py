@@ -7,8 +7,10 @@ gradient. Straight-line code from the same graph compiles in seconds, and the fo
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
+from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.elemwise import Elemwise
 
@@ -16,6 +18,7 @@ from bayespipe.physics.tensor import Tensor
 from bayespipe.support.compat import performer
 
 _JOINED = {"Add": " + ", "Mul": " * "}
+_FOLDED = ("Add", "Sub", "Mul", "Exp", "Log")  # where their inputs are constants, as in a gradient's exponent
 _MULTIPLIED_OUT = tuple(range(1, 33))  # whole powers
 _CIRCULAR = ("Sin", "Cos", "Tan", "Sinh", "Cosh", "Tanh")
 _FORMS = {
@@ -129,6 +132,7 @@ def lanes_source(
 
     `values` and `gradient` are then tables. A formula with an operation that lanes lack takes them one by one.
     """
+    output = _cancelled(output)
     *parts, in_x = pt.grad(output, [*values, x], disconnected_inputs="ignore") if gradient else [None]
     outputs, arrays = [in_x if slope else output, *parts], "values, gradient" if gradient else "values"
     if all(operation_of(node.outputs[0]) in _ON_LANES | _JOINED for node in toposort(outputs)):
@@ -142,6 +146,17 @@ def lanes_source(
     lines += [f"result = lanes.with_lane(result, {result}, lane)"]
     loop = ["result = x0", "for lane in range(lanes.LANES):", *(f"    {line}" for line in lines)]
     return _function(name, 1, arrays, [*loop, "return result"])
+
+
+def _cancelled(output: Tensor) -> Tensor:
+    """Return the graph with each x / (x / c) as the constant c, as in the aspect of a patch of fixed shape."""
+    ratios = {}
+    for node in toposort([output]):
+        if operation_of(node.outputs[0]) == operation_of(node.inputs[-1]) == "TrueDiv":
+            again, divisor = node.inputs[1].owner.inputs
+            if again is node.inputs[0] and isinstance(divisor, Constant):
+                ratios[node.outputs[0]] = pt.constant(np.float64(divisor.data))
+    return graph_replace(output, ratios) if ratios else output
 
 
 def _function(name: str, scalars: int, arrays: str, lines: Sequence[str]) -> str:
@@ -176,8 +191,9 @@ def _lines(
         arguments = [name_of(argument) for argument in node.inputs]
         if operation not in _JOINED and operation not in forms:
             raise NotImplementedError(f"{node.op} has no form in {__name__}")
-        if operation in ("Add", "Sub") and all(number is not None for number in numbers):  # a gradient's exponent
-            (constants[node.outputs[0]],) = performer(node)(numbers)
+        if operation in _FOLDED and all(number is not None for number in numbers):
+            with np.errstate(all="ignore"):
+                (constants[node.outputs[0]],) = performer(node)(numbers)
             continue
         if operation == "Pow" and numbers[1] in _MULTIPLIED_OUT:
             text = _multiplied_out(arguments[0], int(numbers[1]), assigned)

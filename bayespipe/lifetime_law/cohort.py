@@ -205,11 +205,13 @@ class Cohort:
             powers[:, columns] += term.exponents(self.classes[term.key].to_numpy(), self.parameters)[:, None]
         return powers
 
-    def means(self, theta: Floats) -> Floats:
-        """Return the mean of each of the law's inputs, with shape (class, input)."""
+    def means(self, theta: Floats, classes: int | slice = slice(None)) -> Floats:
+        """Return the mean of each of the law's inputs, with shape (class, input) after any further axes of `theta`."""
         constant, theta_index = self.mean_factors
-        means = constant * np.append(theta, 1.0)[theta_index]
-        return means * np.exp(self.exponents @ np.log(theta)) if self.physical_terms else means
+        means = constant[classes] * np.concatenate([theta, np.ones((*theta.shape[:-1], 1))], axis=-1).take(
+            theta_index[classes], axis=-1
+        )
+        return means * np.exp(np.inner(np.log(theta), self.exponents[classes])) if self.physical_terms else means
 
     def scatter(self, pipe_class: Indices, z_scores: Floats) -> Floats:
         """Return the inputs of some lengths as multiples of their means, with shape (length, input).

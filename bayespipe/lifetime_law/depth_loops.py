@@ -137,17 +137,16 @@ def make_kernels(
                     end = link(depth_after, critical[block, 0, lane], values[length, scatter_at])
                     fails, lasts, early, late = chances_between(start[0], end[0])
                     _add(failing, lasting, 0, weight * fails, weight * lasts)
-                    for index in range(width):
-                        at_start, at_end = spread(start[2]), spread(end[2])
-                        at_start *= critical[block, 1 + index, lane]
-                        at_end *= critical[block, 1 + index, lane]
-                        if index < scatter_at:
-                            at_start += start[1] * row(before, index)
-                            at_end += end[1] * row(after, index)
-                        elif index == scatter_at:
-                            at_start, at_end = at_start + start[3], at_end + end[3]
-                        at_start, at_end = weight * early * at_start, weight * late * at_end
-                        _add(failing, lasting, 1 + index, at_end - at_start, -at_end)
+                    # Each value moves the two probits through the depth, the scatter or the critical depth.
+                    early, late = weight * early, weight * late
+                    for index in range(scatter_at):
+                        at_end = late * end[1] * row(after, index)
+                        _add(failing, lasting, 1 + index, at_end - early * start[1] * row(before, index), -at_end)
+                    _add(failing, lasting, 1 + scatter_at, late * end[3] - early * start[3], -late * end[3])
+                    more_fail, more_last = late * end[2] - early * start[2], -late * end[2]
+                    for index in range(1 + first_structural, 1 + width):
+                        slope = critical[block, index, lane]
+                        _add(failing, lasting, index, slope * more_fail, slope * more_last)
                     for index in range(leanings):
                         lean = weight * (leaning[length, index] - mean_leaning[index])
                         _add(failing, lasting, 1 + width + index, lean * fails, lean * lasts)
@@ -160,7 +159,7 @@ def make_kernels(
     return probits, weighted_failure
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy")
 def tilted_lengths(
     means: Array, tilts: Array, starts: Array, multiples: Array, weights: Array, load_axis_zs: Array
 ) -> tuple[Array, Array]:
@@ -191,7 +190,7 @@ def with_tilt(sums: Array, tilts: Array) -> tuple[Array, Array]:
     return chances, slopes
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def tilted(means: Array, tilt: Array, load_axis_zs: Array) -> tuple[Array, Array]:
     """Return the means with their load moved back to the rule's own, and the factor on each weight that undoes that.
 

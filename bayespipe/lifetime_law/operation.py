@@ -8,6 +8,7 @@ from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
+from bayespipe.kernels.native import call_operation
 from bayespipe.lifetime_law.compiled import kernels
 from bayespipe.lifetime_law.law import LifetimeLaw
 from bayespipe.physics.tensor import Tensor
@@ -26,7 +27,21 @@ class FailureProbability(Op):
         return Apply(self, [pt.as_tensor(given) for given in inputs], [pt.dmatrix(), pt.dtensor3()])
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        outputs[0][0], outputs[1][0] = kernels(self.law).failure(*inputs)
+        outputs[0][0], outputs[1][0] = self.evaluate(*inputs)
+
+    def evaluate(self, *inputs: Any) -> list[Any]:
+        """Return both outputs, from arrays."""
+        return call_operation(self.native_address, inputs, self.output_shapes([given.shape for given in inputs]))
+
+    @property
+    def native_address(self) -> int:
+        """Of the kernel as a native operation: see `kernels.native`."""
+        return int(kernels(self.law).native_failure().address)
+
+    @staticmethod
+    def output_shapes(shapes: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
+        """From those of the inputs."""
+        return [shapes[1], (*shapes[0], shapes[1][1])]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[position == 0, False] for position in range(len(node.inputs))]

@@ -4,16 +4,17 @@ The dense rule is accurate and slow. The sparse rule picks from it the few lengt
 lifetime law over a range of parameters (empirical cubature). NUTS runs on the sparse one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import linalg, optimize, special, stats
 
-from bayespipe.kernels.lane_math import normal_cdf
+from bayespipe.kernels.lane_math import normal_cdf, weighted_upper_tails
+from bayespipe.kernels.lanes import LANES
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.compiled import kernels
-from bayespipe.lifetime_law.depth_loops import tilted
+from bayespipe.lifetime_law.depth_loops import tilted_lengths
 from bayespipe.lifetime_law.law import SPAN
 from bayespipe.study.marginals import log_sd
 from bayespipe.support.arrays import Floats
@@ -28,6 +29,8 @@ MOST_NODES = 80
 SIZE_WEIGHT = 5.0
 PIVOT_AGE = 50.0  # in place of a new pipe, whose margin may depend on little
 SMALLEST_PROBABILITY = 1e-4
+VALUES_AT_A_TIME = 50_000
+DISTINCT = 1e-4  # the least share of a column that the earlier ones must leave, for the normal equations to be safe
 
 
 @dataclass(frozen=True)
@@ -51,26 +54,34 @@ class QuadratureRule:
     of each log mean, and the change in each log mean for a unit of that distance.
     """
 
-    def lengths(self, theta: Floats) -> tuple[Floats, Floats]:
-        """Return the inputs at `theta`, with shape (length, input), and the factor that it puts on each weight."""
-        means, factor = tilted(self.cohort.means(theta)[self.pipe_class], self.tilt, self.load_axis_z)
-        values = means * self.multiples
-        if self.cohort.law.nodes_by_depth:
-            logs = kernels(self.cohort.law).log_densities(values)
-            factor = np.exp(logs - logs.max())
-        return values, factor / (factor @ self.weight)
+    def probits(self, thetas: Floats, ages: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the probits of having failed, as (row of `thetas`, length, age), and the factor on each weight.
 
-    def probits(self, values: Floats, ages: Floats) -> Floats:
-        """Return the probit of having failed, with shape (length, age)."""
-        return kernels(self.cohort.law).probits(values, np.array(ages, dtype=float))
+        They come for a few rows at a time, so that they stay in the processor's cache.
+        """
+        means, count, law = self.cohort.means(thetas, self.pipe_class), len(self.weight), self.cohort.law
+        most = min(len(means), max(1, VALUES_AT_A_TIME // (count * max(len(ages), LANES))))
+        tilts, starts, multiples, _, load_axis_zs = packed([self] * most).values()
+        for first in range(0, len(means), most):
+            rows = len(some := means[first : first + most])
+            values, factors = tilted_lengths(
+                some, tilts, starts, multiples[: rows * count], np.ones(rows * count), load_axis_zs
+            )
+            factors = factors.reshape(rows, count)
+            if law.nodes_by_depth:
+                logs = kernels(law).log_densities(values).reshape(rows, count)
+                factors = np.exp(logs - logs.max(axis=1, keepdims=True))
+            probits = kernels(law).probits(values, np.array(ages, dtype=float))
+            yield probits.reshape(rows, count, -1), factors / (factors @ self.weight)[:, None]
 
     def survival(self, thetas: Floats, ages: Floats) -> Floats:
         """Return 1 - F, with shape (row of `thetas`, age)."""
+        whole_lanes = np.pad(ages, (0, -len(ages) % LANES), mode="edge")
         rows = [
-            (self.weight * factor) @ normal_cdf(-self.probits(values, ages))
-            for values, factor in map(self.lengths, thetas)
+            weighted_upper_tails(np.ascontiguousarray(probits), self.weight * factors)
+            for probits, factors in self.probits(thetas, whole_lanes)
         ]
-        return np.clip(rows, 1e-300, 1)
+        return np.concatenate(rows)[:, : len(ages)].clip(1e-300, 1)
 
 
 def dense_rule(cohort: Cohort, pipe_class: int, *, points: int = DENSE_POINTS, scramble: int = 0) -> QuadratureRule:
@@ -115,30 +126,46 @@ def sparse_rule(
     of the tolerance, so each user of the rule checks it against the dense one.
     """
     dense = _with_tilt(dense_rule(cohort, pipe_class, points=points), np.median(thetas, axis=0))
-    blocks, factors = [], []
-    for (values, factor), allowed in zip(map(dense.lengths, thetas), tolerance, strict=True):
-        # The chance of failing before the first age, between each two ages, and after the last.
-        shares = np.diff(normal_cdf(dense.probits(values, ages)).T, axis=0, prepend=0, append=1)
+    # For each row of `thetas`: the chance of failing before the first age, between each two ages, and after the last.
+    # Those errors vanish for weights of any size, so further rows hold the size.
+    error_count = len(thetas) * (len(ages) + 1)
+    matrix = np.empty((error_count + len(thetas), len(dense.weight)))
+    errors, sizes = matrix[:error_count].reshape(len(thetas), len(ages) + 1, -1), matrix[error_count:]
+    by_row = (pair for several in dense.probits(thetas, ages) for pair in zip(*several, strict=True))
+    for shares, size, allowed, (probits, factor) in zip(errors, sizes, tolerance, by_row, strict=True):
+        shares[:-1], shares[-1], size[:] = normal_cdf(probits.T), 1, SIZE_WEIGHT * factor
+        shares[1:] -= shares[:-1].copy()
         wanted = (shares @ (dense.weight * factor))[:, None]
-        blocks.append(factor * (shares - wanted) / (wanted + SMALLEST_PROBABILITY) / allowed)
-        factors.append(factor)
-    # The errors above vanish for weights of any size. These rows hold the size.
-    errors, sizes = np.concatenate(blocks), np.array(factors)
-    matrix = np.concatenate([errors, SIZE_WEIGHT * sizes])
-    target = np.append(np.zeros(len(errors)), np.full(len(sizes), SIZE_WEIGHT))
-    norms = np.linalg.norm(matrix, axis=0) + 1e-300
+        shares -= wanted
+        shares *= factor
+        shares *= 1 / ((wanted + SMALLEST_PROBABILITY) * allowed)
+    target = np.append(np.zeros(error_count), np.full(len(sizes), SIZE_WEIGHT))
+    # Single precision is enough to choose the next length, and halves the memory that each choice reads.
+    norms = np.sqrt(np.einsum("rl,rl->l", matrix, matrix)) + 1e-300
+    directions = np.divide(matrix, norms, out=np.empty(matrix.shape, np.float32), casting="same_kind")
+    directions[np.abs(directions) < 1e-15] = 0  # arithmetic is slow on numbers near underflow
     chosen, weight, residual = np.array([], dtype=np.intp), np.array([]), target
+    columns = np.empty((0, len(target)))
     for _ in range(3 * most_nodes):
-        chosen = np.append(chosen, np.argmax(residual @ matrix / norms))
-        weight = optimize.nnls(matrix[:, chosen], target, maxiter=100 * len(chosen))[0]
-        chosen, weight = chosen[weight > 0], weight[weight > 0]
-        residual = target - matrix[:, chosen] @ weight
-        worst = np.abs(residual[: len(errors)]).reshape(len(thetas), -1).max(axis=1)
-        if (worst < sizes[:, chosen] @ weight).all() or len(chosen) == most_nodes:
+        chosen = np.append(chosen, np.argmax(residual.astype(np.float32) @ directions))
+        columns = np.vstack([columns, matrix[:, chosen[-1]]])
+        weight = _non_negative_fit(columns, target)
+        chosen, columns, weight = chosen[weight > 0], columns[weight > 0], weight[weight > 0]
+        residual = target - weight @ columns
+        worst = np.abs(residual[:error_count]).reshape(len(thetas), -1).max(axis=1)
+        if (worst < 1 - residual[error_count:] / SIZE_WEIGHT).all() or len(chosen) == most_nodes:
             break
     return replace(
         dense, multiples=dense.multiples[chosen], weight=weight / weight.sum(), load_axis_z=dense.load_axis_z[chosen]
     )
+
+
+def _non_negative_fit(columns: Floats, target: Floats) -> Floats:
+    """Return the weights of these rows that come nearest to `target`. Plain least squares is tried first."""
+    factor, weight, failed = linalg.lapack.dposv(columns @ columns.T, columns @ target)
+    if not failed and (weight > 0).all() and (factor.diagonal() > DISTINCT * np.linalg.norm(columns, axis=1)).all():
+        return weight
+    return optimize.nnls(columns.T, target, maxiter=100 * len(columns))[0]
 
 
 def packed(rules: Sequence[QuadratureRule]) -> dict[str, np.ndarray]:

@@ -3,13 +3,12 @@
 `diameter` D is the outside one, and L the defect's length along the pipe. x = c/T and z = L^2 / (D T).
 """
 
-import pytensor.tensor as pt
-
 from bayespipe.physics.formula import Formula
 from bayespipe.physics.intensity import tabulated_depths
 from bayespipe.physics.patch import within_wall
 from bayespipe.physics.stress import hoop_stress
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt
 
 LONG_FOR_B31G, LONG_FOR_MODIFIED = 20.0, 50.0
 

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-import pytensor.tensor as pt
-
 from bayespipe.physics.fitted_concentration import (
     DEEP,
     DEEPEST,
@@ -15,6 +13,7 @@ from bayespipe.physics.fitted_concentration import (
 from bayespipe.physics.formula import Formula, Range
 from bayespipe.physics.patch import Patch, corrosion_patch
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt
 
 Concentration = Callable[[Patch, Tensor], Tensor]
 

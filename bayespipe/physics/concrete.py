@@ -7,11 +7,10 @@ which bared steel goes, over that of the concrete: at 0, as in that thesis, it k
 
 from collections.abc import Iterator
 
-import pytensor.tensor as pt
-
 from bayespipe.physics.formula import Formula, Range
 from bayespipe.physics.patch import ligament
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt
 
 STRIP = 1000.0  # mm of pipe
 FLEXURE_REDUCTION, SHEAR_REDUCTION = 0.95, 0.9

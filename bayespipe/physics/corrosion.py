@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 
-import pytensor.tensor as pt
-
 from bayespipe.physics.own_formulas import function_of, is_reference
 from bayespipe.physics.sulphide import pomeroy_depth, staged_pomeroy_depth
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt
 
 
 def two_phase_depth(age: Tensor, long_term_rate: Tensor, early_depth: Tensor, transition_age: Tensor) -> Tensor:

@@ -6,12 +6,11 @@
 import math
 from collections.abc import Iterator
 
-import pytensor.tensor as pt
-
 from bayespipe.physics.formula import Formula, Range
 from bayespipe.physics.intensity import MM_PER_M, fu_intensity, fu_ranges
 from bayespipe.physics.stress import hoop_stress
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt
 
 OPENING_PER_ELONGATION = 3.068
 SHALLOWEST_FITTED = 0.2

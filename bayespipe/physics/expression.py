@@ -8,21 +8,17 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
 
 from bayespipe.errors import choices
 from bayespipe.physics.systems import Gate, System
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt, pytensor
 
 AGE = "t"
 MOST_CHARACTERS = 4000
 MOST_DEPTH = 50
-_OF_ONE: dict[str, Callable[[Tensor], Tensor]] = {
-    name: getattr(pt, name) for name in ("abs", "sqrt", "exp", "log", "sin", "cos")
-}
-_OF_MANY = {"min": pt.minimum, "max": pt.maximum}
+_OF_ONE = ("abs", "sqrt", "exp", "log", "sin", "cos")
+_OF_MANY = {"min": "minimum", "max": "maximum"}  # with PyTensor's names
 RESERVED = (AGE, "pi", *_OF_ONE, *_OF_MANY)
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/(),]))"
@@ -53,7 +49,9 @@ class Expression:
     def along(self, ages: np.ndarray) -> np.ndarray:
         """The values of an expression in the age alone."""
         age = pt.dvector()
-        return pytensor.function([age], self.margin({AGE: age}) + pt.zeros_like(age), mode=Mode("py", None))(ages)
+        return pytensor.function(
+            [age], self.margin({AGE: age}) + pt.zeros_like(age), mode=pytensor.compile.Mode("py", None)
+        )(ages)
 
 
 def parse_system(text: str) -> System:
@@ -159,9 +157,9 @@ def _call(name: str, arguments: list[Tensor]) -> Tensor:
     if name in _OF_ONE:
         if len(arguments) != 1:
             raise ValueError(f"{name}() takes one argument")
-        return _OF_ONE[name](arguments[0])
+        return getattr(pt, name)(arguments[0])
     if name not in _OF_MANY:
         raise ValueError(f'there is no function "{name}". {choices(name, [*_OF_ONE, *_OF_MANY])}')
     if not 2 <= len(arguments) <= MOST_DEPTH:
         raise ValueError(f"{name}() takes from 2 to {MOST_DEPTH} arguments")
-    return reduce(_OF_MANY[name], arguments)
+    return reduce(getattr(pt, _OF_MANY[name]), arguments)

@@ -9,11 +9,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import pytensor.tensor as pt
-
 from bayespipe.physics.formula import Range
 from bayespipe.physics.patch import Patch, corrosion_patch
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt
 
 # What the runs cover.
 POISSON_RATIO = 0.21  # of grey cast iron, as in models/presets/limit-states.toml

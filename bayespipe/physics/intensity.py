@@ -7,10 +7,9 @@ and d follow the sources, in which those are the depth, the half-length and the 
 import math
 from collections.abc import Callable
 
-import pytensor.tensor as pt
-
 from bayespipe.physics.formula import Formula, Range
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt
 
 Intensity = Callable[[Tensor, Tensor, Tensor, Tensor], Tensor]
 MM_PER_M = 1000.0

@@ -2,9 +2,8 @@
 
 import math
 
-import pytensor.tensor as pt
-
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt
 
 
 def marston_coefficient(burial_depth: Tensor, trench_width: Tensor, trench_friction: Tensor) -> Tensor:

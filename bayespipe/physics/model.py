@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-import pytensor.tensor as pt
 
 from bayespipe.physics.concentration import CONCENTRATIONS
 from bayespipe.physics.corrosion import MEASURED, corrosion_law, measured_depth
@@ -17,6 +16,7 @@ from bayespipe.physics.stress import STRESSES
 from bayespipe.physics.systems import System, fold
 from bayespipe.physics.tensor import Tensor
 from bayespipe.physics.trends import Trend
+from bayespipe.support.lazy import pt
 
 PIT_DEPTH, PIT_SCORE = "pit_depth", "pit_score"
 # An expression sees this in place of age 0, where t**n has no derivative in n and t*log(t) no value.

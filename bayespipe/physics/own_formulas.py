@@ -12,13 +12,11 @@ from inspect import Parameter, Signature
 from typing import Any
 
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
 
 from bayespipe.errors import InputError
 from bayespipe.physics.formula import variables_of
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt, pytensor
 
 Function = Callable[..., Tensor]
 PROBES = 256
@@ -52,7 +50,7 @@ def traced(function: Function) -> tuple[list[Tensor], Tensor]:
 def register(function: Function) -> str:
     """Return its reference. The checksum is of its values, to five digits, at fixed points from 0.001 to 1,000."""
     inputs, value = traced(function)
-    at = pytensor.function(inputs, value, mode=Mode("py", None), on_unused_input="ignore")
+    at = pytensor.function(inputs, value, mode=pytensor.compile.Mode("py", None), on_unused_input="ignore")
     # The fractional parts of multiples of square roots are spread evenly, and owe nothing to a random generator.
     points = 10 ** (6 * (np.outer(np.arange(1, PROBES + 1), np.sqrt(2.5 + np.arange(len(inputs)))) % 1) - 3)
     with np.errstate(all="ignore"):

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-import pytensor.tensor as pt
-
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt
 
 UNIFORM_LOSS_SHARE = 0.1
 LENGTH_PER_DEPTH = 6.262

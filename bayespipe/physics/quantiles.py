@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import pytensor.tensor as pt
 
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt
 
 
 def _above(z_score: Tensor) -> Tensor:

@@ -1,8 +1,7 @@
 """Sulphide attack on the concrete above the flow in a sewer, after Pomeroy (Mahmoodian (2013), Eq 3.9 to 3.12)."""
 
-import pytensor.tensor as pt
-
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt
 
 FLUX_COEFFICIENT, ATTACK_COEFFICIENT = 0.7, 11.5
 FULLEST = 1 - 1e-9

@@ -1,7 +1,10 @@
 """The type of every argument and result in this package."""
 
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from pytensor.tensor import TensorVariable
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
 
-Tensor: TypeAlias = TensorVariable
+    Tensor: TypeAlias = TensorVariable
+else:  # a study can be read, and a cached kernel run, without importing PyTensor
+    Tensor = Any

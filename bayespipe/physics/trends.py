@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import pytensor.tensor as pt
-
 from bayespipe.physics.expression import AGE, Expression
 from bayespipe.physics.tensor import Tensor
+from bayespipe.support.lazy import pt
 
 MEAN, COV = ".mean", ".cov"
 LEAST_MULTIPLE = 1e-9

@@ -186,6 +186,7 @@ def described(role: str) -> str:
     return _DESCRIPTIONS.get(role, f"the {role} column")
 
 
+@cache
 def core(name: str) -> str:
     """Return a name's words run together, without any unit: "Length of pipe (ft)" is "lengthpipe"."""
     return _NOISE.sub("", words(name)).replace(" ", "")
@@ -194,9 +195,9 @@ def core(name: str) -> str:
 @cache
 def name_score(name: str, role: str) -> int:
     """0 where the name does not suit the role, and higher the surer it is, up to 10."""
-    (patterns, ruled_out), plain = _PATTERNS[role], core(name)
     if len(name) > 100 or (role == "depth" and "%" in name):
         return 0
+    (patterns, ruled_out), plain = _PATTERNS[role], core(name)
     if matches(plain, "headers", role):
         return 10
     if role == "pipe_id" and matches(plain, "headers", "id"):
@@ -210,6 +211,8 @@ def name_score(name: str, role: str) -> int:
 
 def best_score(name: str) -> int:
     """How well a name suits its best role. Those that are looked for loosely, by a word in the name, do not count."""
+    if not any(map(str.isalpha, name)):  # most cells of a table's first rows
+        return 0
     loose = ("description", "cause", "mode", "lining", "part", "count", "lower_age", "upper_age")
     scores = {role: name_score(name, role) for role in ROLES if role not in loose}
     return max(score for role, score in scores.items() if role != "date" or score > ORDER_DATE)

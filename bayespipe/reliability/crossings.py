@@ -6,7 +6,8 @@ Crossings into failure come at the rate phi(beta) E[(Z' - beta')+], given Z = be
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayespipe.reliability.curve import Curve, Effort
 from bayespipe.reliability.problem import Problem
@@ -44,12 +45,12 @@ class Motion(NamedTuple):
         grid, beta = self.curve.ages, self.curve.beta(self.curve.probability)
         # Within a step beta is a straight line, along which the density integrates exactly.
         instantaneous, rises, midpoints = special.ndtr(-beta), np.diff(beta), (grid[1:] + grid[:-1]) / 2
-        density = np.where(np.abs(rises) > 1e-6, -np.diff(instantaneous) / rises, stats.norm.pdf(beta[1:]))
+        density = np.where(np.abs(rises) > 1e-6, -np.diff(instantaneous) / rises, scipy.stats.norm.pdf(beta[1:]))
         crossings = np.append(0, np.cumsum(density * _positive_part(self.drift, self.speed) * np.diff(grid)))
         at_ages = (np.interp(grid, midpoints, values) for values in (self.drift, self.speed))
         so_far = np.maximum.accumulate(instantaneous)
         return {
-            "outcrossing_rate": stats.norm.pdf(beta) * _positive_part(*at_ages),
+            "outcrossing_rate": scipy.stats.norm.pdf(beta) * _positive_part(*at_ages),
             "expected_crossings": crossings,
             "upper_bound": np.minimum(np.maximum(instantaneous[0] + crossings, so_far), 1),
             "instantaneous_probability": instantaneous,
@@ -72,4 +73,4 @@ class Motion(NamedTuple):
 def _positive_part(mean: Floats, deviation: Floats) -> Floats:
     """E[max(X, 0)] of a normal X."""
     ratio = mean / np.maximum(deviation, 1e-150)
-    return (deviation * stats.norm.pdf(ratio.clip(-40, 40)) + mean * special.ndtr(ratio)).clip(0)
+    return (deviation * scipy.stats.norm.pdf(ratio.clip(-40, 40)) + mean * special.ndtr(ratio)).clip(0)

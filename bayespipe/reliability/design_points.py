@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayespipe.reliability.descent import Linearised, descend
 from bayespipe.reliability.problem import Problem
@@ -173,7 +173,7 @@ def _of_cut_set(problem: Problem, age: float, branches: dict[str, Found]) -> Fou
             points.append(single)
             continue
         scale = np.linalg.norm(planes(tuple(single.z_scores))[1], axis=1).clip(1e-12)
-        z_scores = optimize.minimize(
+        z_scores = scipy.optimize.minimize(
             lambda z_scores: (z_scores @ z_scores / 2, z_scores),
             single.z_scores,
             jac=True,

@@ -1,15 +1,9 @@
 """Compile scalar PyTensor expressions into a kernel that runs over many samples, without the GIL."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 import numpy as np
-import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 
-from bayespipe.kernels.module_cache import folder_digest, imported
-from bayespipe.kernels.scalar_source import tuple_source
-from bayespipe.physics.tensor import Tensor
+from bayespipe.kernels.module_cache import imported, source_digest
 from bayespipe.support.arrays import Floats, Indices
 
 Flags = NDArray[np.bool_]
@@ -58,22 +52,17 @@ def follow(grid, values, rows, paths):
 
 
 class Evaluator:
-    """Values are input by sample, and results are output by sample."""
+    """The kernels around the source of some `formulas`. Values are input by sample, and results output by sample."""
 
-    def __init__(self, outputs: Sequence[Tensor], age: Tensor, inputs: Sequence[Tensor]) -> None:
+    def __init__(self, formulas: str, outputs: int, inputs: int) -> None:
         self._kernels = imported(
             _MODULE.format(
-                loops=folder_digest(Path(__file__).parents[1], "reliability/loops.py", "kernels/inlining.py"),
-                formulas=tuple_source("formulas", outputs, age, inputs),
-                gathered="".join(f"values[{index}, sample], " for index in range(len(inputs))),
-                outputs=len(outputs),
+                loops=source_digest("reliability/loops.py", "kernels/inlining.py"),
+                formulas=formulas,
+                gathered="".join(f"values[{index}, sample], " for index in range(inputs)),
+                outputs=outputs,
             )
         )
-
-    @classmethod
-    def with_gradient(cls, output: Tensor, age: Tensor, inputs: Sequence[Tensor]) -> "Evaluator":
-        """Its outputs are the value, and then the exact derivative in each input."""
-        return cls([output, *pt.grad(output, list(inputs), disconnected_inputs="ignore")], age, inputs)
 
     def __call__(self, ages: ArrayLike, values: Floats) -> Floats:
         each = np.empty(values.shape[1])

@@ -1,8 +1,8 @@
 """Which variables matter, at each of some ages. Every result is by variable, then by age."""
 
 import numpy as np
-from scipy import special, stats
-from scipy.sparse.csgraph import connected_components
+import scipy
+from scipy import special
 
 from bayespipe.physics.trends import COV, MEAN
 from bayespipe.reliability.curve import Effort
@@ -34,7 +34,7 @@ def _at_design_points(problem: Problem, ages: Floats) -> dict[str, ByVariable]:
         if at.points and not at.lost and not (point := at.points[0]).faces:
             values = problem.values(point.z_scores[:, None])
             gradient = problem.limit.branches[point.branch](age, values)[1:]
-            hazard = np.exp(stats.norm.logpdf(point.beta) - special.log_ndtr(-point.beta))
+            hazard = np.exp(scipy.stats.norm.logpdf(point.beta) - special.log_ndtr(-point.beta))
             ratios[:, row] = -hazard * (values * gradient)[:, 0] / point.slope
     by_input = dict(zip(problem.limit.names, ratios, strict=True))
     rows = zip(problem.limit.names, problem.marginals, strict=True)
@@ -58,7 +58,7 @@ def _contributions(problem: Problem, ages: Floats) -> ByVariable:
 
 def _sobol(problem: Problem, ages: Floats, effort: Effort) -> dict[str, ByVariable]:
     """First-order and total indices of g. Variables that are correlated count as one."""
-    count, labels = connected_components(problem.correlation != 0)
+    count, labels = scipy.sparse.csgraph.connected_components(problem.correlation != 0)
     groups = [labels == label for label in range(count)]
     first, second = np.vsplit(SOBOL.draw(effort.generator(0), 2 * len(labels), SOBOL_SAMPLES), 2)
 
@@ -71,7 +71,9 @@ def _sobol(problem: Problem, ages: Floats, effort: Effort) -> dict[str, ByVariab
     if count == 1:
         return {key: {names[0]: np.ones(len(ages))} for key in ("sobol_first", "sobol_total")}
     mixed = np.array([margins(np.where(group[:, None], second, first)) for group in groups])
-    found = stats.sobol_indices(func={"f_A": margins(first), "f_B": margins(second), "f_AB": mixed}, n=SOBOL_SAMPLES)
+    found = scipy.stats.sobol_indices(
+        func={"f_A": margins(first), "f_B": margins(second), "f_AB": mixed}, n=SOBOL_SAMPLES
+    )
     return {
         key: dict(zip(names, indices.reshape(len(ages), count).T.clip(0, 1), strict=True))
         for key, indices in (("sobol_first", found.first_order), ("sobol_total", found.total_order))

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from bayespipe.support.arrays import Floats
 
@@ -15,7 +15,7 @@ class Process:
     """It is summed at nodes `spacing` apart. Between them a path is a straight line, scaled back to variance 1."""
 
     def __init__(self, ages: Floats, length: float, spacing: float) -> None:
-        self._nodes = fft.next_fast_len(math.ceil((ages[-1] + PADDING * length) / spacing), real=True)
+        self._nodes = scipy.fft.next_fast_len(math.ceil((ages[-1] + PADDING * length) / spacing), real=True)
         lowest = 2 * math.pi / (self._nodes * spacing)
         frequencies = np.arange(0, HIGHEST_FREQUENCY / length + lowest, lowest)
         sides = np.where(frequencies > 0, 2, 1)
@@ -33,6 +33,6 @@ class Process:
         spectrum = np.zeros((z_scores.shape[1], self._nodes // 2 + 1), dtype=complex)
         spectrum.real[:, :count] = z_scores[:count].T * self._heights
         spectrum.imag[:, 1:count] = z_scores[count:].T * self._heights[1:]
-        nodes = fft.irfft(spectrum, self._nodes, norm="forward", overwrite_x=True)
+        nodes = scipy.fft.irfft(spectrum, self._nodes, norm="forward", overwrite_x=True)
         early, late = self._weights
         return early * nodes.take(self._before, axis=1) + late * nodes.take(self._before + 1, axis=1)

@@ -124,12 +124,12 @@ def _out_of_range(problem: Problem, ages: Floats, z_scores: Floats, what: str) -
         return []
     faults: dict[str, list[str]] = {}
     found = problem.limit.range_values(ages, problem.values(z_scores))
-    for (formula, allowed), values in zip(problem.limit.ranges, found, strict=True):
+    for allowed, values in zip(problem.limit.ranges, found, strict=True):
         sides = (("under", allowed.low, values < allowed.low), ("over", allowed.high, values > allowed.high))
         for side, bound, outside in sides:
             if outside.mean() > MOST_OUTSIDE:
                 fault = f"{allowed.label} is {side} {bound:g} in {outside.mean():.0%} of {what}"
-                faults.setdefault(formula, []).append(fault)
+                faults.setdefault(allowed.formula, []).append(fault)
     alike: dict[str, list[str]] = {}
     for formula, listed in faults.items():
         alike.setdefault("; ".join(listed), []).append(formula)

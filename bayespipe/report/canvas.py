@@ -38,8 +38,12 @@ def house_style() -> Iterator[None]:
 def embedded(figure: Figure, *, dense: bool = False) -> str:
     """A data URI: SVG, or PNG for a plot with thousands of points."""
     stream = io.BytesIO()
+    if layout := figure.get_layout_engine():  # saving would draw the whole figure once more, only to lay it out
+        layout.execute(figure)
+        with matplotlib.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+            figure.set_layout_engine(None)
     if dense:
-        figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})
+        figure.savefig(stream, format="png", dpi=110, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     else:
         figure.savefig(stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     return f"data:image/{'png' if dense else 'svg+xml'};base64,{base64.b64encode(stream.getvalue()).decode()}"

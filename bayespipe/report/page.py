@@ -3,11 +3,13 @@
 import base64
 import re
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from hashlib import sha256
 from html import escape
 from typing import Any
 
+import arviz_stats
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -27,12 +29,12 @@ from bayespipe.report.decisions.plots import backtest_plot, budgets_plot, plan_p
 from bayespipe.report.fit import plots
 from bayespipe.report.fit.answer import answer, class_name
 from bayespipe.report.fit.changes import describe_changes
+from bayespipe.report.fit.drawing_ahead import SamplerPlots
 from bayespipe.report.fit.failure_modes import informed_by, mode_findings
 from bayespipe.report.fit.lessons import MOVED, beyond_physics, grade, lessons
 from bayespipe.report.fit.maps import plan_map, risk_map
 from bayespipe.report.fit.optional_plots import further_plots
 from bayespipe.report.fit.rates import SHOWN_YEARS, group_name, rate_plot, when_passing
-from bayespipe.report.fit.sampler_plots import sampler_plots, summary_table
 from bayespipe.results.attention import worth_attention
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.changes import RANKS_KEPT
@@ -48,19 +50,22 @@ LISTED_CLASSES = 20
 _NO_REPORT = "The results are in the other files of this folder. <code>bayespipe report</code> tries again."
 
 
-def with_report(fit: Fit) -> tuple[Fit, str]:
+def with_report(fit: Fit, ahead: SamplerPlots | None = None) -> tuple[Fit, str]:
     """Return the fit and its report, whatever goes wrong. The fit gains a caution for each part that failed."""
     failed: list[str] = []
-    page = attempted("the report", lambda: render_report(fit, failed), failed)
+    page = attempted("the report", lambda: render_report(fit, failed, ahead), failed)
     plain = f"<!doctype html><meta charset=utf-8><title>No report</title><p>{escape(' '.join(failed))}<p>{_NO_REPORT}"
     return with_cautions(fit, failed), page or plain
 
 
-def render_report(fit: Fit, failed: list[str] | None = None) -> str:
-    """Return the page. A plot that fails is left out, with a caution there and in `failed`."""
+def render_report(fit: Fit, failed: list[str] | None = None, ahead: SamplerPlots | None = None) -> str:
+    """Return the page. A plot that fails is left out, with a caution there and in `failed`.
+
+    `ahead` holds the sampler's plots, if they were begun during the fit.
+    """
     failed, geometry, records = [] if failed is None else failed, geometry_of(fit.records), fit.records
     with house_style():
-        model = _of_network(fit, failed) if fit.summary.materials else _of_model(fit, failed)
+        model = _of_network(fit, failed) if fit.summary.materials else _of_model(fit, failed, ahead or SamplerPlots())
         shown = {
             **_of_first_page(fit, failed),
             "risk_map": attempted("the map", lambda: risk_map(fit.pipes, geometry), failed),
@@ -84,7 +89,7 @@ def render_report(fit: Fit, failed: list[str] | None = None) -> str:
         "limit": limit,
         "when_passing": partial(when_passing, limit=limit),
         "group_name": partial(group_name, lengths=lengths, with_material=bool(summary.materials)),
-        "name_of": lambda life: class_name(life, summary.classes),
+        "class_name": lambda life: class_name(life, summary.classes),
         "changes": describe_changes(summary.changes) if summary.changes else [],
         "leaders": fit.pipes.head(RANKS_KEPT).to_dict("records"),
         "riskiest": listed.to_dict("records"),
@@ -109,22 +114,26 @@ def _of_first_page(fit: Fit, failed: list[str]) -> dict[str, Any]:
 def _of_network(fit: Fit, failed: list[str]) -> str:
     """Return the analyst's sections on each material."""
     by_breaks = [one.material for one in fit.summary.materials if one.material in fit.materials]
-    physical = {name: Markup(demoted(_of_model(fit.materials[name], failed, in_network=True))) for name in by_breaks}
+    physical = {name: Markup(demoted(_of_model(fit.materials[name], failed, None))) for name in by_breaks}
     return _rendered("network_models.html", physical=physical, summary=fit.summary, fewest_breaks=FEWEST_BREAKS)
 
 
-def _of_model(fit: Fit, failed: list[str], *, in_network: bool = False) -> str:
-    """Return the analyst's sections on one fit of the physics. Within a network, the sampler's plots are left out."""
-    summary, table = fit.summary, summary_table(fit)
+def _of_model(fit: Fit, failed: list[str], ahead: SamplerPlots | None) -> str:
+    """Return the analyst's sections on one fit of the physics. Within a network, it has no sampler's plots."""
+    summary = fit.summary
+    with np.errstate(all="ignore"):
+        table = arviz_stats.summary(fit.posterior, var_names=list(summary.parameters), round_to="none")
     wanted = {"curves": plots.lifetime_curves, "priors": plots.prior_and_posterior, **further_plots(fit)}
     wanted |= {"kinds": plots.breaks_by_kind} if summary.checks else {}
     wanted |= {"years": plots.breaks_by_year} if "year" in summary.checks and summary.outlook else {}
     figures = {name: _drawn(name, partial(draw, fit), failed) for name, draw in wanted.items()}
-    if not in_network:
-        figures |= attempted("the sampler's plots", lambda: sampler_plots(fit, table), failed) or {}
+    if ahead:
+        draws, statistics = (fit.posterior[group].to_dataset() for group in ("posterior", "sample_stats"))
+        ahead.begin(draws, statistics, summary.parameters, summary.ridges, fit.converged)
+        figures |= attempted("the sampler's plots", ahead.result, failed) or {}
     return _rendered(
         "model.html",
-        name_of=lambda life: class_name(life, summary.classes),
+        class_name=lambda life: class_name(life, summary.classes),
         summary=summary,
         study=fit.study,
         records=summary.records,
@@ -194,20 +203,29 @@ def _with_flags(text: str) -> Markup:
     return Markup(re.sub(r"(?<![\w-])--[a-z][a-z-]{1,24}", r'<span class="flag">\g<0></span>', escape(text)))
 
 
-def _rendered(template: str, **values: Any) -> str:
-    loader = PackageLoader(__package__)
+@cache
+def _environment() -> Environment:
     environment = Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {
         name: getattr(numbers, name) for name in ("figure", "breaks", "years", "percent", "day", "count", "rate")
     }
-    environment.filters |= {"grade": grade, "material_name": material_name, "class_name": values.pop("name_of", str)}
-    environment.filters["with_flags"] = _with_flags
+    environment.filters |= {"grade": grade, "material_name": material_name, "with_flags": _with_flags}
     environment.globals |= {"survey": SURVEY_RATES, "survey_source": SOURCE, "shown_years": SHOWN_YEARS}
+    return environment
+
+
+def _rendered(template: str, **values: Any) -> str:
     # The page may run this one script and no other, so no text of a user's can ever run.
-    script = loader.get_source(environment, "tables.js")[0].replace("\r\n", "\n")
+    script = PackageLoader(__package__).get_source(_environment(), "tables.js")[0].replace("\r\n", "\n")
     digest = base64.b64encode(sha256(script.encode()).digest()).decode()
-    return environment.get_template(template).render(
-        script=script, script_hash=digest, money=numbers.money, count=numbers.count, **values
+    return (
+        _environment()
+        .get_template(template)
+        .render(script=script, script_hash=digest, money=numbers.money, count=numbers.count, **values)
     )

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayespipe.reliability.methods import METHODS
+from bayespipe.support.lazy import pd
 from bayespipe.support.notebook import SHOWN_ROWS, card
 from bayespipe.support.outcome import INTERVAL, Outcome
 
@@ -91,7 +91,7 @@ class Sensitivity(Outcome):
     sobol_first: Named
     sobol_total: Named
 
-    def table(self) -> pd.DataFrame:
+    def table(self) -> "pd.DataFrame":
         """One row for each variable and age."""
         ages = self.ages or [np.nan]
         columns = {
@@ -205,7 +205,7 @@ class Assessment(Outlook):
     problems: list[str]
     warnings: list[str]
 
-    def table(self) -> pd.DataFrame:
+    def table(self) -> "pd.DataFrame":
         """One row for each age."""
         columns: Named = {"age": [*self.ages]} if self.ages else {}
         columns |= self.columns()
@@ -220,7 +220,7 @@ class Assessment(Outlook):
         table["beta_is_upper_bound"] = self.beta_is_upper_bound
         return table
 
-    def sweep_table(self) -> pd.DataFrame:
+    def sweep_table(self) -> "pd.DataFrame":
         """One row for each swept value and age."""
         tables = [
             pd.DataFrame(

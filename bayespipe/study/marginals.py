@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from scipy import optimize, special, stats
+import scipy
+from scipy import special
 
 from bayespipe.support.arrays import Floats
 
@@ -91,6 +92,10 @@ class Marginal:
         whole = self.high == math.inf and self.low <= (0 if self.family in POSITIVE_FAMILIES else -math.inf)
         if whole or self.family in ("constant", "uniform", "triangular"):
             return 0.0, 0.0
+        if self.family == "normal":  # the usual case, which need not wait for SciPy's distributions to be imported
+            return float(special.ndtr((self.low - self.mean) / self.sd)), float(
+                special.ndtr((self.mean - self.high) / self.sd)
+            )
         with np.errstate(over="ignore"):
             return float(self.law.cdf(self.low)), float(self.law.sf(self.high))
 
@@ -115,22 +120,22 @@ class Marginal:
         mean, sd, low, high = self.mean, self.sd, self.low, self.high
         match self.family:
             case "normal":
-                return stats.norm(mean, sd)
+                return scipy.stats.norm(mean, sd)
             case "lognormal":
-                return stats.lognorm(log_sd(sd / mean), scale=mean / math.hypot(1, sd / mean))
+                return scipy.stats.lognorm(log_sd(sd / mean), scale=mean / math.hypot(1, sd / mean))
             case "gumbel":
-                return stats.gumbel_r(mean - np.euler_gamma * self._gumbel_scale, self._gumbel_scale)
+                return scipy.stats.gumbel_r(mean - np.euler_gamma * self._gumbel_scale, self._gumbel_scale)
             case "weibull":
                 shape = _weibull_shape(sd / mean)
-                return stats.weibull_min(shape, scale=mean / math.gamma(1 + 1 / shape))
+                return scipy.stats.weibull_min(shape, scale=mean / math.gamma(1 + 1 / shape))
             case "gamma":
-                return stats.gamma((mean / sd) ** 2, scale=sd**2 / mean)
+                return scipy.stats.gamma((mean / sd) ** 2, scale=sd**2 / mean)
             case "exponential":
-                return stats.expon(scale=mean)
+                return scipy.stats.expon(scale=mean)
             case "uniform":
-                return stats.uniform(low, high - low)
+                return scipy.stats.uniform(low, high - low)
             case _:
-                return stats.triang(np.clip((3 * mean - 2 * low - high) / (high - low), 0, 1), low, high - low)
+                return scipy.stats.triang(np.clip((3 * mean - 2 * low - high) / (high - low), 0, 1), low, high - low)
 
 
 def log_sd(cov: float) -> float:
@@ -142,4 +147,4 @@ def _weibull_shape(cov: float) -> float:
     def excess(shape: float) -> float:
         return math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape) - math.log1p(cov**2)
 
-    return optimize.brentq(excess, 0.05, 10 + 2 / cov)
+    return scipy.optimize.brentq(excess, 0.05, 10 + 2 / cov)

@@ -5,9 +5,9 @@ from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
-from scipy.interpolate import make_interp_spline
 
 from bayespipe.errors import choices
 from bayespipe.physics.beam import ring_break_margin
@@ -61,7 +61,7 @@ class Era(Grounded):
 
     def wall_at(self, diameter_mm: ArrayLike) -> NDArray[np.float64]:
         """Straight lines between the entries, continued past both ends down to half the thinnest wall."""
-        line = make_interp_spline(self.diameter_mm, self.wall_mm, k=min(1, len(self.wall_mm) - 1))
+        line = scipy.interpolate.make_interp_spline(self.diameter_mm, self.wall_mm, k=min(1, len(self.wall_mm) - 1))
         return np.maximum(line(diameter_mm), min(self.wall_mm) / 2)
 
 

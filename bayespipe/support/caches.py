@@ -9,6 +9,8 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
+from bayespipe.support.lazy import pytensor
+
 _SUBSTITUTE_FOR = "BAYESPIPE_UNWRITABLE_CACHE"
 
 
@@ -28,6 +30,13 @@ def use_writable_caches() -> None:
     for name in ("NUMBA_CACHE_DIR", "MPLCONFIGDIR", "XDG_CACHE_HOME"):
         if name not in os.environ or not _is_writable(Path(os.environ[name])):
             os.environ[name] = str(scratch / name.lower())
+
+
+def compiled_folder() -> Path:
+    """Return where the generated kernels are kept: under PyTensor's `base_compiledir`."""
+    if "pytensor" not in sys.modules and (usual := _usual_folder()):
+        return usual / "bayespipe"
+    return Path(pytensor.config.base_compiledir) / "bayespipe"
 
 
 def tell_of_temporary_cache() -> None:

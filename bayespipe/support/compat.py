@@ -1,22 +1,23 @@
 """All that differs between PyMC 6 with ArviZ 1 (Python 3.12+) and PyMC 5 with ArviZ 0.8 (3.11), and every name of
 PyMC, PyTensor, Numba or nutpie that is outside their documented API. pyproject.toml bounds versions for that reason.
+
+Each library is imported where it is used, as some commands need few of them.
 """
 
 import pickle
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import fields
 from functools import cache
 from inspect import signature
-from typing import Any
-
-import numpy as np
-import pytensor
-import xarray as xr
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
-from pytensor.tensor.subtensor import indices_from_subtensor
+from typing import TYPE_CHECKING, Any
 
 from bayespipe.support.caches import say_once
+from bayespipe.support.lazy import pytensor
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @contextmanager
@@ -28,7 +29,9 @@ def numba_backend() -> Iterator[None]:
         yield
 
 
-def as_datatree(trace: Any) -> xr.DataTree:
+def as_datatree(trace: Any) -> "xr.DataTree":
+    import xarray as xr
+
     if isinstance(trace, xr.DataTree):
         return trace
     return xr.DataTree.from_dict({group: trace[group] for group in trace.groups()})
@@ -48,11 +51,14 @@ def performer(node: Any) -> Callable[[Sequence[Any]], list[Any]]:
 
 def index_of(node: Any, inputs: Sequence[Any]) -> tuple[Any, ...]:
     """The NumPy index of a node that sets or increments part of a tensor, from the values of its index `inputs`."""
+    from pytensor.tensor.subtensor import indices_from_subtensor
+
     return tuple(indices_from_subtensor(inputs, node.op.idx_list) if hasattr(node.op, "idx_list") else inputs)
 
 
 def compile_with_numba(op_type: type, implementation: Callable[[Any], tuple[Callable[..., Any], str]]) -> None:
     """Teach PyTensor's Numba backend an operation. `implementation` gives an op's kernel, and a key to cache it by."""
+    from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
     @register_funcify_and_cache_key(op_type)
     def for_numba(op: Any, **_: Any) -> tuple[Callable[..., Any], str]:
@@ -65,18 +71,17 @@ def compile_with_numba(op_type: type, implementation: Callable[[Any], tuple[Call
         return call, key
 
 
-def nutpie_model(size: int, density: Callable[[Any], Any], start: Callable[[int], Any]) -> Any:
-    """For `nutpie.sample`, with one variable, "point". `density` gives its log density and gradient, and `start` gives
-    a chain's first point from its seed.
+def nutpie_model(size: int, entry: Any, start: Callable[[int], Any]) -> Any:
+    """For `nutpie.sample`, with one variable, "point", and no Python between the sampler and its density.
+
+    `entry` is a `tape.SamplerEntry`, and `start` gives a chain's first point from its seed.
     """
-    from nutpie.compiled_pyfunc import from_pyfunc  # it is slow to import, and only sampling needs it
+    from nutpie.compile_pymc import CompiledPyMCModel  # it is slow to import, and only sampling needs it
 
-    def expander(*_: Any) -> Callable[[Any], dict[str, Any]]:
-        return lambda point: {"point": point.copy()}
-
-    return from_pyfunc(
-        size, lambda: density, expander, [np.dtype(float)], [(size,)], ["point"], make_initial_point_fn=start
-    )
+    given = {"compiled_logp_func": entry.log_density, "compiled_expand_func": entry.copy_point, "logp_func": entry}
+    given |= {"user_data": entry.data, "initial_point_func": start, "_n_dim": size, "n_expanded": size}
+    given |= {"shape_info": (["point"], [slice(size)], [(size,)]), "_shapes": {"point": (size,)}, "_coords": {}}
+    return CompiledPyMCModel(**dict.fromkeys(field.name for field in fields(CompiledPyMCModel)) | given)
 
 
 def low_rank_adaptation(sample: Callable[..., Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from html import escape
 
-import pandas as pd
+from bayespipe.support.lazy import pd
 
 SHOWN_ROWS = 12
 
@@ -11,7 +11,7 @@ SHOWN_ROWS = 12
 def card(
     title: str,
     lines: Iterable[str],
-    table: pd.DataFrame | None = None,
+    table: "pd.DataFrame | None" = None,
     *,
     converged: bool = True,
     most_rows: int = SHOWN_ROWS,

@@ -110,7 +110,7 @@ def failure_log_likelihood(posterior: Posterior, rows: Indices) -> np.ndarray:
     def of_chunk(chunk: Indices) -> np.ndarray:
         hazard = np.zeros((len(chunk), len(cohort.classes), len(ages)))
         year_ends = np.arange(len(cohort.classes))[:, None], grid.first_age[:, None] + 1 + np.arange(span)
-        hazard[:, *year_ends] = np.exp([tape(np.append(theta, 1.0))[0] for theta in thetas[chunk]])
+        hazard[:, *year_ends] = np.exp(tape(_padded(thetas[chunk]))[0])
         curves = HazardCurves(cohort, ages, len(ages) - 1, hazard.cumsum(axis=-1))
         multiplier = exposure.year_multipliers(years[chunk])
         return pointwise(Draws(exposure, chunk, thetas[chunk], multiplier, curves, laid[chunk]), rows).astype(
@@ -159,7 +159,11 @@ def _of_samples(posterior: Posterior) -> Floats:
         [pt.concatenate(sample_logps(posterior.exposure, padded_theta, data))],
         arrays,
     )
-    return np.array([[tape(np.append(theta, 1.0))[0] for theta in chain] for chain in thetas])
+    return tape(_padded(thetas))[0]
+
+
+def _padded(thetas: Floats) -> Floats:
+    return np.concatenate([thetas, np.ones_like(thetas[..., :1])], axis=-1)
 
 
 def _inputs(posterior: Posterior) -> tuple[Tensor, Data, Arrays]:

@@ -32,7 +32,7 @@ def fit_weibull_process(exposure: Exposure, rng: np.random.Generator, horizon: i
     model, cohort = WeibullModel.from_exposure(exposure), exposure.cohort
     with np.errstate(all="ignore"):
         approximation = NormalApproximation.at_mode(model.density, model.mode())
-        fitted = resampled(lambda point: model.density(point)[0], approximation, PROPOSALS, KEPT, rng)
+        fitted = resampled(model.density.at, approximation, PROPOSALS, KEPT, rng)
         points = fitted.points.clip(-model.limits, model.limits)
         values, (shape, hazard) = model.density.values(points), model.shape_and_hazard(points)
     curves = HazardCurves.weibull(cohort, shape, hazard, int(exposure.age.max()) + 1 + horizon)

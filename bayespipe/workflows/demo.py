@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bayespipe.records.describe import describe_records
 from bayespipe.records.options import ReadOptions
+from bayespipe.report.fit.drawing_ahead import drawing_ahead
 from bayespipe.results.fit import Fit
 from bayespipe.results.folder import check_destination
 from bayespipe.results.summary import Settings
@@ -40,7 +41,7 @@ def demo(out: str | PathLike[str] | None = None, *, progress: bool = False) -> F
     records = check(pipes=folder / "pipes.csv", breaks=folder / "breaks.csv", options=options)
     progress_printer(progress)(f"These records are simulated.\n\n{describe_records(records)}\n")
     settings = Settings(seed=0, draws=None, horizon=5, options={"material": truth.material}, simulated=True)
-    result = fit_records(
-        load_study(default_template(truth.material)), records, settings, progress=progress, truth=truth
-    )
-    return write_fit(result, out, progress=progress)
+    study = load_study(default_template(truth.material))
+    with drawing_ahead(out is not None) as plots:
+        result = fit_records(study, records, settings, progress=progress, truth=truth, plots=plots)
+        return write_fit(result, out, plots, progress=progress)

@@ -13,6 +13,7 @@ from bayespipe.records.merge_modes import comparable
 from bayespipe.records.options import ReadOptions, Source, overlaid
 from bayespipe.records.read import checked_options
 from bayespipe.records.values.materials import material_of
+from bayespipe.report.fit.drawing_ahead import drawing_ahead
 from bayespipe.report.page import with_report
 from bayespipe.results.changes import changes_between
 from bayespipe.results.fit import Fit, with_cautions
@@ -76,7 +77,7 @@ def update(
     if all(given is None for given in (breaks, pipes, inspections, measurements, yearly, options.until, options.since)):
         raise InputError("There is nothing to update with. Give --breaks, --pipes, --inspections or --until.")
     existing_fits(path)
-    with locked(path, say):
+    with locked(path, say), drawing_ahead(wanted=True) as plots:
         before, number = load_fit(path), existing_fits(path)[-1]
         settings, is_network = before.summary.settings, bool(before.summary.materials)
         batch = network_batch(is_network, scheduler, workers, path, say)
@@ -102,12 +103,12 @@ def update(
             studies = {material: fit.study for material, fit in before.materials.items()}
             result = fit_network(before.study, records, settings, batch, studies)
         else:
-            result = fit_records(before.study, records, settings, progress=progress, out=path)
+            result = fit_records(before.study, records, settings, progress=progress, out=path, plots=plots)
         failed: list[str] = []
         changes = attempted("what changed since the last fit", lambda: changes_between(before, number, result), failed)
         result = with_cautions(replace(result, summary=result.summary.model_copy(update={"changes": changes})), failed)
         say("Writing the report")
-        result = add_fit(*with_report(result), path)
+        result = add_fit(*with_report(result, plots), path)
         batch.forget()
         return result
 

@@ -16,6 +16,7 @@ from bayespipe.cli.app import main
 from bayespipe.lifetime import curves
 from bayespipe.lifetime.curves import HazardCurves
 from bayespipe.report import page
+from bayespipe.report.fit import sampler_plots
 from bayespipe.results import contents
 from bayespipe.workflows.fit import checks, each, rivals, steps
 from tests import networks
@@ -76,7 +77,12 @@ def test_a_check_that_fails_is_a_caution(fit, sampled, monkeypatch, name):
 def test_with_every_check_plot_and_export_failing_the_fit_is_stored(fit, sampled, monkeypatch, tmp_path):
     for name in CHECKS:
         monkeypatch.setattr(f"{checks.__name__}.{name}", fail)
-    for module, name in ((page, "embedded"), (page, "sampler_plots"), (page, "risk_map"), (contents, "export_fit")):
+    for module, name in (
+        (page, "embedded"),
+        (sampler_plots, "sampler_plots"),
+        (page, "risk_map"),
+        (contents, "export_fit"),
+    ):
         monkeypatch.setattr(module, name, fail)
     result, stored = fit(out=tmp_path / "fit"), bayespipe.load_fit(tmp_path / "fit")
     assert stored.posterior["posterior"].to_dataset().equals(sampled[2].posterior["posterior"].to_dataset())

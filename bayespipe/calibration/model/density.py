@@ -3,17 +3,16 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.replace import clone_replace
 
-from bayespipe.kernels.tape import Tape
+from bayespipe.kernels.tape import SamplerEntry, Tape
 from bayespipe.physics.tensor import Tensor
 from bayespipe.support.arrays import Floats
-from bayespipe.support.threads import in_threads
 
 
 class PointValues(NamedTuple):
@@ -30,30 +29,32 @@ class PointValues(NamedTuple):
 
 @dataclass(frozen=True)
 class Density:
-    """A model with its data. It releases the GIL for most of a call, so chains run side by side."""
+    """A model with its data. The outputs of its tape are the log density, `PointValues`, and the gradient."""
 
     size: int
     tape: Tape
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         """The log density and its gradient."""
-        value, gradient = self.tape(point, 2)
+        value, gradient = self.tape(point, (0, -1))
         return float(value), gradient
 
     def parts(self, point: Floats) -> tuple[float, float]:
         """The log density, and the log likelihood within it."""
-        value, _, likelihood = self.tape(point, 3)
+        value, likelihood = self.tape(point, (0, 1))
         return float(value), float(likelihood)
 
     def values(self, points: Floats) -> PointValues:
         """Return the likelihood, parameters and effects at `points`, whose last axis is the free vector."""
+        return PointValues(*map(np.array, self.tape(points, range(1, 1 + len(PointValues._fields)))))
 
-        def each(rows: Floats) -> list[Any]:
-            return [self.tape(point)[2:] for point in rows]
+    def at(self, points: Floats) -> Floats:
+        """Return the log density alone, at each of `points`."""
+        return self.tape(points, (0,))[0]
 
-        chunks, shape = in_threads(each, np.array_split(points.reshape(-1, self.size), 8)), points.shape[:-1]
-        fields = zip(*(row for rows in chunks for row in rows), strict=True)
-        return PointValues(*(np.reshape(field, shape + np.shape(field[0])) for field in fields))
+    def sampler_entry(self, threads: int) -> SamplerEntry:
+        """Return the log density and its gradient for a sampler that calls them from C, in so many threads."""
+        return self.tape.sampler_entry(0, -1, threads)
 
 
 def free_sizes(model: pm.Model) -> list[int]:
@@ -77,5 +78,5 @@ def density_of(model: pm.Model, reported: Sequence[Tensor]) -> Callable[[Mapping
     outputs = [prior, pt.add(0.0, 0.0, *model.potentials), *reported]
     prior, likelihood, *others = clone_replace(outputs, pieces, rebuild_strict=False)
     logp = prior + likelihood
-    outputs = [logp, pt.grad(logp, point), likelihood, *others]
+    outputs = [logp, likelihood, *others, pt.grad(logp, point)]
     return lambda arrays: Density(edges[-1], Tape(point, edges[-1], outputs, arrays))

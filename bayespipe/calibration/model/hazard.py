@@ -16,7 +16,6 @@ from bayespipe.calibration.model.inputs import Arrays, Data, class_means, means_
 from bayespipe.calibration.model.priors import parameters_at, stratified_z_scores
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.lifetime_law.cohort import Cohort
-from bayespipe.lifetime_law.compiled import kernels
 from bayespipe.lifetime_law.mode_terms import mode_data, mode_factors, mode_log_factors
 from bayespipe.lifetime_law.operation import FailureProbability
 from bayespipe.lifetime_law.quadrature import (
@@ -88,7 +87,7 @@ class HazardGrid:
     def risk_table(self, risk: int, thetas: Floats, ages: int) -> Floats:
         """As `table`, for one of `Cohort.risks` with no level."""
         cohort, rule = self.cohort.risks[risk], packed(self.rules[risk]).values()
-        (classes, span, _), failure = self.interpolation.shape, kernels(cohort.law).failure
+        (classes, span, _), failure = self.interpolation.shape, FailureProbability(cohort.law).evaluate
         at_knots = np.array([_log_hazard(failure(cohort.means(theta), self.year_ends, *rule)[0]) for theta in thetas])
         table = np.zeros((len(thetas), classes, ages + span))
         watched = np.arange(classes)[:, None], self.first_age[:, None] + np.arange(span)

@@ -113,7 +113,7 @@ class Exposure:
         """Return the factor on the hazard from the covariates and free terms, with shape (draw, group)."""
         return np.exp(np.log(thetas) @ self.group_powers.T + self.free.log_factors(self.cohort, thetas, laid_effect))
 
-    @property
+    @cached_property
     def unit_lengths(self) -> Floats:
         """Each group's size. Times `watched`, it is the exposure in unit lengths and years."""
         if self.kind == "lifetimes":

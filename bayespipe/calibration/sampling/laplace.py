@@ -28,7 +28,7 @@ class Resampled(NamedTuple):
 
 
 def resampled(
-    log_density: Callable[[Floats], float],
+    log_density: Callable[[Floats], Floats],
     approximation: NormalApproximation,
     proposals: int,
     kept: int,
@@ -40,7 +40,7 @@ def resampled(
         z_scores = rng.standard_normal((count, size)) / np.sqrt(rng.chisquare(FREEDOM, (count, 1)) / FREEDOM)
         points = approximation.centre + z_scores @ approximation.factor.T
         with np.errstate(all="ignore"):
-            values = np.nan_to_num([log_density(point) for point in points], nan=-1e300, neginf=-1e300, posinf=-1e300)
+            values = np.nan_to_num(log_density(points), nan=-1e300, neginf=-1e300, posinf=-1e300)
             ratios = values + (FREEDOM + size) / 2 * np.log1p((z_scores**2).sum(axis=1) / FREEDOM)
             smoothed, pareto_k = array_stats.psislw(-np.maximum(ratios - ratios.max(), -700))
         weights = special.softmax(smoothed)
@@ -61,7 +61,7 @@ def resampled(
 def run_laplace(problem: SamplingProblem, attempt: Attempt) -> tuple[Floats, xr.Dataset]:
     """Return independent draws, laid out as chains, and their statistics."""
     draws, total, rng = attempt.draws, CHAINS * attempt.draws, np.random.default_rng(attempt.seed)
-    result = resampled(lambda point: problem.density(point)[0], problem.approximation, OVERSAMPLING * total, total, rng)
+    result = resampled(problem.density.at, problem.approximation, OVERSAMPLING * total, total, rng)
     statistics = plain_statistics(result.log_density.reshape(CHAINS, draws))
     statistics.attrs |= {"pareto_k": result.pareto_k, "effective_draws": result.effective_draws}
     return result.points.reshape(CHAINS, draws, -1), statistics

@@ -215,5 +215,5 @@ def _thinned(draws: Floats) -> Floats:
 
 
 def _spread_between(density: Density, finer: Density, points: Floats) -> float:
-    differences = np.array(in_threads(lambda point: density(point)[0] - finer(point)[0], points))
+    differences = density.at(points) - np.array(in_threads(finer.at, points))
     return float(differences.std()) if np.isfinite(differences).all() else 99.0

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special, stats
+import scipy
+from scipy import special
 
 from bayespipe.support.arrays import Floats
 
@@ -32,7 +33,7 @@ def _normal(shares: Floats) -> Floats:
 
 
 def _latin(rng: np.random.Generator, dimensions: int, count: int) -> Floats:
-    return _normal(stats.qmc.LatinHypercube(dimensions, rng=rng).random(count))
+    return _normal(scipy.stats.qmc.LatinHypercube(dimensions, rng=rng).random(count))
 
 
 def _optimised_latin(rng: np.random.Generator, dimensions: int, count: int) -> Floats:
@@ -43,13 +44,13 @@ def _optimised_latin(rng: np.random.Generator, dimensions: int, count: int) -> F
     ordered = np.sort(z_scores, axis=1)
     for _ in range(2):
         root = np.linalg.cholesky(np.einsum("in,jn->ij", z_scores, z_scores))
-        whitened = np.einsum("ij,jn->in", linalg.inv(root), z_scores)
+        whitened = np.einsum("ij,jn->in", scipy.linalg.inv(root), z_scores)
         np.put_along_axis(z_scores, whitened.argsort(axis=1), ordered, axis=1)
     return z_scores
 
 
 def _sobol(rng: np.random.Generator, dimensions: int, count: int) -> Floats:
-    return _normal(stats.qmc.Sobol(max(dimensions, 1), bits=52, rng=rng).random(count))[:dimensions]
+    return _normal(scipy.stats.qmc.Sobol(max(dimensions, 1), bits=52, rng=rng).random(count))[:dimensions]
 
 
 RANDOM = Design(lambda rng, dimensions, count: rng.standard_normal((dimensions, count)), stratified=False)

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, special
+import scipy
+from scipy import special
 
 from bayespipe.reliability.curve import Curve, Effort, at_ages
 from bayespipe.reliability.design_points import REACH, DesignPoint, Found, design_points
@@ -49,7 +50,7 @@ def sorm(problem: Problem, ages: Floats, effort: Effort) -> Curve:
 
 def _curvatures(problem: Problem, age: float, point: DesignPoint) -> Floats:
     """The principal ones, from differences of the exact gradient. Positive ones make the failure domain smaller."""
-    tangents = linalg.null_space(point.alpha[None])
+    tangents = scipy.linalg.null_space(point.alpha[None])
     if point.faces or not tangents.size:
         return np.zeros(0)
     z_scores = point.z_scores[:, None] + DIFFERENCE * np.hstack([tangents, -tangents])

@@ -4,7 +4,8 @@
 """
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayespipe.errors import InputError
 from bayespipe.support.arrays import Floats
@@ -38,7 +39,7 @@ def by_likelihood(spans: Floats, gains: Floats) -> tuple[float, float]:
         shape = np.exp(log_shape)
         return float(spans @ (special.digamma(shape * spans) - np.log(gains * shape / speed)))
 
-    shape = float(np.exp(optimize.brentq(z_score, *(np.array([-30, 30]) - np.log(spans.mean())), xtol=1e-12)))
+    shape = float(np.exp(scipy.optimize.brentq(z_score, *(np.array([-30, 30]) - np.log(spans.mean())), xtol=1e-12)))
     return shape, shape / speed
 
 

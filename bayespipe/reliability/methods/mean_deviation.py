@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayespipe.errors import InputError
 from bayespipe.physics.systems import fold
@@ -95,7 +96,7 @@ def mean_deviation(problem: Problem, ages: Floats, effort: Effort, lognormal: bo
     index = joined_index(problem, moments, lognormal)
     others = [joined_index(problem, some, lognormal) for some in left_out]
     error = np.std(others, axis=0) * np.sqrt(len(others) - 1)  # the jackknife
-    curve = Curve(ages, special.ndtr(-index), error=stats.norm.pdf(index) * error, index=index, samples=samples)
+    curve = Curve(ages, special.ndtr(-index), error=scipy.stats.norm.pdf(index) * error, index=index, samples=samples)
     at = curve.governing(problem.study.acceptable_probability)
     if (undefined := np.isnan(index)).any():
         curve.problems.append(f"The margin has no mean or deviation{at_ages(ages[undefined], problem.timed)}.")

@@ -9,10 +9,11 @@ import numpy as np
 from bayespipe.calibration.diagnostics.learning import ParameterResult, Ridge, describe_parameters, find_ridges
 from bayespipe.calibration.model import residual
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.calibration.sampling.posterior import Posterior
+from bayespipe.calibration.sampling.posterior import Posterior, as_dataset
 from bayespipe.lifetime.curves import LISTED_AGES
 from bayespipe.lifetime.statistical import Statistical, statistical_lifetimes
 from bayespipe.lifetime_law.load_matching import equivalent_load_cautions
+from bayespipe.report.fit.drawing_ahead import SamplerPlots
 from bayespipe.results.summary import Settings
 from bayespipe.study.idle import idle_settings
 from bayespipe.support.arrays import Floats
@@ -53,10 +54,12 @@ def check_fit(
     true_theta: Floats | None,
     rng: np.random.Generator,
     say: Callable[[str], None],
+    plots: SamplerPlots | None = None,
 ) -> Checks:
     """Say what was learnt, run the predictive checks, and compare the fit with a Weibull process and any `rivals`.
 
-    A check that fails is left out, with a caution. `unread_modes` is as in `Records.summary`.
+    A check that fails is left out, with a caution. `unread_modes` is as in `Records.summary`. The `plots` are
+    begun as soon as they can be.
     """
     exposure, draws, largest = posterior.exposure, predictions.draws, predictions.lives[0]
     study, median = exposure.cohort.study, np.median(draws.thetas, axis=0)
@@ -66,6 +69,10 @@ def check_fit(
     def check(what: str, work: Callable[..., Result], *arguments: object) -> Result | None:
         return attempted(what, lambda: work(*arguments), cautions)
 
+    ridges = check("the search for ridges", find_ridges, posterior, predictions.prior) or []
+    if plots:
+        named, converged = as_dataset(exposure, posterior.thetas), not posterior.diagnostics.problems
+        plots.begin(named, posterior.statistics, parameters, ridges, converged)
     before = (
         check("the check of the priors", predictive_checks, exposure, predictions.prior, posterior.prior_grid, rng)
         or []
@@ -100,7 +107,6 @@ def check_fit(
     cautions += mode_cautions(predictions.modes, modes, unread_modes)
     cautions += check("the check of the formulas' ranges", range_cautions, exposure, median) or []
     cautions += check("the verdict of the predictive checks", check_cautions, before, after, comparison) or []
-    ridges = check("the search for ridges", find_ridges, posterior, predictions.prior) or []
     return Checks(
         parameters, ridges, before, after, log_likelihood, comparison, statistical or Statistical(), modes, cautions
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bayespipe.records.describe import describe_records
 from bayespipe.records.options import ReadOptions, Source, Sources
+from bayespipe.report.fit.drawing_ahead import SamplerPlots, drawing_ahead
 from bayespipe.report.page import with_report
 from bayespipe.results.fit import Fit
 from bayespipe.results.folder import check_destination, save_new
@@ -144,21 +145,22 @@ def fit(
     )
     say, folder = progress_printer(progress), None if out is None else Path(out)
     batch = network_batch(request.is_network, scheduler, workers, folder, say)
-    records = request.read()
-    say(describe_records(records, suggest_modes=not request.study.failure_modes) + "\n")
-    if request.is_network:
-        result = fit_network(request.study, records, request.settings, batch)
-    else:
-        result = fit_records(request.study, records, request.settings, progress=progress, out=folder)
-    result = write_fit(result, out, progress=progress)
+    with drawing_ahead(folder is not None and not request.is_network) as plots:
+        records = request.read()
+        say(describe_records(records, suggest_modes=not request.study.failure_modes) + "\n")
+        if request.is_network:
+            result = fit_network(request.study, records, request.settings, batch)
+        else:
+            result = fit_records(request.study, records, request.settings, progress=progress, out=folder, plots=plots)
+        result = write_fit(result, out, plots, progress=progress)
     batch.forget()
     return result
 
 
-def write_fit(result: Fit, out: str | PathLike[str] | None, *, progress: bool) -> Fit:
+def write_fit(result: Fit, out: str | PathLike[str] | None, plots: SamplerPlots, *, progress: bool) -> Fit:
     """Write a fit and its report to the folder `out`, if one is given."""
     if out is None:
         return result
     say = progress_printer(progress)
     say("Writing the report")
-    return save_new(*with_report(result), Path(out), say)
+    return save_new(*with_report(result, plots), Path(out), say)

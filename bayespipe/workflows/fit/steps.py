@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import Posterior, sample_posterior, with_effects
 from bayespipe.records.clean import Records
+from bayespipe.report.fit.drawing_ahead import SamplerPlots
 from bayespipe.results.contents import write_draws
 from bayespipe.results.fit import Fit
 from bayespipe.results.summary import Settings
@@ -31,10 +32,12 @@ def fit_records(
     progress: bool,
     truth: Study | None = None,
     out: Path | None = None,
+    plots: SamplerPlots | None = None,
 ) -> Fit:
     """Fit a study to clean records, in memory. `truth` is the study that simulated the records, if one did.
 
-    If a step fails that no fit can do without, the draws are kept beside `out`.
+    If a step fails that no fit can do without, the draws are kept beside `out`. The report's `plots` are begun
+    along the way.
     """
     say, rng, notes = progress_printer(progress), np.random.default_rng(settings.seed), list[str]()
     # The work is spread over threads already, and a seed should not depend on how BLAS splits its sums.
@@ -53,7 +56,7 @@ def fit_records(
 
             say("Checking")
             checks = check_fit(
-                posterior, predictions, records.summary["unread_modes"], rivals, settings, true_theta, rng, say
+                posterior, predictions, records.summary["unread_modes"], rivals, settings, true_theta, rng, say, plots
             )
             return summarise(records, posterior, predictions, checks, settings, notes, true_theta)
 

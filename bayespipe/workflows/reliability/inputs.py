@@ -7,18 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
-import pandas as pd
 
-from bayespipe.calibration.model.priors import parameters_at, stratified_z_scores
 from bayespipe.errors import InputError, choices, within
 from bayespipe.physics.trends import COV
-from bayespipe.records.values.materials import material_of
 from bayespipe.reliability.problem import Problem
 from bayespipe.results.assessment import Pipe
 from bayespipe.study.files import load_study
 from bayespipe.study.parameters import Parameter, parameters_of
 from bayespipe.study.quantities import era_label
 from bayespipe.study.schema import Study
+from bayespipe.support.lazy import pd
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -110,6 +108,8 @@ class ReliabilityInputs:
 
     def prior_draws(self, count: int) -> Draws:
         """Of an average cohort."""
+        from bayespipe.calibration.model.priors import parameters_at, stratified_z_scores  # it imports PyTensor
+
         thetas = parameters_at(self.parameters, stratified_z_scores(count, len(self.parameters)))
         return self._draws(pd.DataFrame(thetas, columns=[parameter.name for parameter in self.parameters]))
 
@@ -117,12 +117,12 @@ class ReliabilityInputs:
         thetas = self._posterior()
         return self._draws(thetas.iloc[np.unique(np.linspace(0, len(thetas) - 1, count).astype(int))])
 
-    def _posterior(self) -> pd.DataFrame:
+    def _posterior(self) -> "pd.DataFrame":
         assert self.fit is not None
         draws = self.fit.posterior["posterior"] if self.draws is None else self.draws
         return pd.DataFrame({name: draws[name].to_numpy().ravel() for name in self.fit.summary.parameters})
 
-    def _draws(self, thetas: pd.DataFrame) -> Draws:
+    def _draws(self, thetas: "pd.DataFrame") -> Draws:
         """Each as factors on the inputs."""
         inputs = {self.study.name_of(name): name for name in self.study.model.variables}
         factors = {
@@ -137,6 +137,8 @@ class ReliabilityInputs:
 
 def _of_one_material(network: "Fit", cohort: str | None) -> "tuple[Fit, str | None]":
     """Return the fit of the material that `cohort` names, or else of the study's, and what is left of `cohort`."""
+    from bayespipe.records.values.materials import material_of  # it imports pandas
+
     named = next((name for name in network.materials if name.casefold() == (cohort or "").casefold()), None)
     own = network.materials.get(named or material_of(network.study.material))
     if own is None or (cohort and not named and not own.summary.cohorts):

@@ -1,0 +1,122 @@
+"""Call one compiled function from another by its address, so that neither is compiled again for the other.
+
+A *native operation* is a C function of a memory of floats and a table. For each input and then each output, the table
+has its place in that memory and three lengths, of which the unused ones are 1.
+"""
+
+import ctypes
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import carray, cfunc, types
+from numba.extending import intrinsic
+
+from bayespipe.kernels.inlining import inlined
+from bayespipe.support.arrays import Array
+
+Pointer = Any
+"""For annotations: its values exist only in compiled code."""
+FLOATS, PLACES, WHOLE_NUMBERS = (types.CPointer(kind) for kind in (types.float64, types.uint32, types.int64))
+OPERATION = types.void(FLOATS, PLACES)
+Operation = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
+
+
+def compiled(signature: Any, function: Callable[..., Any]) -> Any:
+    """Return it as a C function, compiled now or loaded from the cache."""
+    return cfunc(signature, cache=True, error_model="numpy")(function)
+
+
+def table_of(places: Sequence[int], shapes: Sequence[tuple[int, ...]]) -> Array:
+    """Return a native operation's table."""
+    return np.array([(place, *shape, 1, 1, 1)[:4] for place, shape in zip(places, shapes, strict=True)], np.uint32)
+
+
+def call_operation(address: int, inputs: Sequence[Array], shapes: Sequence[tuple[int, ...]]) -> list[Array]:
+    """Return the outputs of a native operation, which have these `shapes`. It runs without the GIL."""
+    every = [*map(np.shape, inputs), *shapes]
+    edges = np.cumsum([0, *map(math.prod, every)])
+    memory = np.concatenate([*map(np.ravel, inputs), np.empty(edges[-1] - edges[len(inputs)])], dtype=float)
+    table = table_of(edges[:-1].tolist(), every)
+    Operation(address)(memory.ctypes.data, table.ctypes.data)
+    return [memory[edges[at] : edges[at + 1]].reshape(shape) for at, shape in enumerate(shapes, len(inputs))]
+
+
+@intrinsic
+def call_at(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at an address, with a tuple of arguments. It must return nothing."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        given = [builder.extract_value(values[1], index) for index in range(len(arguments))]
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in given])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), given)
+        return context.get_dummy_value()
+
+    return types.none(address, arguments), lower
+
+
+@intrinsic
+def result_of(_: Any, address: Any) -> Any:
+    """Call a C function that takes nothing, and return its `unsigned long`."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(8 * ctypes.sizeof(ctypes.c_ulong)), [])
+        return builder.zext(builder.call(builder.inttoptr(values[0], kind.as_pointer()), []), ir.IntType(64))
+
+    return types.int64(address), lower
+
+
+def _pointer_at(kind: Any) -> Any:
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(kind))
+
+    return intrinsic(lambda _, address: (kind(types.int64), lower))
+
+
+floats_at, places_at, whole_numbers_at = map(_pointer_at, (FLOATS, PLACES, WHOLE_NUMBERS))
+
+
+@intrinsic
+def moved(_: Any, pointer: Any, count: Any) -> Any:
+    """Return the pointer to a later element."""
+    return pointer(pointer, types.int64), lambda _, builder, __, values: builder.gep(values[0], values[1:])
+
+
+@intrinsic
+def claimed(_: Any, pointer: Any, owner: Any) -> Any:
+    """Write `owner` where the pointer finds 0, as one step among threads. Return whether it is there now."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        found = builder.cmpxchg(values[0], values[1].type(0), values[1], "monotonic")
+        was_own = builder.icmp_signed("==", builder.extract_value(found, 0), values[1])
+        return builder.or_(builder.extract_value(found, 1), was_own)
+
+    return types.boolean(pointer, types.int64), lower
+
+
+@inlined
+def vector(memory: Pointer, table: Pointer, at: int) -> Array:
+    """Return an input or output of a native operation, by its position."""
+    return carray(moved(memory, table[4 * at]), (table[4 * at + 1],))
+
+
+@inlined
+def matrix(memory: Pointer, table: Pointer, at: int) -> Array:
+    """As `vector`."""
+    return carray(moved(memory, table[4 * at]), (table[4 * at + 1], table[4 * at + 2]))
+
+
+@inlined
+def cube(memory: Pointer, table: Pointer, at: int) -> Array:
+    """As `vector`."""
+    return carray(moved(memory, table[4 * at]), (table[4 * at + 1], table[4 * at + 2], table[4 * at + 3]))
+
+
+@inlined
+def set_output(memory: Pointer, table: Pointer, at: int, values: Array) -> None:
+    """Copy a contiguous array to an output of a native operation."""
+    given, first = floats_at(values.ctypes.data), table[4 * at]
+    for element in range(values.size):
+        memory[first + element] = given[element]
