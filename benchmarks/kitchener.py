@@ -1,18 +1,22 @@
-"""Time the Kitchener fit from files to report, with empty caches and then with warm ones, and pooled fits.
+"""Time the Kitchener fit from files to report, with empty caches and then with warm ones, and an update.
 
-BAYESPIPE_PUBLIC_DATA names the folder that holds kitchener/. The peer is a Weibull process with gamma
+BAYESPIPE_PUBLIC_DATA names the folder that holds kitchener/ and calgary/. The peer is a Weibull process with gamma
 frailty and year effects, written plainly in PyMC and sampled by nutpie on the same clean records. It is a
 simpler model, and makes no forecast or report.
 """
 
+import argparse
 import json
 import sys
 import tempfile
 from pathlib import Path
 
-from measure import Cost, kitchener, machine, measure
+from measure import calgary, compared, kitchener, machine, measure, verdict
 
 PIPES, BREAKS = kitchener().values()
+FIT = ["-m", "bayespipe", "fit", "--pipes", PIPES, "--breaks", BREAKS, "--material", "CI", "--quiet"]
+MOST_WARM, MOST_COLD, MOST_UPDATE = 1.0, 1.5, 0.6
+WARM_RUNS = 3
 
 
 def peer() -> None:
@@ -40,21 +44,60 @@ def peer() -> None:
     nutpie.sample(nutpie.compile_pymc_model(model), chains=4, draws=1000, seed=0, progress_bar=False)
 
 
+def beside_the_peer(scratch: Path, caches: dict[str, str]) -> None:
+    """The warm runs take turns, and their medians are compared."""
+    of_peer = caches | {"PYTENSOR_FLAGS": f"base_compiledir={scratch}/peer"}
+    for name, repeats, most in (("cold", 1, MOST_COLD), ("warm", WARM_RUNS, MOST_WARM)):
+        pairs = [
+            (measure([*FIT, "--out", scratch / "fresh"], caches), measure([__file__, "peer"], of_peer))
+            for _ in range(repeats)
+        ]
+        ours, theirs = (
+            sorted(costs, key=lambda cost: cost.seconds)[repeats // 2] for costs in zip(*pairs, strict=True)
+        )
+        print(ours.row(f"bayespipe fit, {name}"), theirs.row(f"Plain Weibull process in PyMC, {name}"), sep="\n")
+        print(compared(ours.seconds / theirs.seconds, most), flush=True)
+    print(json.loads((scratch / "fresh/summary.json").read_text())["diagnostics"])
+
+
+def one_compile(scratch: Path, caches: dict[str, str]) -> None:
+    """Count what the demo and Calgary add to the caches that Kitchener filled."""
+    before = set(scratch.rglob("*.nbc"))
+    files = [f"--{name}={path}" for name, path in calgary().items()]
+    for name, command in (("The demo", ["demo"]), ("Calgary", ["fit", *files, "--material=CI"])):
+        print(measure(["-m", "bayespipe", *command, "--quiet", "--out", scratch / name], caches).row(name))
+    added = set(scratch.rglob("*.nbc")) - before
+    print(
+        f"  Kitchener compiled {len(before)} functions, and these {len(added)} more: {verdict(not added)}", flush=True
+    )
+
+
+def update(scratch: Path, caches: dict[str, str]) -> None:
+    """Fit up to the last whole year's start, and then add the rest."""
+    import arviz_stats
+    import xarray as xr
+
+    measure([*FIT, "--until=2021-12-31", "--out", scratch / "updated"], caches)
+    updated = measure(["-m", "bayespipe", "update", scratch / "updated", "--breaks", BREAKS, "--quiet"], caches)
+    fresh = measure([*FIT, "--seed=1", "--out", scratch / "other"], caches)
+    print(updated.row("update, with one more year"), fresh.row("A fresh fit, with another seed"), sep="\n")
+    print(compared(updated.seconds / fresh.seconds, MOST_UPDATE))
+    one, other = (xr.load_dataset(scratch / name / "posterior.nc", group="posterior") for name in ("updated", "other"))
+    gaps = abs(one.mean(["chain", "draw"]) - other.mean(["chain", "draw"]))
+    gaps /= (arviz_stats.mcse(one) ** 2 + arviz_stats.mcse(other) ** 2) ** 0.5
+    count = sum(gap.size for gap in gaps.values())
+    print(f"  Their {count} means lie within {max(float(gap.max()) for gap in gaps.values()):.1f} Monte Carlo errors")
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only-peer", action="store_true", help="leave out the other fits and the update")
+    checks = [beside_the_peer] if parser.parse_args().only_peer else [beside_the_peer, one_compile, update]
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
         caches = {"PYTENSOR_FLAGS": f"base_compiledir={scratch}/ours", "NUMBA_CACHE_DIR": f"{scratch}/numba"}
-        fit = ["-m", "bayespipe", "fit", "--pipes", PIPES, "--breaks", BREAKS, "--material", "CI", "--quiet"]
-        for name, seconds in (("first run", 90), ("second run", 40)):
-            print(measure([*fit, "--out", f"{scratch}/fit"], caches).row(f"bayespipe fit, {name}", Cost(seconds, 2)))
-        print(json.loads(Path(scratch, "fit", "summary.json").read_text())["diagnostics"])
-        for material in ("CI", "DI"):
-            pooled = [*fit[:-2], material, "--quiet", "--by", "diameter", "--out", f"{scratch}/{material}"]
-            print(measure(pooled, caches).row(f"{material}, pooled by diameter"))
-            print(json.loads(Path(scratch, material, "summary.json").read_text())["diagnostics"])
-        caches["PYTENSOR_FLAGS"] = f"base_compiledir={scratch}/peer"
-        for name in ("first run", "second run"):
-            print(measure([__file__, "peer"], caches).row(f"plain Weibull process in PyMC, {name}"))
+        for check in checks:
+            check(Path(scratch), caches)
 
 
 if __name__ == "__main__":

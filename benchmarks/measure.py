@@ -24,21 +24,27 @@ class Cost:
         return f"{text}   target {target.seconds:g} s, {target.gigabytes:g} GB: {verdict(met)}"
 
 
-def measure(arguments: Sequence[str | Path], environment: Mapping[str, str] | None = None) -> Cost:
-    """`arguments` go to this Python. A command that fails ends the benchmark."""
+def measure(
+    arguments: Sequence[str | Path], environment: Mapping[str, str] | None = None, allowed: Sequence[int] = (0,)
+) -> Cost:
+    """`arguments` go to this Python. A status that is not `allowed` ends the benchmark. The memory is one process's."""
     start = time.perf_counter()
     child = subprocess.Popen(
         [sys.executable, *arguments], env={**os.environ, **(environment or {})}, stdout=subprocess.DEVNULL
     )
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
+    if child.returncode not in allowed:
         sys.exit(f"{arguments} ended with status {child.returncode}")
     return Cost(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
 
 
 def verdict(met: bool) -> str:
     return "met" if met else "MISSED"
+
+
+def compared(ratio: float, most: float) -> str:
+    return f"  {ratio:.2f} times as much. At most {most:g}: {verdict(ratio <= most)}"
 
 
 def machine() -> str:

@@ -37,7 +37,7 @@ def main() -> None:
         measure(["-c", SIMULATE, made, str(count)])
         caches = {"PYTENSOR_FLAGS": f"base_compiledir={scratch}/cache", "NUMBA_CACHE_DIR": f"{scratch}/numba"}
         fit = ["fit", "--pipes", made / "pipes.csv", "--breaks", made / "breaks.csv", "--out", out, "--quiet"]
-        print(measure(["-m", "bayespipe", *fit], caches).row("bayespipe fit", Cost(300, 4)), flush=True)
+        print(measure(["-m", "bayespipe", *fit], caches).row("bayespipe fit", Cost(300, 2)), flush=True)
         summary = json.loads((out / "summary.json").read_text())
         print(f"{count:,} pipes, {summary['records']['breaks_used']:,} breaks: {summary['diagnostics']}")
         costs = ["--budget", str(200 * count), "--repair-cost", "15000", "--failure-cost", "35000"]

@@ -11,19 +11,17 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import openturns as ot
-import pystra
-from measure import machine
-
-import bayespipe
+from measure import compared, machine
 
 AGES, SAMPLES = np.arange(1.0, 151.0), 100_000
-TARGETS = {"monte-carlo": 30, "form": 20}
+TARGETS = {"monte-carlo": 60, "form": 60}
 DEPTH = "(rs*{t} + cs*(1 - exp(-h*{t})))"
 # Whether it is lognormal, the mean, and the coefficient of variation.
 VARIABLES = {
@@ -76,6 +74,8 @@ def openturns_form() -> list[float]:
 
 
 def pystra_probability(age: float, *, sampled: bool) -> float:
+    import pystra
+
     def g(rs: Any, cs: Any, h: Any, p: Any, kc: Any, r1: Any, r2: Any) -> Any:
         a = rs * age + cs * (1 - np.exp(-h * age))
         ends = 0.3143 * np.sqrt(a / 9.4) / r1 * np.exp(0.094 + a / 18.8) + 0.057 * np.sqrt(9.4 / a)
@@ -122,6 +122,8 @@ def compile_seconds(method: str) -> tuple[float, float]:
 
 def compare(method: str, peers: dict[str, tuple[float, float]]) -> None:
     """`peers` holds each one's seconds and its probability at the last age."""
+    import bayespipe  # not at the top, or the OpenTURNS script would pay for it
+
     study = bayespipe.load_study("ji-2023")
 
     def ours() -> Any:
@@ -136,6 +138,22 @@ def compare(method: str, peers: dict[str, tuple[float, float]]) -> None:
     print("{:12}first call {:.1f} s with an empty cache, {:.1f} s with one\n".format(method, *compile_seconds(method)))
 
 
+def whole_process(method: str) -> None:
+    """The command with a warm cache, and this file run as an OpenTURNS script, in turns."""
+    commands = (
+        ["-m", "bayespipe", "reliability", "ji-2023", f"--method={method}", f"--samples={SAMPLES}"],
+        [__file__, method],
+    )
+    runs = [
+        [timed(partial(subprocess.check_output, [sys.executable, *command]), 1)[0] for command in commands]
+        for _ in range(6)
+    ]
+    ours, theirs = np.median(runs[1:], axis=0)
+    print(
+        f"{method:12}as a whole process: bayespipe {ours:.2f} s, OpenTURNS {theirs:.2f} s", compared(ours / theirs, 1)
+    )
+
+
 def main() -> None:
     print(f"{machine()}, OpenTURNS {version('openturns')}, Pystra {version('pystra')}\n")
     ot.TBB.SetThreadsNumber(os.cpu_count() or 1)
@@ -145,6 +163,8 @@ def main() -> None:
     seconds, curve = timed(openturns_form, 5)
     taken, others = timed(lambda: [pystra_probability(age, sampled=False) for age in AGES], 3)
     compare("form", {"OpenTURNS": (seconds, curve[-1]), "Pystra": (taken, others[-1])})
+    for method in TARGETS:
+        whole_process(method)
     for samples in (10**5, 10**6, 10**7, 10**8):
         # A child's peak starts from its parent's, so it is measured from a small process.
         command = ["-m", "bayespipe", "reliability", "ji-2023", "--samples", str(samples)]
@@ -153,4 +173,8 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:]:
+        ot.TBB.SetThreadsNumber(os.cpu_count() or 1)
+        print({"monte-carlo": openturns_monte_carlo, "form": openturns_form}[sys.argv[1]]())
+    else:
+        main()

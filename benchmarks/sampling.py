@@ -1,7 +1,7 @@
 """Effective draws a second, beside the same posterior written plainly, and the cost of a million pipes.
 
 pip install -e '.[benchmarks]'
-python benchmarks/sampling.py [--records N] [--only peers|scale]
+python benchmarks/sampling.py [--records N ...] [--samplers NAME ...] [--only peers|scale]
 
 Each sampler is timed on its second run, or from its own clock, so that compiling is left out. Tuning counts.
 """
@@ -20,7 +20,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from measure import machine
+from measure import compared, machine, verdict
 from pytensor.gradient import disconnected_grad
 from scipy import special, stats
 from threadpoolctl import threadpool_limits
@@ -45,15 +45,16 @@ PRIORS = {
     "pressure": (0.8, 0.25),
     "tensile_strength_spun": (130.0, 0.25),
 }
-# The plain model has the bulging factor, whose critical depth is cheap to find. That favours it.
-BULGING = {"limit_state": {"concentration": "bulging"}}
+ERROR_MEAN, ERROR_COV = 1.002, 0.048  # of the default stress concentration
+SHARES = 1 - np.linspace(0.9999, 0.01, 24) ** 2
+LEAST_RATIO, MOST_FOR_A_MILLION = 10, 2
 TRUTH = {"variables": {"long_term_rate": 0.06, "early_depth": 3.0}}
 
 
 def lifetimes(count: int) -> pd.DataFrame:
     rng = np.random.default_rng(0)
     cohort, _ = Cohort.from_pipes(
-        load_variant("spun-iron", TRUTH | BULGING), pd.DataFrame({"year_laid": [1960], "diameter_mm": DIAMETER})
+        load_variant("spun-iron", TRUTH), pd.DataFrame({"year_laid": [1960], "diameter_mm": DIAMETER})
     )
     entry = rng.uniform(20, 90, 2 * count)
     age = failure_ages(cohort, cohort.centre, np.zeros(len(entry), int), entry + 20, rng)
@@ -63,22 +64,29 @@ def lifetimes(count: int) -> pd.DataFrame:
 
 def plain_model(table: pd.DataFrame) -> pm.Model:
     """Each record's own terms, with the scatter on Sobol points. The critical depths are found once for all records."""
-    scores = special.ndtri(stats.qmc.Sobol(4, rng=0).random(NODES))
-    widths = np.sqrt(np.log1p(np.array([0.1, 0.25, 0.4, 0.2]) ** 2))
-    walls, pressures, strengths, errors = np.exp(widths * scores - widths**2 / 2).T
+    scores = special.ndtri(stats.qmc.Sobol(5, rng=0).random(NODES))
+    widths = np.sqrt(np.log1p(np.array([0.1, 0.25, 0.4, 0.2, ERROR_COV]) ** 2))
+    walls, pressures, strengths, errors, misses = np.exp(widths * scores - widths**2 / 2).T
     with pm.Model() as model:
         logs = [pm.Normal(name, np.log(median), np.sqrt(np.log1p(cov**2))) for name, (median, cov) in PRIORS.items()]
         rate, early, transition, sigma, factor, pressure, strength = map(pt.exp, logs)
         wall = WALL * factor * walls
 
-        # g = 0 is (T - c) strength = load (T' - 0.9 c / M), which a few substitutions solve for c.
-        critical = 0.9 * wall
-        for step in range(5):
-            pit = critical if step == 4 else disconnected_grad(critical)
-            left = wall - pit / 10
-            bulge = pt.sqrt(1 + 0.8 * (6.262 * pit + 2.8784) ** 2 / (DIAMETER * left))
-            share = pressure * pressures * errors * DIAMETER / (2 * left * strength * strengths)
-            critical = pt.maximum(wall * (1 - share) / (1 - share * (0.1 + 0.9 / bulge)), 1e-6)
+        values = {"wall_thickness": wall, "diameter": DIAMETER, "patch_factor": 1.0, "model_factor": errors}
+        values |= {"pressure": pressure * pressures, "tensile_strength": strength * strengths}
+        values["concentration_error"] = ERROR_MEAN * misses
+
+        def margin(share: pt.TensorVariable) -> pt.TensorVariable:
+            """At a share of the wall. The factor takes out its pole."""
+            return (1 - share) * bayespipe.load_study("spun-iron").model.structural_margin(share * wall, values)
+
+        # A table of the margin brackets each root, and one step along its slope there carries the gradient.
+        table, nodes = disconnected_grad(margin(SHARES[:, None])), np.arange(NODES)
+        above = (table > 0).sum(axis=0).clip(1, len(SHARES) - 1)
+        low, high = pt.as_tensor(SHARES)[above - 1], pt.as_tensor(SHARES)[above]
+        slope = (table[above, nodes] - table[above - 1, nodes]) / (high - low)
+        near = disconnected_grad((low - table[above - 1, nodes] / slope).clip(SHARES[0], SHARES[-1]))
+        critical = wall * (near - margin(near) / disconnected_grad(slope)).clip(1e-6, 1)
 
         def depth_and_scores(ages: pd.Series) -> tuple[pt.TensorVariable, pt.TensorVariable]:
             depth = rate * ages.to_numpy() - early * pt.expm1(-ages.to_numpy() / transition)
@@ -149,31 +157,32 @@ def network(pipes: int) -> bayespipe.Records:
     return bayespipe.check(pipes=made.pipes, breaks=made.breaks, options=bayespipe.ReadOptions(since=2012, until=2024))
 
 
-def peers(count: int) -> None:
+def peers(count: int, samplers: list[str]) -> None:
     table = lifetimes(count)
     print(f"{len(table):,} simulated lifetimes, {table['failed'].sum()} failures")
-    _, speed = ours(load_variant("spun-iron", BULGING), bayespipe.check(lifetimes=table), "bayespipe")
+    _, speed = ours(bayespipe.load_study("spun-iron"), bayespipe.check(lifetimes=table), "bayespipe")
     model = plain_model(table)
-    for name, target in (("pymc", 10), ("nutpie", 1), ("numpyro", 1)):
+    for name in samplers:
         ratio = speed / peer(name, model)
-        print(f"{'':28}bayespipe is {ratio:.0f} times that, target {target}: {'met' if ratio >= target else 'MISSED'}")
+        print(f"{'':28}bayespipe is {ratio:.0f} times that. At least {LEAST_RATIO}: {verdict(ratio >= LEAST_RATIO)}")
 
 
 def scale() -> None:
     study = bayespipe.load_study("spun-iron")
     small, large = (ours(study, network(pipes), f"{pipes:,} pipes")[0] for pipes in (10_000, 1_000_000))
-    print(f"{'':28}{large / small:.1f} times the cost, target 5: {'met' if large <= 5 * small else 'MISSED'}")
+    print(compared(large / small, MOST_FOR_A_MILLION))
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--records", type=int, default=4000, help="the plain model's cost grows with them")
+    parser.add_argument("--records", type=int, nargs="+", default=[1000, 4000])
+    parser.add_argument("--samplers", nargs="+", choices=["pymc", "nutpie", "numpyro"], default=["pymc", "nutpie"])
     parser.add_argument("--only", choices=["peers", "scale"])
     given = parser.parse_args()
     print(machine())
-    if given.only != "scale":
-        peers(given.records)
+    for count in given.records * (given.only != "scale"):
+        peers(count, given.samplers)
     if given.only != "peers":
         scale()
 

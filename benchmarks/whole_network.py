@@ -10,7 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from measure import calgary, kitchener, machine, measure, verdict
+from measure import calgary, compared, kitchener, machine, measure, verdict
 
 CUTS = {"Kitchener": 2017, "Calgary": 2005}
 MOST_TIMES, LEAST_SHARE, LEAST_AREA_GAIN = 3.0, 0.98, 0.03
@@ -56,7 +56,7 @@ def main() -> None:
     alone = measure(["-m", "bayespipe", "fit", *records("Kitchener", "CI"), "--out", out / "cast-iron"])
     print(alone.row("Kitchener, cast iron alone"))
     times = fit_whole("Kitchener", out / "Kitchener") / alone.seconds
-    print(f"  {times:.2f} times as long. At most {MOST_TIMES:g}: {verdict(times <= MOST_TIMES)}")
+    print(compared(times, MOST_TIMES))
     fit_whole("Calgary", out / "Calgary")
     for city in CUTS:
         back_test(city, out / city)

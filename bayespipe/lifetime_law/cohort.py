@@ -213,6 +213,12 @@ class Cohort:
         )
         return means * np.exp(np.inner(np.log(theta), self.exponents[classes])) if self.physical_terms else means
 
+    @cached_property
+    def _eras(self) -> tuple[Indices, list[str]]:
+        """Each class's position among the eras, and their names."""
+        codes, names = pd.factorize(self.classes["era"])
+        return codes, list(names)
+
     def scatter(self, pipe_class: Indices, z_scores: Floats) -> Floats:
         """Return the inputs of some lengths as multiples of their means, with shape (length, input).
 
@@ -225,8 +231,8 @@ class Cohort:
         for name, draws in self.law.equivalent_loads:
             column, z_scores = self.scattered.index(name), z_scores.copy()
             z_scores[:, column] = equivalent_z_scores(z_scores[:, column], draws)
-        for era in self.classes["era"].unique():
-            here = (self.classes["era"] == era).to_numpy()[pipe_class]
+        for code, era in enumerate(self._eras[1]):
+            here = self._eras[0][pipe_class] == code
             for column, name in enumerate(self.scattered if here.any() else []):
                 if name + SCORE in inputs:
                     multiples[here, inputs.index(name + SCORE)] = z_scores[here, column]

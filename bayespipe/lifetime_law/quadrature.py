@@ -6,6 +6,7 @@ lifetime law over a range of parameters (empirical cubature). NUTS runs on the s
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import linalg, optimize, special, stats
@@ -93,8 +94,7 @@ def dense_rule(cohort: Cohort, pipe_class: int, *, points: int = DENSE_POINTS, s
     dimensions = len(cohort.scattered)
     z_scores, weight = np.zeros((1, 0)), np.ones(1)
     if dimensions:
-        shares = stats.qmc.Sobol(dimensions, rng=scramble).random(points)
-        normal = special.ndtri(np.clip(shares, 1e-12, 1 - 1e-12))
+        normal = _sobol_z_scores(dimensions, points, scramble)
         spread = WIDENING * normal
         if cohort.law.nodes_by_depth:  # the first axis is the depth's logit, whose density the kernel supplies
             spread[:, 0], spread[:, 3:] = DEPTH_LOGIT_SD * normal[:, 0], normal[:, 3:]
@@ -108,6 +108,13 @@ def dense_rule(cohort: Cohort, pipe_class: int, *, points: int = DENSE_POINTS, s
     return QuadratureRule(
         cohort, pipe_class, multiples, weight / weight.sum(), 0 * weight, np.zeros((3, multiples.shape[1]))
     )
+
+
+@lru_cache(maxsize=16)
+def _sobol_z_scores(dimensions: int, points: int, scramble: int) -> Floats:
+    z_scores = special.ndtri(stats.qmc.Sobol(dimensions, rng=scramble).random(points).clip(1e-12, 1 - 1e-12))
+    z_scores.flags.writeable = False
+    return z_scores
 
 
 def sparse_rule(
@@ -206,7 +213,7 @@ def _axes(cohort: Cohort, pipe_class: int) -> Floats:
     """Orthonormal rows, the first along the steepest fall of a new pipe's margin. With nodes by depth, the second."""
     steps = np.eye(len(cohort.scattered))
     multiples = cohort.scatter(np.full(2 * len(steps), pipe_class), np.concatenate([-steps, steps]) / 4)
-    fall = _margin_fall(cohort, cohort.means(cohort.centre)[pipe_class], multiples)
+    fall = _margin_fall(cohort, cohort.means(cohort.centre, pipe_class), multiples)
     leading = [steps[cohort.scattered.index(SPAN)]] if cohort.law.nodes_by_depth else []
     leading += [fall] if fall.any() and np.isfinite(fall).all() else []
     if not leading:
@@ -217,7 +224,7 @@ def _axes(cohort: Cohort, pipe_class: int) -> Floats:
 
 def _with_tilt(rule: QuadratureRule, theta: Floats) -> QuadratureRule:
     """Return the rule with a tilt about `theta`, through the lognormal loads and resistances if it has any."""
-    cohort, means = rule.cohort, rule.cohort.means(theta)[rule.pipe_class]
+    cohort, means = rule.cohort, rule.cohort.means(theta, rule.pipe_class)
     era = cohort.classes["era"][rule.pipe_class]
     widths = np.zeros(len(means))
     if cohort.law.pivot or cohort.law.nodes_by_depth or cohort.study.correlations:

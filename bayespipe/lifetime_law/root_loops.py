@@ -8,7 +8,7 @@ from bayespipe.kernels.lanes import Lanes, absolute, any_of, row, spread, where
 from bayespipe.support.arrays import Array
 
 DEEPEST_SHARE = 1 - 1e-7
-ROOT_TOLERANCE = 1e-6  # of the last step. The search is superlinear, so the root is far nearer than that
+ROOT_TOLERANCE = 1e-8
 NO_CRITICAL_DEPTH = 1e-40  # of a length that fails when new. It lies below any pit, and has a logarithm
 # Where no wall ends the search for c*, it runs between these depths, in mm.
 SHALLOWEST, DEEPEST, GROWTH = 0.05, 1e4, 1.3

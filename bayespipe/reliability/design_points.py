@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, partial
+from operator import attrgetter
 
 import numpy as np
 import scipy
@@ -15,7 +16,7 @@ REACH = 8.0
 RADII = np.array([0.4, 0.8, 1.3, 2.0, 2.8, 3.7, 4.8, 6.2, REACH])
 RANDOM_RAYS, MOST_STARTS, RAY_HALVINGS, ANCHORS = 48, 10, 10, 5
 NEAREST_STARTS = 0.85  # the cosine between them
-SAME_POINT = 0.05
+SAME_POINT, REPEAT = 0.05, 1e-3
 ON_BOUNDARY = 1e-5  # in scores
 
 
@@ -63,8 +64,8 @@ def design_points(problem: Problem, ages: Floats) -> list[Found]:
 
 def _distinct(points: list[DesignPoint]) -> list[DesignPoint]:
     kept: list[DesignPoint] = []
-    for point in sorted(points, key=lambda point: point.beta):
-        if all(np.abs(point.z_scores - other.z_scores).max() > SAME_POINT for other in kept):
+    for point in sorted(points, key=attrgetter("beta")):
+        if all(max(map(abs, (point.z_scores - other.z_scores).tolist())) > SAME_POINT for other in kept):
             kept.append(point)
     return kept
 
@@ -79,11 +80,15 @@ def _of_branch(problem: Problem, name: str, ages: Floats) -> list[Found]:
     def solve(owner: np.ndarray, starts: Floats) -> None:
         ends = descend(linearised, ages[owner], starts, at_origin[owner])
         crosses[owner[ends.crossed]] = True
-        for row in np.flatnonzero(ends.converged):
+        # Starts at one age mostly end at one point, so a repeat is dropped before it is looked at singly.
+        rows = np.flatnonzero(ends.converged)
+        again = (np.diff(owner[rows]) == 0) & (np.abs(np.diff(ends.z_scores[rows], axis=0)).max(axis=1) < REPEAT)
+        for row in np.delete(rows, 1 + np.flatnonzero(again)).tolist():
             point = DesignPoint(ends.z_scores[row], float(ends.beta[row]), ends.alpha[row], ends.slope[row], name)
             points[owner[row]].append(point)
-        for index in np.unique(owner):
-            points[index] = _distinct(points[index])
+        for index in set(owner.tolist()):
+            if len(points[index]) > 1:
+                points[index] = _distinct(points[index])
 
     def search(indices: np.ndarray) -> None:
         owner, starts = _crossings(linearised, ages[indices], at_origin[indices], gradient[:, indices])

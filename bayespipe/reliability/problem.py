@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,16 @@ from bayespipe.study.schema import Study, correlation_matrix
 from bayespipe.support.arrays import Floats, Indices
 
 GRID_STEPS = 150
+
+
+class _Lines(NamedTuple):
+    """`Marginal.line` and `plain_within` of all the random inputs, to map them at once, and every input's mean."""
+
+    location: Floats
+    scale: Floats
+    logged: np.ndarray
+    within: Floats
+    means: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,25 +126,47 @@ class Problem:
         # einsum adds in one order, which a threaded matrix product does not promise.
         return z_scores if self.mixing is None else np.einsum("ij,jn->in", self.mixing, z_scores)
 
-    def values(self, z_scores: Floats) -> Floats:
-        values, independent = np.empty((len(self.marginals), z_scores.shape[1])), iter(self._own_scores(z_scores))
-        for row, marginal, scale in zip(values, self.marginals, self.scales, strict=True):
-            row[:] = marginal.mean if marginal.family == "constant" else marginal.at(next(independent))
-            if scale != 1:
-                row *= scale
+    @cached_property
+    def _lines(self) -> _Lines:
+        random = [self.marginals[index] for index in self.random]
+        location, scale = np.reshape([marginal.line or (0.0, 0.0) for marginal in random], (-1, 2)).T[:, :, None]
+        logged = np.array([marginal.family == "lognormal" for marginal in random], dtype=bool)[:, None]
+        within = np.array([marginal.plain_within if marginal.line else 0.0 for marginal in random])
+        return _Lines(location, scale, logged, within, self.scales * [marginal.mean for marginal in self.marginals])
+
+    def _unscaled(self, own_scores: Floats) -> tuple[Floats, Indices]:
+        """The random inputs before their `scales`, and the rows that their `_lines` did not give."""
+        lines = self._lines
+        values = lines.scale * own_scores
+        values += lines.location
+        np.exp(values, out=values, where=lines.logged)
+        others = np.flatnonzero(~(np.abs(own_scores).max(axis=1, initial=0) < lines.within))
+        for row in others:
+            values[row] = self.marginals[self.random[row]].at(own_scores[row])
+        return values, others
+
+    def _scaled(self, unscaled: Floats) -> Floats:
+        values = np.empty((len(self.marginals), unscaled.shape[1]))
+        values[:] = self._lines.means[:, None]
+        values[self.random] = unscaled * self.scales[self.random, None]
         return values
+
+    def values(self, z_scores: Floats) -> Floats:
+        return self._scaled(self._unscaled(self._own_scores(z_scores))[0])
 
     def margin(self, ages: ArrayLike, z_scores: Floats) -> Floats:
         return self.limit.joined(self.limit.margins(ages, self.values(z_scores)))
 
     def linearised(self, branch: Evaluator, ages: ArrayLike, z_scores: Floats) -> tuple[Floats, Floats]:
         """A branch's margin, and its exact gradient in the scores."""
-        values = self.values(z_scores)
-        found = branch(ages, values)
-        gradient = found[1 + self.random]
-        for row, index, variable_scores in zip(gradient, self.random, self._own_scores(z_scores), strict=True):
-            scale = self.scales[index]
-            row *= scale * self.marginals[index].slope(variable_scores, values[index] / scale)
+        unscaled, others = self._unscaled(own_scores := self._own_scores(z_scores))
+        found, slopes = (
+            branch(ages, self._scaled(unscaled)),
+            self._lines.scale * np.where(self._lines.logged, unscaled, 1),
+        )
+        for row in others:
+            slopes[row] = self.marginals[self.random[row]].slope(own_scores[row], unscaled[row])
+        gradient = found[1 + self.random] * slopes * self.scales[self.random, None]
         return found[0], gradient if self.mixing is None else np.einsum("ji,jn->in", self.mixing, gradient)
 
     def importances(self, directions: Floats) -> Floats:

@@ -35,17 +35,28 @@ class Marginal:
         if self.family == "constant":
             return np.full_like(z_scores, self.mean)
         inner = self._truncated(z_scores)
-        if self.family == "normal":
-            values = self.mean + self.sd * inner
-        elif self.family == "lognormal":
-            width = log_sd(self.sd / self.mean)
-            values = np.exp(width * inner + (math.log(self.mean) - width**2 / 2))
+        if self.line:
+            values = self.line[0] + self.line[1] * inner
+            values = np.exp(values) if self.family == "lognormal" else values
         elif self.family == "gumbel":
             values = self.mean - self._gumbel_scale * (np.log(-special.log_ndtr(inner.clip(max=37))) + np.euler_gamma)
         else:
             values, tail, lower = np.empty_like(z_scores), special.ndtr(-np.abs(inner)).clip(1e-300), inner < 0
             values[lower], values[~lower] = self.law.ppf(tail[lower]), self.law.isf(tail[~lower])
         return values.clip(self.low, self.high) if any(self.cut_off) else values
+
+    @cached_property
+    def line(self) -> tuple[float, float] | None:
+        """The location and scale of a normal variable, or of a lognormal one's logarithm. Else None."""
+        if self.family == "lognormal":
+            width = log_sd(self.sd / self.mean)
+            return math.log(self.mean) - width**2 / 2, width
+        return (self.mean, self.sd) if self.family == "normal" else None
+
+    @cached_property
+    def plain_within(self) -> float:
+        """The size of score under which its bounds change nothing."""
+        return -float(special.ndtri(min(max(self.cut_off) / NEGLIGIBLE, 0.5)))
 
     def roughly_at(self, z_scores: Floats) -> Floats:
         """As `at`, by straight lines through a table: several times faster, and good to about 1e-5 of a deviation."""
@@ -104,7 +115,7 @@ class Marginal:
         below, above = self.cut_off
         if not below and not above:
             return z_scores
-        moved = np.abs(z_scores) >= -special.ndtri(min(max(below, above) / NEGLIGIBLE, 0.5))
+        moved = np.abs(z_scores) >= self.plain_within
         given, inner = z_scores[moved], z_scores.copy()
         tail = np.where(given < 0, below, above) + special.ndtr(-np.abs(given)) * (1 - below - above)
         inner[moved] = np.where(given < 0, 1, -1) * special.ndtri(tail.clip(1e-300))

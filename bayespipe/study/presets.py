@@ -1,6 +1,7 @@
 """The default variables that a corrosion law, a soil, a limit state or a kind of record brings: see models/presets."""
 
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 from bayespipe.errors import InputError, choices
@@ -15,6 +16,7 @@ from bayespipe.study.variables import Variable
 from bayespipe.support.bundled import MODELS
 
 
+@cache
 def soil_means(soil: str) -> dict[str, float]:
     """Return the means that a soil class gives, but for any that all classes share."""
     soils = read_table(MODELS / "presets" / "corrosion.toml")["soils"]

@@ -26,7 +26,7 @@ def thread_count() -> int:
 
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """The results in order. Work that is itself in one of these threads starts no more."""
-    if threading.current_thread().name.startswith(_WORKER):
+    if len(items := list(items)) < 2 or threading.current_thread().name.startswith(_WORKER) or thread_count() == 1:
         return [work(item) for item in items]
     context = contextvars.copy_context()  # it holds NumPy's error state
     with ThreadPoolExecutor(thread_count(), _WORKER) as pool:

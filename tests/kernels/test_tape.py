@@ -5,9 +5,10 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from pytensor.compile.mode import Mode
+from pytensor.graph.op import Op
 
 from bayespipe.kernels.tape import Tape
-from bayespipe.kernels.tape_loop import OPERATIONS
+from bayespipe.kernels.tape_loop import ON_LANES, OPERATIONS
 from bayespipe.support.threads import in_threads
 
 pytestmark = pytest.mark.both_stacks
@@ -46,5 +47,41 @@ def test_each_operation_of_the_loop_is_among_those_graphs():
     point, used = pt.dvector(), set()
     for graph in GRAPHS.values():
         tape = Tape(point, 4, [graph(point, pt.constant(MATRIX))], {})
-        used |= {OPERATIONS[code] for stage in tape._stages for code in stage.instructions[:, 0]}
+        used |= {OPERATIONS[code] for code in tape._instructions[:, 0]}
     assert used == set(OPERATIONS)
+
+
+def test_long_runs_on_lanes_agree_too_and_only_what_is_asked_for_is_computed():
+    """The lengths are no multiples of the lanes, so each run has a ragged end."""
+    rng, point = np.random.default_rng(0), pt.dvector()
+    wide, cells = rng.standard_normal((23, 37)) * (np.arange(37) != 20), np.arange(23)[:, None] % 9 + np.arange(27)
+    inner = pt.exp((wide * point).sum(axis=1) / 9)[:, None] * pt.sqr(point)[cells] - -point[5:32] / (
+        2 + pt.exp(point[:27])
+    )
+    value = pt.log1p(inner**2).sum(axis=0) + pt.log(1 + inner**2).sum()
+    outputs = [value, pt.grad(value.sum(), point)]
+    tape, wanted = Tape(point, 37, outputs, {}), pytensor.function([point], outputs, mode=Mode("py", None))
+    assert {OPERATIONS[code] for code, *_, runs in tape._instructions if runs} == set(ON_LANES)
+    points = rng.standard_normal((3, 150, 37))
+    found = tape(points)
+    for at in [(0, 0), (1, 49), (1, 50), (2, 149)]:
+        for ours, theirs in zip(found, wanted(points[at]), strict=True):
+            np.testing.assert_allclose(ours[at], theirs, rtol=1e-10, atol=1e-11)
+    assert tape._ends[0] < tape._ends[1]
+    np.testing.assert_array_equal(tape(points, [0])[0], found[0])
+
+
+def test_an_error_in_a_python_operation_reaches_the_caller():
+    class Picky(Op):
+        itypes = otypes = (pt.dvector,)
+
+        def perform(self, node, inputs, outputs):
+            if inputs[0][0] < 0:
+                raise ArithmeticError("below 0")
+            outputs[0][0] = inputs[0].copy()
+
+    point = pt.dvector()
+    tape = Tape(point, 1, [Picky()(point)], {})
+    with pytest.raises(ArithmeticError, match="below 0"):
+        tape(np.array([-1.0]))
+    assert tape(np.array([2.0]))[0] == [2]

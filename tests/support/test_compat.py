@@ -11,16 +11,20 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.op import Op
 
 import bayespipe
+from bayespipe.kernels.tape import Tape
 from bayespipe.support import compat
 
 pytestmark = pytest.mark.both_stacks
 
 
-def test_nutpie_samples_a_python_density_and_follows_its_correlation():
+def test_nutpie_samples_a_tape_and_follows_its_correlation():
     covariance = np.array([[1, 0.999], [0.999, 1]])
     precision = np.linalg.inv(covariance)
-    model = compat.nutpie_model(2, lambda at: (-at @ precision @ at / 2, -precision @ at), lambda seed: np.ones(2))
-    settings = {"chains": 1, "draws": 2000, "seed": 0, "progress_bar": False}
+    point = pt.dvector()
+    value = -(precision * point * point[:, None]).sum() / 2
+    entry = Tape(point, 2, [value, pt.grad(value, point)], {}).sampler_entry(0, 1, threads=4)
+    model = compat.nutpie_model(2, entry, lambda seed: np.ones(2))
+    settings = {"chains": 2, "cores": 2, "draws": 2000, "seed": 0, "progress_bar": False}
     trace = compat.as_datatree(nutpie.sample(model, **settings, **compat.low_rank_adaptation(nutpie.sample)))
     assert np.cov(trace["posterior"]["point"][0].T) == pytest.approx(covariance, abs=0.15)
     assert trace["sample_stats"]["n_steps"].mean() < 8  # a diagonal mass matrix needs several times as many
