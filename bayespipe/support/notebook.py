@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from html import escape
+from typing import TYPE_CHECKING
 
-from bayespipe.support.lazy import pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 SHOWN_ROWS = 12
 
