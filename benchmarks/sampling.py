@@ -81,11 +81,11 @@ def plain_model(table: pd.DataFrame) -> pm.Model:
             return (1 - share) * bayespipe.load_study("spun-iron").model.structural_margin(share * wall, values)
 
         # A table of the margin brackets each root, and one step along its slope there carries the gradient.
-        table, nodes = disconnected_grad(margin(SHARES[:, None])), np.arange(NODES)
-        above = (table > 0).sum(axis=0).clip(1, len(SHARES) - 1)
+        tabled, nodes = disconnected_grad(margin(SHARES[:, None])), np.arange(NODES)
+        above = (tabled > 0).sum(axis=0).clip(1, len(SHARES) - 1)
         low, high = pt.as_tensor(SHARES)[above - 1], pt.as_tensor(SHARES)[above]
-        slope = (table[above, nodes] - table[above - 1, nodes]) / (high - low)
-        near = disconnected_grad((low - table[above - 1, nodes] / slope).clip(SHARES[0], SHARES[-1]))
+        slope = (tabled[above, nodes] - tabled[above - 1, nodes]) / (high - low)
+        near = disconnected_grad((low - tabled[above - 1, nodes] / slope).clip(SHARES[0], SHARES[-1]))
         critical = wall * (near - margin(near) / disconnected_grad(slope)).clip(1e-6, 1)
 
         def depth_and_scores(ages: pd.Series) -> tuple[pt.TensorVariable, pt.TensorVariable]:
@@ -107,7 +107,7 @@ def plain_model(table: pd.DataFrame) -> pm.Model:
 
 
 def described(name: str, logs: xr.Dataset, seconds: float, divergences: int) -> float:
-    least = float(arviz_stats.ess(logs).to_array().min())
+    least = float(arviz_stats.ess(logs).to_dataarray().min())
     rate = logs["long_term_rate"]
     print(
         f"{name:28}{seconds:7.1f} s  least ESS {least:5.0f}  {least / seconds:7.1f} a second  {divergences:3} diverged"

@@ -30,7 +30,7 @@ def sampler_plots(draws: xr.DataTree, traced: list[str], paired: list[str], conv
     `draws` has the groups posterior and sample_stats. This module imports little, so that a helper can run it.
     """
     with np.errstate(all="ignore"):
-        rhats = arviz_stats.rhat(draws["posterior"].to_dataset()).to_array().to_series()
+        rhats = arviz_stats.rhat(draws["posterior"].to_dataset()).to_dataarray().to_series()
     worst, names, tied = list(rhats.sort_values(ascending=False).index[:RANKED]), traced[:TRACED], paired[:PAIRED]
     faint = {"scatter": {"alpha": 0.25, "size": 3}, "divergence": True}
     wanted: dict[str, tuple[Any, float, dict[str, Any]]] = {
