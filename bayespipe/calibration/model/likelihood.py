@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 import pytensor.tensor as pt
-from scipy.interpolate import BarycentricInterpolator
 
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.physics.tensor import Tensor
@@ -30,7 +28,7 @@ def likelihood_data(exposure: Exposure, cells: Indices, cell_count: int) -> dict
     data |= {"cell_breaks": by_cell(exposure.breaks), "year_breaks": exposure.breaks.sum(axis=0)}
     if exposure.kind == "break-log":
         return data
-    merged = _merged_lengths(exposure.pipes)
+    merged = exposure.merged_lengths
     exactly = np.bincount(exposure.pipes["breaks"])
     return data | {
         **{f"merged_{column}": merged[column].to_numpy() for column in merged},
@@ -89,29 +87,3 @@ def with_shared_rows(data: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         np.hstack([data["cell"], data["watched"]]), return_index=True, return_inverse=True, axis=0
     )
     return data | {"cell": data["cell"][first], "watched": data["watched"][first], "group_row": row.ravel()}
-
-
-def _merged_lengths(pipes: pd.DataFrame) -> pd.DataFrame:
-    """Rows of group, units, pipes and breaks that give the same sum as the pipes themselves.
-
-    Within a group ln(1 + v m) depends only on length, and smoothly on its logarithm. So a large group's
-    pipes are shared out among a few Chebyshev lengths, which is exact to about one part in a million.
-    """
-    rows = pipes.groupby(["group", "unit_lengths"], as_index=False).agg(
-        pipes=("breaks", "size"), breaks=("breaks", "sum")
-    )
-    rows = rows.astype({"pipes": float, "breaks": float})
-    logs = np.log(rows["unit_lengths"].to_numpy())
-    count = 8 + int(2 * np.ptp(logs))
-    large = (rows.groupby("group")["unit_lengths"].transform("size") > count).to_numpy()
-    if not large.any():
-        return rows
-    nodes = logs.min() + np.ptp(logs) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
-    basis = BarycentricInterpolator(nodes, np.eye(count), rng=0)
-    merged = [rows[~large]]
-    for group, members in rows[large].groupby("group"):
-        pipe_shares, break_shares = members[["pipes", "breaks"]].to_numpy().T @ basis(logs[members.index])
-        merged.append(
-            pd.DataFrame({"group": group, "unit_lengths": np.exp(nodes), "pipes": pipe_shares, "breaks": break_shares})
-        )
-    return pd.concat(merged, ignore_index=True)

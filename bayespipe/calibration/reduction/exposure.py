@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.calibration.reduction.free_terms import FreeTerms
+from bayespipe.calibration.reduction.lengths import merge_lengths
 from bayespipe.calibration.reduction.samples import Depths, Measured
 from bayespipe.calibration.reduction.typed_breaks import TypedBreaks
 from bayespipe.calibration.reduction.years import YearlyCovariates, Years
@@ -119,6 +120,11 @@ class Exposure:
         if self.kind == "lifetimes":
             return np.ones(len(self.group_class))
         return np.bincount(self.pipes["group"], self.pipes["unit_lengths"], len(self.group_class)).astype(float)
+
+    @cached_property
+    def merged_lengths(self) -> pd.DataFrame:
+        """An inventory's pipes, shared out among a few lengths in each group."""
+        return merge_lengths(self.pipes)
 
     @property
     def seen(self) -> np.ndarray:
