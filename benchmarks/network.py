@@ -42,7 +42,9 @@ def main() -> None:
         print(f"{count:,} pipes, {summary['records']['breaks_used']:,} breaks: {summary['diagnostics']}")
         costs = ["--budget", str(200 * count), "--repair-cost", "15000", "--failure-cost", "35000"]
         for command in (["plan", out, *costs, "--renewal-cost", "600"], ["backtest", out, "--cut", "2020"]):
-            print(measure(["-m", "bayespipe", *command, "--quiet"], caches).row(f"bayespipe {command[0]}"), flush=True)
+            cost = measure(["-m", "bayespipe", *command, "--quiet"], caches, allowed=(0, 3))
+            print(cost.row(f"bayespipe {command[0]}"), flush=True)
+        print("The back-test converged:", json.loads((out / "backtest.json").read_text())["converged"])
         size = (out / "report.html").stat().st_size / 1e6
         print(f"The report, with both: {size:.1f} MB, target 10: {'met' if size < 10 else 'MISSED'}")
         print(measure(["-c", PEER, made]).row("pandas, ranking by past breaks"))

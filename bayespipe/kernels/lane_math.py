@@ -130,14 +130,20 @@ def _normal_cdf_in_place(table: Array) -> None:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def weighted_upper_tails(values: Array, weights: Array) -> Array:
-    """Return the sums of `weights` times 1 - Phi of `values` over the middle axis. The last must fill whole lanes."""
-    (count, terms, width), sums = values.shape, np.empty((len(values), values.shape[2]))
-    blocks = width // LANES
+def weighted_tails(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the sums over the middle axis of `weights` times Phi of `values`, and times 1 - Phi.
+
+    The last axis must fill whole lanes.
+    """
+    count, terms, width = values.shape
+    lower, upper, blocks = np.empty((count, width)), np.empty((count, width)), width // LANES
     for at in range(count):
         for block in range(blocks):
-            summed = spread(0.0)
+            below, above = spread(0.0), spread(0.0)
             for term in range(terms):
-                summed += weights[at, term] * normal(row(values, (at * terms + term) * blocks + block))[1]
-            put(sums, at * blocks + block, summed)
-    return sums
+                tails = normal(row(values, (at * terms + term) * blocks + block))
+                below += weights[at, term] * tails[0]
+                above += weights[at, term] * tails[1]
+            put(lower, at * blocks + block, below)
+            put(upper, at * blocks + block, above)
+    return lower, upper

@@ -48,7 +48,7 @@ class HazardCurves:
 
         def of_class(index: int) -> tuple[Floats, float, np.ndarray | None]:
             rules, errors = zip(*(_checked_rule(risk, index, thetas, last_year) for risk in cohort.risks), strict=True)
-            risks = np.maximum.accumulate(0.0 - np.log([rule.survival(thetas, ages) for rule in rules]), axis=-1)
+            risks = np.maximum.accumulate([rule.cumulative_hazard(thetas, ages) for rule in rules], axis=-1)
             if not cohort.study.failure_modes:
                 return risks[0], max(errors), None
             by_mode = _by_mode(cohort.only(index), thetas, ages, risks)

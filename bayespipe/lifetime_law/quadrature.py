@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, optimize, special, stats
 
-from bayespipe.kernels.lane_math import normal_cdf, weighted_upper_tails
+from bayespipe.kernels.lane_math import normal_cdf, weighted_tails
 from bayespipe.kernels.lanes import LANES
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.compiled import kernels
@@ -77,12 +77,24 @@ class QuadratureRule:
 
     def survival(self, thetas: Floats, ages: Floats) -> Floats:
         """Return 1 - F, with shape (row of `thetas`, age)."""
+        return self._failed_and_sound(thetas, ages)[1]
+
+    def cumulative_hazard(self, thetas: Floats, ages: Floats) -> Floats:
+        """Return -ln(1 - F), with shape (row of `thetas`, age).
+
+        It keeps its digits where 1 - F rounds to 1, as the forecast from a break log divides one hazard by another.
+        """
+        failed, sound = self._failed_and_sound(thetas, ages)
+        return np.log1p(failed / sound)
+
+    def _failed_and_sound(self, thetas: Floats, ages: Floats) -> tuple[Floats, Floats]:
         whole_lanes = np.pad(ages, (0, -len(ages) % LANES), mode="edge")
         rows = [
-            weighted_upper_tails(np.ascontiguousarray(probits), self.weight * factors)
+            weighted_tails(np.ascontiguousarray(probits), self.weight * factors)
             for probits, factors in self.probits(thetas, whole_lanes)
         ]
-        return np.concatenate(rows)[:, : len(ages)].clip(1e-300, 1)
+        failed, sound = np.concatenate(rows, axis=1)[..., : len(ages)]
+        return failed, sound.clip(1e-300, 1)
 
 
 def dense_rule(cohort: Cohort, pipe_class: int, *, points: int = DENSE_POINTS, scramble: int = 0) -> QuadratureRule:

@@ -59,6 +59,14 @@ def test_other_laws_and_scatters_agree_with_sampled_failure_ages(study_from, tex
     assert (np.abs(found - wanted) < 4 * np.sqrt(wanted / count) + 0.005 * wanted + 1e-5).all()
 
 
+def test_a_hazard_far_below_rounding_error_keeps_its_digits(study_from):
+    cohort = one_class(study_from(LINEAR_PERFORATION))
+    life = stats.lognorm(np.sqrt(0.25 + np.log(1.01)), scale=10.1 / np.sqrt(1.01) / 0.08)
+    found = HazardCurves.from_draws(cohort, cohort.centre[None]).cumulative_hazard[0, 0, 1:4]
+    assert life.cdf(1) < 1e-20
+    np.testing.assert_allclose(found, life.cdf([1, 2, 3]), rtol=0.02)
+
+
 def test_curves_match_the_lognormal_life_of_linear_perforation(study_from):
     cohort = one_class(study_from(LINEAR_PERFORATION))
     life = stats.lognorm(np.sqrt(0.25 + np.log(1.01)), scale=10.1 / np.sqrt(1.01) / 0.08)

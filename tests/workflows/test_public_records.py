@@ -36,6 +36,7 @@ def test_it_converges_at_the_first_attempt(public_data, tmp_path, name):
         gradients = 0 if summary["materials"] else int(stored["sample_stats"]["n_steps"].sum()) / found["min_ess_bulk"]
     print(name, found, f"{gradients:.0f} gradients for an effective draw", done.stdout, sep="\n")
     assert (summary["converged"], found["runs"], found["divergences"], found["target_accept"]) == (True, 1, 0, 0.9)
+    assert summary["forecast"]["low"] < summary["forecast"]["breaks"] < summary["forecast"]["high"]
     assert name != "kitchener-CI" or gradients <= 50
     assert "--pipes" not in arguments or any("Survivor bias" in own for own in summary["records"]["warnings"])
     if name == "kitchener-all":
