@@ -22,7 +22,7 @@ import bayespipe
 from bayespipe.calibration.model.priors import parameters_at
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import sample_posterior
-from bayespipe.lifetime.curves import HazardCurves
+from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.report.canvas import BLUE, GREY, house_style
 from bayespipe.study.files import load_variant, study_text, with_changes
 from bayespipe.study.parameters import parameters_of

@@ -1,5 +1,6 @@
 """Look at a report as its reader would: its plots' labels, and the page in a browser."""
 
+import inspect
 import shutil
 from contextlib import contextmanager
 from itertools import combinations
@@ -29,6 +30,11 @@ def overlapping(figure):
     return cut + [(one, other) for (one, a), (other, b) in combinations(boxes, 2) if a.overlaps(b)]
 
 
+def drawing_afresh():
+    """Within this block a report draws its own sampler's plots, which tests otherwise share."""
+    return mock.patch.object(sampler_plots, "sampler_plots", inspect.unwrap(sampler_plots.sampler_plots))
+
+
 def overlaps_in_report(fit):
     found, embedded = [], page.embedded
 
@@ -36,7 +42,11 @@ def overlaps_in_report(fit):
         found.extend(overlapping(figure))
         return embedded(figure, **how)
 
-    with mock.patch.object(page, "embedded", looked_at), mock.patch.object(sampler_plots, "embedded", looked_at):
+    with (
+        drawing_afresh(),
+        mock.patch.object(page, "embedded", looked_at),
+        mock.patch.object(sampler_plots, "embedded", looked_at),
+    ):
         page.render_report(fit)
     return found
 

@@ -35,6 +35,7 @@ def test_each_parameter_and_result_is_described(name):
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SAMPLING)) for name in WITH_EXAMPLES]
 )
+@pytest.mark.leaves_out("after the window")
 def test_the_example_runs(name):
     example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, dict(vars(physics)), name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)

@@ -73,6 +73,8 @@ def check(
     exclude: given.Exclude = None,
     since: given.Since = None,
     until: given.Until = None,
+    unrecorded: given.Unrecorded = None,
+    relined_after: given.RelinedAfter = None,
     column: given.Column = None,
     unit: given.Unit = None,
     date_order: given.DateOrder = None,
@@ -88,19 +90,36 @@ def check(
         typer.Option(metavar="FILE", help="Write each row left out, with its reason, to a new CSV file."),
     ] = None,
     save: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write every choice to a new TOML file, for --reading.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write every choice to a new TOML file, for --reading. With --ask, study.toml."
+        ),
     ] = None,
+    ask: Annotated[
+        bool, typer.Option("--ask", help="Put the open questions in turn, and save the answers in a study file.")
+    ] = False,
     as_json: given.AsJson = False,
 ) -> None:
     """Show how the records read, without fitting them."""
     from bayespipe.records.describe import describe_records
 
-    records = bayespipe.check(**given.records(context))
+    if ask and as_json:
+        raise InputError("--ask is a dialogue, so it cannot print --json. Run check again with the file that it saves.")
+    if ask:
+        from bayespipe.cli.ask import ask_and_save
+
+        records = ask_and_save(given.records(context), save or Path("study.toml"))
+    else:
+        records = bayespipe.check(**given.records(context))
     if left_out:
         records.write_left_out(left_out)
-    if save:
+    if save and not ask:
         records.write_reading(save)
     print(json.dumps(records.summary, indent=1) if as_json else describe_records(records))
+    if ask:
+        print(
+            f"\nThe answers are in {save or 'study.toml'}. Give it to fit as --study, or to any command as --reading."
+        )
 
 
 @command
@@ -134,6 +153,8 @@ def fit(
     workers: given.Workers = None,
     since: given.Since = None,
     until: given.Until = None,
+    unrecorded: given.Unrecorded = None,
+    relined_after: given.RelinedAfter = None,
     column: given.Column = None,
     unit: given.Unit = None,
     date_order: given.DateOrder = None,
@@ -169,7 +190,10 @@ def update(
     measurements: given.Measurements = None,
     yearly: given.Yearly = None,
     exclude: given.Exclude = None,
+    since: given.Since = None,
     until: given.Until = None,
+    unrecorded: given.Unrecorded = None,
+    relined_after: given.RelinedAfter = None,
     column: given.Column = None,
     unit: given.Unit = None,
     date_order: given.DateOrder = None,
@@ -212,6 +236,7 @@ def simulate(
 
 @command
 def reliability(
+    context: typer.Context,
     source: Annotated[
         Path, typer.Argument(metavar="STUDY|DIR", help="A study file, a template's name, or a folder that fit wrote.")
     ],
@@ -238,19 +263,11 @@ def reliability(
 
     result = bayespipe.assess_reliability(
         source,
-        method=method,
+        **given.picked(context, "method until samples cov seed draws installed cohort sensitivity"),
         ages=None if ages is None else given.numbers("--ages", ages),
-        until=until,
         acceptable_probability=acceptable,
-        samples=samples,
-        cov=cov,
-        seed=seed,
-        draws=draws,
         diameter_mm=diameter,
         wall_mm=wall,
-        installed=installed,
-        cohort=cohort,
-        sensitivity=sensitivity,
         sweeps=given.sweeps(sweep or []),
         out=out,
         progress=not quiet,

@@ -8,10 +8,9 @@ import typer
 import typer.core
 
 from bayespipe.errors import InputError
-from bayespipe.records.options import ReadOptions, overlaid
+from bayespipe.records.options import ReadOptions, Sources, overlaid
 
 FAULT, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
-_SOURCES = ("pipes", "breaks", "lifetimes", "inspections", "measurements", "yearly")
 _FORMS = {
     "--column": "ROLE=VALUE, such as length=LEN",
     "--unit": "ROLE=VALUE, such as length=ft",
@@ -59,6 +58,11 @@ Material = Annotated[
 ]
 Since = Annotated[str | None, option("The first day of the window, or a year.", _READING, "DATE")]
 Until = Annotated[str | None, option("The first day after the window, or a year.", _READING, "DATE")]
+Unrecorded = Annotated[
+    list[str] | None,
+    option("Time that the log does not cover, such as 2021-04..2024-03, or none.", _READING, "FROM..TO"),
+]
+RelinedAfter = Annotated[int | None, option("A date laid after this year is that of a lining.", _READING, "YEAR")]
 Column = Annotated[list[str] | None, option("A role's column, such as installed=YR.", _READING, "ROLE=NAME")]
 Unit = Annotated[list[str] | None, option("A column's unit, such as length=ft.", _READING, "ROLE=UNIT")]
 DateOrder = Annotated[str | None, option("How to read 03/04/2019.", _READING, "dmy|mdy|ymd")]
@@ -73,7 +77,7 @@ Snap = Annotated[
 ]
 Crs = Annotated[str | None, option("The coordinate system of a file that gives none.", _READING, "EPSG:CODE")]
 Reading = Annotated[
-    Path | None, option("Choices that check --save wrote. Other options override them.", _READING, "FILE")
+    Path | None, option("Choices that check --save or --ask wrote. Other options override them.", _READING, "FILE")
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
@@ -152,6 +156,21 @@ def share(flag: str, text: str) -> float:
         raise InputError(f'{flag}: "{text}" should be a share such as 0.04, or 4%.') from None
 
 
+def amounts(context: typer.Context, names: str) -> dict[str, Any]:
+    """These of the command's values, which are sums of money such as 1500, "$1,500" or 2.5M."""
+    from bayespipe.records.values.money import amount_of
+
+    found = picked(context, names)
+    for name, text in found.items():
+        found[name] = None if text is None else amount_of(text, context.params["decimal"])
+        if text is not None and found[name] is None:
+            raise InputError(
+                f'--{name.replace("_", "-")}: "{text}" should be an amount such as 1500, 1,500.50 or 2.5M. For a '
+                "decimal comma, give --decimal comma."
+            )
+    return found
+
+
 def conclude(*, converged: bool) -> None:
     if not converged:
         raise typer.Exit(NOT_CONVERGED)
@@ -172,17 +191,18 @@ def free_terms(context: typer.Context) -> dict[str, Any]:
 
 def records(context: typer.Context) -> dict[str, Any]:
     """Whichever files the command takes, and the `options` to read them with."""
-    files = {name: list(context.params[name] or []) or None for name in _SOURCES if name in context.params}
-    return files | {"options": _read_options(context)}
+    files = {name: list(context.params[name] or []) or None for name in Sources._fields if name in context.params}
+    return files | {"options": read_options(context)}
 
 
-def _read_options(context: typer.Context) -> ReadOptions:
+def read_options(context: typer.Context) -> ReadOptions:
     """From whichever of the reading options the command has, over those of any reading file."""
     given = context.params
-    names = ("since", "until", "date_order", "decimal", "encoding", "follow_up_days", "snap", "crs")
+    names = ("since", "until", "date_order", "decimal", "encoding", "follow_up_days", "snap", "crs", "relined_after")
     plain: dict[str, Any] = {name: given.get(name) for name in names}
     options = ReadOptions(
         material=",".join(given.get("material") or []) or None,
+        unrecorded=",".join(given.get("unrecorded") or []) or None,
         columns=_columns(given["column"] or []),
         units=_once("--unit", _pairs("--unit", given["unit"])),
         values=_once("--value", _pairs("--value", given["value"])),
@@ -190,7 +210,7 @@ def _read_options(context: typer.Context) -> ReadOptions:
         exclude=_pairs("--exclude", given["exclude"]),
         **plain,
     )
-    return overlaid(ReadOptions.from_file(given["reading"]), options) if given["reading"] else options
+    return overlaid(ReadOptions.from_file(given["reading"]), options) if given.get("reading") else options
 
 
 def _columns(texts: list[str]) -> dict[str, str]:

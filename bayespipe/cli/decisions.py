@@ -10,6 +10,7 @@ from bayespipe.cli import arguments as given
 from bayespipe.errors import InputError
 
 _COSTS, _TERMS, _JOBS = "Costs, in any one currency", "Terms", "Jobs and weights"
+_TABLE = "Reading --costs (inferred unless given)"
 Elsewhere = Annotated[Path | None, typer.Option(metavar="DIR", help="Write to this folder, not into the fit's.")]
 
 
@@ -38,6 +39,8 @@ def backtest(
     out: Elsewhere = None,
     since: given.Since = None,
     until: given.Until = None,
+    unrecorded: given.Unrecorded = None,
+    relined_after: given.RelinedAfter = None,
     column: given.Column = None,
     unit: given.Unit = None,
     date_order: given.DateOrder = None,
@@ -54,8 +57,6 @@ def backtest(
     """Fit before a date, and score the forecast and the ranks against what followed."""
     from bayespipe.report.decisions.backtest_text import describe_backtest
 
-    if folder and no_drift:
-        raise InputError(f"{folder} brings its own records and study, so --no-drift has no use. Give the records.")
     passed = given.picked(context, "every study by modes seed draws scheduler workers out") | given.free_terms(context)
     result = bayespipe.backtest(folder, cut=cut, **given.records(context), **passed, progress=not quiet)
     print(result.model_dump_json(indent=1) if as_json else describe_backtest(result))
@@ -67,15 +68,11 @@ def backtest(
 def plan(
     context: typer.Context,
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="A fit folder, or several on one budget.")],
-    budget: Annotated[float, given.option("For each year.", _COSTS, "AMOUNT")],
-    repair_cost: Annotated[float | None, given.option("Of mending one break.", _COSTS, "AMOUNT")] = None,
-    failure_cost: Annotated[
-        float | None, given.option("Of one break's damage and disruption.", _COSTS, "AMOUNT")
-    ] = None,
-    renewal_cost: Annotated[float | None, given.option("Of renewing one metre.", _COSTS, "AMOUNT")] = None,
-    job_cost: Annotated[
-        float | None, given.option("Of each job or pipe, whatever its length.", _COSTS, "AMOUNT")
-    ] = None,
+    budget: Annotated[str, given.option("For each year.", _COSTS, "AMOUNT")],
+    repair_cost: Annotated[str | None, given.option("Of mending one break.", _COSTS, "AMOUNT")] = None,
+    failure_cost: Annotated[str | None, given.option("Of one break's damage and disruption.", _COSTS, "AMOUNT")] = None,
+    renewal_cost: Annotated[str | None, given.option("Of renewing one metre.", _COSTS, "AMOUNT")] = None,
+    job_cost: Annotated[str | None, given.option("Of each job or pipe, whatever its length.", _COSTS, "AMOUNT")] = None,
     costs: Annotated[Path | None, given.option("Any of those four, by diameter or by pipe.", _COSTS, "FILE")] = None,
     discount_rate: Annotated[str, given.option("Net of inflation. Default: 4%.", _TERMS, "SHARE")] = "4%",
     years: Annotated[int, given.option("How many years to plan. Default: 5.", _TERMS, "N")] = 5,
@@ -91,6 +88,13 @@ def plan(
     weight: Annotated[str | None, given.option("It multiplies the failure cost.", _JOBS, "COLUMN")] = None,
     pipes: Annotated[list[Path] | None, given.option("The inventory, for those columns.", _JOBS, "FILE")] = None,
     lower_pressure: Annotated[str | None, given.option("What if it were this much less?", _TERMS, "SHARE")] = None,
+    only: Annotated[list[str] | None, given.option("Keep only these of its rows.", _TABLE, "COLUMN=VALUE")] = None,
+    exclude: Annotated[list[str] | None, given.option("Leave these rows out.", _TABLE, "COLUMN=VALUE")] = None,
+    column: Annotated[list[str] | None, given.option("Such as renewal_cost=RATE.", _TABLE, "ROLE=NAME")] = None,
+    unit: Annotated[list[str] | None, given.option("Such as renewal_cost=ft.", _TABLE, "ROLE=UNIT")] = None,
+    value: Annotated[list[str] | None, given.option("Such as unit:LNFT=ft.", _TABLE, "ROLE:TEXT=MEANING")] = None,
+    decimal: Annotated[str | None, given.option("The decimal mark in 1,250.", _TABLE, "point|comma")] = None,
+    encoding: Annotated[str | None, given.option("Its code page, if it is not Unicode.", _TABLE, "NAME")] = None,
     seed: given.Seed = 0,
     out: Elsewhere = None,
     as_json: given.AsJson = False,
@@ -103,7 +107,9 @@ def plan(
         raise InputError("A plan for several fits belongs to none of them, so give --out.")
     result = bayespipe.plan(
         folders,
-        **given.picked(context, "budget repair_cost failure_cost renewal_cost job_cost costs"),
+        **given.amounts(context, "budget repair_cost failure_cost renewal_cost job_cost"),
+        costs=costs,
+        options=given.read_options(context),
         **given.picked(context, "years appraisal_years new_break_rate min_job_length street weight seed out"),
         pipes=pipes or None,
         discount_rate=given.share("--discount-rate", discount_rate),

@@ -115,20 +115,6 @@ def normal(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     return where(x > 0, 1 - tail, tail), where(x > 0, tail, 1 - tail), height
 
 
-def normal_cdf(values: Array) -> Array:
-    """Return Phi of every element, several times faster than SciPy does."""
-    padded = np.zeros(-(-values.size // LANES) * LANES)
-    padded[: values.size].reshape(values.shape)[...] = values
-    _normal_cdf_in_place(padded.reshape(-1, LANES))
-    return padded[: values.size].reshape(values.shape)
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _normal_cdf_in_place(table: Array) -> None:
-    for index in range(len(table)):
-        put(table, index, normal(row(table, index))[0])
-
-
 @njit(cache=True, nogil=True, error_model="numpy")
 def weighted_tails(values: Array, weights: Array) -> tuple[Array, Array]:
     """Return the sums over the middle axis of `weights` times Phi of `values`, and times 1 - Phi.

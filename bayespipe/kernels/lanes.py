@@ -2,7 +2,7 @@
 
 Numba vectorises a loop only when its heuristics allow, and never one that calls exp or log. This type leaves it no
 choice. A plain number beside it stands for itself in every lane, and a comparison gives 1 or 0 in each. A *table*
-is a contiguous array with `LANES` columns. `lane_math` has the elementary functions.
+is a contiguous array with `LANES` columns, or a pointer to such rows. `lane_math` has the elementary functions.
 """
 
 import operator
@@ -160,9 +160,11 @@ def with_lane(_: Any, value: Any, number: Any, lane: Any) -> Any:
 
 
 def _row_pointer(context: Any, builder: Any, kind: Any, table: Any, index: Any) -> Any:
-    assert kind.layout == "C" and kind.dtype == types.float64
-    data = context.make_array(kind)(context, builder, table).data
-    return builder.bitcast(builder.gep(data, [builder.mul(index, index.type(LANES))]), _FLOATS.as_pointer())
+    assert kind.dtype == types.float64
+    if isinstance(kind, types.Array):
+        assert kind.layout == "C"
+        table = context.make_array(kind)(context, builder, table).data
+    return builder.bitcast(builder.gep(table, [builder.mul(index, index.type(LANES))]), _FLOATS.as_pointer())
 
 
 @intrinsic
@@ -185,29 +187,6 @@ def put(_: Any, table: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(table, types.intp, value), lower
-
-
-@intrinsic
-def load(_: Any, pointer: Any, place: Any) -> Any:
-    """Return the numbers from a place in memory on. There must be `LANES` of them."""
-
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(
-            builder.bitcast(builder.gep(values[0], values[1:]), _FLOATS.as_pointer()), align=8, typ=_FLOATS
-        )
-
-    return _LANES(pointer, types.intp), lower
-
-
-@intrinsic
-def store(_: Any, pointer: Any, place: Any, value: Any) -> Any:
-    """Write the lanes to memory, from a place on."""
-
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        builder.store(values[2], builder.bitcast(builder.gep(values[0], values[1:2]), _FLOATS.as_pointer()), align=8)
-        return context.get_dummy_value()
-
-    return types.none(pointer, types.intp, _LANES), lower
 
 
 def _emit_total(builder: Any, value: Any) -> Any:

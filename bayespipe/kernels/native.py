@@ -58,42 +58,9 @@ def call_at(_: Any, address: Any, arguments: Any) -> Any:
 
 
 @intrinsic
-def result_of(_: Any, address: Any) -> Any:
-    """Call a C function that takes nothing, and return its `unsigned long`."""
-
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.IntType(8 * ctypes.sizeof(ctypes.c_ulong)), [])
-        return builder.zext(builder.call(builder.inttoptr(values[0], kind.as_pointer()), []), ir.IntType(64))
-
-    return types.int64(address), lower
-
-
-def _pointer_at(kind: Any) -> Any:
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.inttoptr(values[0], context.get_value_type(kind))
-
-    return intrinsic(lambda _, address: (kind(types.int64), lower))
-
-
-floats_at, places_at, whole_numbers_at = map(_pointer_at, (FLOATS, PLACES, WHOLE_NUMBERS))
-
-
-@intrinsic
 def moved(_: Any, pointer: Any, count: Any) -> Any:
     """Return the pointer to a later element."""
     return pointer(pointer, types.int64), lambda _, builder, __, values: builder.gep(values[0], values[1:])
-
-
-@intrinsic
-def claimed(_: Any, pointer: Any, owner: Any) -> Any:
-    """Write `owner` where the pointer finds 0, as one step among threads. Return whether it is there now."""
-
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        found = builder.cmpxchg(values[0], values[1].type(0), values[1], "monotonic")
-        was_own = builder.icmp_signed("==", builder.extract_value(found, 0), values[1])
-        return builder.or_(builder.extract_value(found, 1), was_own)
-
-    return types.boolean(pointer, types.int64), lower
 
 
 @inlined
@@ -117,6 +84,6 @@ def cube(memory: Pointer, table: Pointer, at: int) -> Array:
 @inlined
 def set_output(memory: Pointer, table: Pointer, at: int, values: Array) -> None:
     """Copy a contiguous array to an output of a native operation."""
-    given, first = floats_at(values.ctypes.data), table[4 * at]
+    given, first = values.reshape(-1), table[4 * at]
     for element in range(values.size):
         memory[first + element] = given[element]

@@ -148,6 +148,15 @@ def lanes_source(
     return _function(name, 1, arrays, [*loop, "return result"])
 
 
+def choice_source(name: str, operations: Sequence[str], own_forms: Mapping[str, str], *, on_lanes: bool = False) -> str:
+    """Return the source of `name(x0, x1, x2, x3)`, which applies the operation at position x0 to the others."""
+    forms = {**(_ON_LANES if on_lanes else _FORMS), **own_forms}
+    forms |= {operation: sign.join(["{0}", "{1}"]) for operation, sign in _JOINED.items()}
+    known = {code: forms[operation] for code, operation in enumerate(operations) if operation in forms}
+    lines = [f"if x0 == {code}: return {form.format('x1', 'x2', 'x3')}" for code, form in known.items()]
+    return _function(name, 4, "", [*lines, "return x1"])
+
+
 def _cancelled(output: Tensor) -> Tensor:
     """Return the graph with each x / (x / c) as the constant c, as in the aspect of a patch of fixed shape."""
     ratios = {}

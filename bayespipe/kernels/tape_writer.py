@@ -5,12 +5,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 from pytensor.graph.basic import Apply
+from pytensor.graph.op import HasInnerGraph
 from pytensor.tensor.elemwise import Elemwise
-from pytensor.tensor.math import Sum
+from pytensor.tensor.math import All, Max, Min, Sum
 from scipy import special
 
 from bayespipe.kernels.lanes import LANES
@@ -25,12 +27,17 @@ FEWEST_ON_LANES, SHORTEST_RUN = 12, 5  # elements in all, and in the mean run
 # These only move numbers about, so they can move addresses instead.
 _MOVES = (
     *("DimShuffle", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Reshape", "Split", "Alloc"),
-    *("SpecifyShape", "Join", "MakeVector"),
+    "SpecifyShape",
 )
 _INCREMENTS = ("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1")
-_UNCHANGED = ("Identity", "Cast", "Assert", "CheckAndRaise", "CheckParameterValue", "ViewOp", "DisconnectedGrad")
+_UNCHANGED = ("Identity", "ViewOp", "DisconnectedGrad", "ZeroGrad", "FromTensor")  # as `operation_of` names them
+_ASSERTIONS = ("Assert", "CheckAndRaise")
 # Numba lacks these, and PyTensor's own `perform` takes them one number at a time. A bounded prior needs this one.
 _UFUNCS = {"Erfcinv": special.erfcinv}
+
+
+class TapeRefusal(Exception):
+    """The tape cannot take a graph. The message names what it holds, as "the operation Scan"."""
 
 
 @dataclass
@@ -100,9 +107,11 @@ class Writer:
         return np.asarray(self._done[key])
 
     def write(self, node: Apply, inputs: list[Any]) -> list[Any]:
-        """The values of the node's outputs."""
-        name = operation_of(node.outputs[0])
+        """Return the values of the node's outputs. Raise `TapeRefusal` if no instructions can give them."""
+        name, op = _name_of(node), node.op
         shapes = [value.shape if isinstance(value, _Varying) else np.shape(value) for value in inputs]
+        if isinstance(op, HasInnerGraph) or name == "IfElse":
+            raise TapeRefusal(f"the operation {type(op).__name__}")
         if name in ("Shape", "Shape_i"):
             inputs = [np.broadcast_to(0.0, shapes[0])]
         elif name == "Second":  # its first input gives only a shape
@@ -110,26 +119,53 @@ class Writer:
             if not isinstance(inputs[1], _Varying):
                 return [np.broadcast_to(inputs[1], shape)]
             return [inputs[1] if shape == shapes[1] else _at(np.broadcast_to(inputs[1].addresses, shape))]
+        elif name == "CheckParameterValue" and op.can_be_replaced_by_ninf:
+            return [reduce(self._checked, inputs[1:], inputs[0])]
         if not any(isinstance(value, _Varying) for value in inputs):
-            return performer(node)(inputs)
-        if name in _UNCHANGED and (name != "Cast" or node.outputs[0].dtype.startswith("float")):
+            return _computed(node, inputs)
+        dtypes = [getattr(variable.type, "dtype", "") for variable in (*node.inputs, *node.outputs)]
+        if any(dtype.startswith("complex") for dtype in dtypes):
+            raise TapeRefusal("complex numbers")
+        if name in _UNCHANGED or (name == "Cast" and np.can_cast(dtypes[0], dtypes[1])):
             return inputs[:1]
-        if isinstance(node.op, Sum):
-            return [self._sum(inputs[0], node.op.axis)]
-        if name in _MOVES:
+        if name in _ASSERTIONS and not any(isinstance(value, _Varying) for value in inputs[1:]):
+            return performer(node)(inputs)
+        if isinstance(op, Sum):
+            return [self._sum(inputs[0], op.axis)]
+        if isinstance(op, All):
+            return [self._is_false(self._sum(self._is_false(inputs[0]), op.axis))]
+        if isinstance(op, Max | Min):
+            return [_at(self._running(name, inputs[0], op.axis)[-1])]
+        if name == "CumOp" and op.mode == "add":
+            totals = self._running("Add", inputs[0], None if op.axis is None else [op.axis])
+            return [_at(np.moveaxis(totals, 0, op.axis or 0))]
+        if name == "MakeVector":
+            return [_at(np.array([self.addresses_of(value) for value in inputs]))]
+        if name in _MOVES or (name == "Join" and dtypes[-1] == "float64"):
             return self._move(node, inputs, name)
-        if name in _INCREMENTS:
+        if name in _INCREMENTS and dtypes[-1] != "bool" and not getattr(op, "ignore_duplicates", False):
             return [self._increment(node, inputs)]
-        if name in OPERATIONS and isinstance(node.op, Elemwise):
+        if isinstance(op, Elemwise) and _loop_has(name, dtypes[-1]):
             return [self._elementwise(name, inputs, np.broadcast_shapes(*shapes))]
-        return self._call(node, inputs)
+        if isinstance(op, Elemwise) or hasattr(op, "native_address"):
+            return self._call(node, inputs)
+        raise TapeRefusal(f"the operation {type(getattr(op, 'core_op', op)).__name__}")
+
+    def _checked(self, log_density: Any, condition: Any) -> Any:
+        """As in PyMC, a log density is -inf where its distribution's parameters are out of range."""
+        if not isinstance(condition, _Varying) and condition:
+            return log_density
+        return self._elementwise("Switch", [condition, log_density, -np.inf], log_density.shape)
+
+    def _is_false(self, value: _Varying) -> _Varying:
+        return self._elementwise("EQ", [value, 0.0], value.shape)
 
     def _elementwise(self, name: str, inputs: list[Any], shape: tuple[int, ...]) -> _Varying:
         operands = [np.broadcast_to(self.addresses_of(value), shape) for value in inputs]
-        if name == "Mul":
+        if name == "Mul" and len(operands) > 1:
             factors = reduce(lambda first, other: self._emit(name, shape, first, other), operands[:-1]), operands[-1]
             return _Varying(shape, lambda: self._emit(name, shape, *factors), factors)
-        if name == "Add":
+        if name in ("Add", "Mul"):
             return _at(reduce(lambda first, other: self._emit(name, shape, first, other), operands))
         return _Varying(shape, lambda: self._emit(name, shape, *operands))
 
@@ -139,6 +175,14 @@ class Writer:
         targets = np.expand_dims(np.arange(np.prod(shape, dtype=int)).reshape(shape), tuple(axes))
         return self._add_up(shape, targets, *(value.factors or (value.addresses, np.array(ONE))))
 
+    def _running(self, name: str, value: _Varying, axes: Sequence[int] | None) -> Addresses:
+        """Fold an operation over these axes, and return the result after each step, along a new first axis."""
+        axes = range(len(value.shape)) if axes is None else axes
+        moved = np.moveaxis(value.addresses, axes, range(len(axes)))
+        steps = moved.reshape(math.prod(moved.shape[: len(axes)]), *moved.shape[len(axes) :])
+        results = accumulate(steps, lambda so_far, step: self._emit(name, step.shape, so_far, step))
+        return np.array(list(results), np.intp).reshape(steps.shape)
+
     def _add_up(self, shape: tuple[int, ...], targets: Addresses, first: Addresses, second: Addresses) -> _Varying:
         """Each product goes to the element of the result that `targets` names. Products with a fixed 0 are dropped."""
         targets, first, second = (array.ravel() for array in np.broadcast_arrays(targets, first, second))
@@ -146,11 +190,8 @@ class Writer:
         return _Varying(shape, lambda: self._emit_sums(shape, targets[kept], first[kept], second[kept]))
 
     def _move(self, node: Apply, inputs: list[Any], name: str) -> list[Any]:
-        joins = name in ("Join", "MakeVector")
-        numbers = [
-            variable.type.dtype.startswith("float") if joins else position == 0
-            for position, variable in enumerate(node.inputs)
-        ]
+        numbers = [variable.ndim > 0 if name == "Join" else at == 0 for at, variable in enumerate(node.inputs)]
+        _require_fixed([value for value, is_number in zip(inputs, numbers, strict=True) if not is_number])
         moved = [
             self.addresses_of(value).astype(float) if is_number else value
             for value, is_number in zip(inputs, numbers, strict=True)
@@ -158,6 +199,7 @@ class Writer:
         return [_at(np.asarray(result).astype(np.intp)) for result in performer(node)(moved)]
 
     def _increment(self, node: Apply, inputs: list[Any]) -> _Varying:
+        _require_fixed(inputs[2:])
         whole, part = map(self.addresses_of, inputs[:2])
         index, places = index_of(node, inputs[2:]), np.arange(whole.size).reshape(whole.shape)
         if node.op.set_instead_of_inc:
@@ -168,7 +210,7 @@ class Writer:
         return self._add_up(whole.shape, np.append(places, places[index]), terms, np.array(ONE))
 
     def _call(self, node: Apply, inputs: list[Any]) -> list[Any]:
-        """An operation with a `native_address` and `output_shapes` is called as C, and any other in Python."""
+        """An operation with a `native_address` and `output_shapes` is called as C, and an elementwise one in Python."""
         key = (
             node.op,
             *(_key(value.addresses if isinstance(value, _Varying) else np.asarray(value)) for value in inputs),
@@ -193,17 +235,20 @@ class Writer:
         return outputs
 
     def _call_python(self, node: Apply, inputs: list[Any]) -> list[Addresses]:
-        function = _UFUNCS.get(operation_of(node.outputs[0]))
+        function = _UFUNCS.get(_name_of(node))
         perform = performer(node) if function is None else lambda values: [function(*values)]
         given = [_at(value.addresses) if isinstance(value, _Varying) else value for value in inputs]
-        trial = perform([np.full(value.shape, 0.5) if isinstance(value, _Varying) else value for value in inputs])
-        outputs = [self._reserve(np.zeros(np.shape(result))) for result in trial]
+        shape, dtypes = np.broadcast_shapes(*(value.shape for value in inputs)), [own.dtype for own in node.inputs]
+        outputs = [self._reserve(np.zeros(shape)) for _ in node.outputs]
         floats, faults = ctypes.c_double * self._memory_size, self.faults
 
         def call(address: int, _: int) -> None:
             memory = np.frombuffer(memoryview(floats.from_address(address)))
             try:
-                values = [memory[value.addresses] if isinstance(value, _Varying) else value for value in given]
+                values = [
+                    np.asarray(memory[value.addresses], dtype) if isinstance(value, _Varying) else value
+                    for value, dtype in zip(given, dtypes, strict=True)
+                ]
                 for places, result in zip(outputs, perform(values), strict=True):
                     memory[places] = result
             except BaseException as fault:  # C cannot pass it on, so the tape raises it later
@@ -263,6 +308,32 @@ def _runs(targets: Addresses, first: Addresses, second: Addresses) -> _Runs | No
         return None
     table = np.column_stack([addresses[:, starts].T, np.diff(starts, append=len(targets))])
     return _Runs(table, (kind & 1, kind >> 1 & 1, kind >> 2))
+
+
+def _name_of(node: Apply) -> str:
+    """Return the name of an operation of PyTensor's or PyMC's, and "" for any other, whatever that is called."""
+    module = type(getattr(node.op, "scalar_op", node.op)).__module__
+    return operation_of(node.outputs[0]) if module.startswith(("pytensor.", "pymc.")) else ""
+
+
+def _computed(node: Apply, inputs: list[Any]) -> list[Any]:
+    """Return the outputs of a node that does not depend on the point."""
+    try:
+        return performer(node)(inputs)
+    except NotImplementedError as error:  # PyTensor rewrites it away, or has it only in compiled form
+        raise TapeRefusal(f"the operation {type(node.op).__name__}") from error
+
+
+def _loop_has(name: str, dtype: str) -> bool:
+    """The loop has only floats, so it can neither take whole numbers bit by bit nor add truth values as `or`."""
+    if name in ("AND", "OR"):
+        return dtype == "bool"
+    return name in OPERATIONS and (name, dtype) != ("Add", "bool")
+
+
+def _require_fixed(indices: Sequence[Any]) -> None:
+    if any(isinstance(index, _Varying) for index in indices):
+        raise TapeRefusal("an index or a shape that depends on the parameters")
 
 
 def _key(array: np.ndarray) -> tuple[Any, ...]:

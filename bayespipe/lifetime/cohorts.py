@@ -29,7 +29,7 @@ def cohort_results(draws: Draws, lives: list[ClassLife], prediction: Prediction)
     exposure, cohort = draws.exposure, draws.exposure.cohort
     if cohort.study.by is None:
         return []
-    term, labels = cohort.terms[0], np.array(cohort.labels)[exposure.group_class]
+    term, labels = cohort.codings[0], np.array(cohort.labels)[exposure.group_class]
     return [
         CohortResult(
             cohort=level,

@@ -1,20 +1,25 @@
 """The posterior draws that predictions are made from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import xarray as xr
 
-from bayespipe.calibration.model.effects import EFFECT_DIMS
-from bayespipe.calibration.model.likelihood import LEAST_FRAILTY_VARIANCE
+from bayespipe.calibration.model.baselines.choice import baseline_of
+from bayespipe.calibration.model.likelihood.dated_breaks import frailty_variance
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.calibration.sampling.posterior import Posterior, with_effects
-from bayespipe.lifetime.curves import HazardCurves
+from bayespipe.calibration.sampling.posterior import Posterior
+from bayespipe.calibration.terms.factors import Factors
+from bayespipe.calibration.terms.term import Values
+from bayespipe.calibration.terms.years import YearMultipliers
+from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.support.arrays import Floats, Indices
+from bayespipe.support.dates import nearest_year
 
 DRAWS_A_CHAIN = 250
-SHAPE, HAZARD = "weibull_shape", "weibull_hazard"
 
 
 @dataclass(frozen=True)
@@ -25,41 +30,30 @@ class Draws:
     kept: Indices
     """Which draws of each chain these are."""
     thetas: Floats
-    year_multiplier: Floats
-    """The fitted factor on each period's hazard, with shape (draw, period)."""
+    effects: Mapping[str, Floats]
+    """By `Effect.stored_name`, with the draws first."""
     curves: HazardCurves
-    """Those of the physics alone."""
-    laid_effect: Floats | None = None
-    """The log factor on the hazard, with shape (draw, step of year laid)."""
-    mode_effect: Floats | None = None
-    """The drift of the failure modes' log shares, with shape (draw, mode, step)."""
+    """Those of the baseline alone."""
 
     @classmethod
-    def from_posterior(cls, posterior: Posterior, horizon: int) -> "Draws":
+    def from_posterior(cls, posterior: Posterior, horizon: int) -> Self:
         """Thin a posterior, and compute its curves far enough for a forecast of `horizon` years."""
-        return cls.from_dataset(posterior.exposure, with_effects(posterior.exposure, posterior.values), horizon)
+        return cls.from_dataset(posterior.exposure, posterior.draws, horizon)
 
     @classmethod
-    def from_dataset(cls, exposure: Exposure, posterior: xr.Dataset, horizon: int, *, weibull: bool = False) -> "Draws":
-        """From draws under their names, as in posterior.nc. With `weibull`, its two parameters replace the physics."""
-        kept = np.arange(0, posterior.sizes["draw"], max(1, posterior.sizes["draw"] // DRAWS_A_CHAIN))
-
-        def joined(name: str) -> Floats:
-            return np.concatenate(posterior[name].to_numpy()[:, kept])
-
-        thetas = np.stack([joined(parameter.name) for parameter in exposure.cohort.parameters], axis=-1)
-        years, laid, modes = (
-            joined(f"{key}_effect")
-            if f"{key}_effect" in posterior
-            else np.zeros((len(thetas), *(len(exposure.labels[dim]) for dim in dims)))
-            for key, dims in EFFECT_DIMS.items()
-        )
-        oldest = int(exposure.age.max()) + 2 + horizon
-        if weibull:
-            curves = HazardCurves.weibull(exposure.cohort, joined(SHAPE), joined(HAZARD), oldest)
-        else:
-            curves = HazardCurves.from_draws(exposure.cohort, thetas, oldest)
-        return cls(exposure, kept, thetas, exposure.year_multipliers(years), curves, laid, modes)
+    def from_dataset(cls, exposure: Exposure, stored: xr.Dataset, horizon: int) -> Self:
+        """From draws under their names, as in posterior.nc. An effect that is not among them is 0."""
+        baseline = baseline_of(exposure)
+        kept = np.arange(0, stored.sizes["draw"], max(1, stored.sizes["draw"] // DRAWS_A_CHAIN))
+        named = baseline.restored(stored).isel(draw=kept)
+        thetas = np.stack([named[own.name].to_numpy().ravel() for own in exposure.cohort.parameters], axis=-1)
+        effects = {
+            effect.stored_name: np.concatenate(named[effect.stored_name].to_numpy())
+            if effect.stored_name in named
+            else np.zeros((len(thetas), *map(len, effect.coords.values())))
+            for effect in exposure.effects
+        }
+        return cls(exposure, kept, thetas, effects, baseline.curves(thetas, int(exposure.age.max()) + 2 + horizon))
 
     def thinned(self, most: int) -> "Draws":
         """Return at most `most` draws, taking the same positions from each chain."""
@@ -68,17 +62,39 @@ class Draws:
         by_chain = np.arange(len(self.thetas)).reshape(-1, len(self.kept))
         positions = np.linspace(0, len(self.kept) - 1, most // len(by_chain)).astype(np.intp)
         rows = by_chain[:, positions].ravel()
-        laid, modes = (None if effect is None else effect[rows] for effect in (self.laid_effect, self.mode_effect))
-        years, curves = self.year_multiplier[rows], self.curves.of_draws(rows)
-        return Draws(self.exposure, self.kept[positions], self.thetas[rows], years, curves, laid, modes)
+        effects = {name: drawn[rows] for name, drawn in self.effects.items()}
+        return Draws(self.exposure, self.kept[positions], self.thetas[rows], effects, self.curves.of_draws(rows))
+
+    @cached_property
+    def values(self) -> Values:
+        """The parameters and effects by name."""
+        return Values.from_draws(self.exposure.cohort, self.thetas, self.effects)
+
+    @cached_property
+    def factors(self) -> Factors:
+        """The factors on the baseline from all the terms but that of the years."""
+        return self.exposure.factors(self.thetas, self.effects)
+
+    @cached_property
+    def year_multiplier(self) -> Floats:
+        """The fitted factor on each period's hazard, with shape (draw, period)."""
+        return np.exp(self.effects.get("year_effect", np.zeros((len(self.thetas), self.exposure.age.shape[1]))))
+
+    @cached_property
+    def first_year(self) -> int:
+        """The calendar year that holds most of the year after the records. 0 for a lifetime table."""
+        return 0 if self.exposure.end is None else nearest_year(self.exposure.end)
+
+    def coming_years(self, calendar: Indices, rng: np.random.Generator, shared: int | None = None) -> YearMultipliers:
+        """Simulate the factors of these `calendar` years, as `Years.coming` does. The records must have dates."""
+        assert self.exposure.year_term is not None
+        return self.exposure.year_term.coming(self.values, calendar, rng, shared)
 
     def rate(self, period: int) -> Floats:
-        """Return the breaks that a unit length expects in one period, were it an average year, with shape (draw,
-        group).
-        """
+        """Return the breaks that a unit length expects in one period, in average weather, as (draw, group)."""
         classes, age = self.exposure.group_class, self.exposure.age[:, period]
         hazard = self.curves.cumulative_hazard[:, classes, age + 1] - self.curves.cumulative_hazard[:, classes, age]
-        hazard, exposure = hazard * self.factors, self.exposure
+        hazard, exposure = hazard * self.factors.in_year(self.exposure.years, period), self.exposure
         if exposure.recording_window is not None:  # the group's failures, shared out over its window
             sound = np.exp(-self._spent(np.minimum(period, exposure.recording_window.argmax(axis=1)), age))
             share = sound * -np.expm1(-hazard) * exposure.recording_window[:, period] / self.chance_in_window
@@ -87,15 +103,10 @@ class Draws:
             return -np.expm1(-hazard) * (exposure.watched + exposure.breaks)[:, period]
         return hazard * exposure.watched[:, period]
 
-    @cached_property
-    def factors(self) -> Floats:
-        """The factor on the hazard from the covariates and free terms, with shape (draw, group)."""
-        return self.exposure.factors(self.thetas, self.laid_effect)
-
     def _spent(self, first: Indices, last: Indices) -> Floats:
         """Return the cumulative hazard between each group's two ages, with shape (draw, group)."""
         hazard, classes = self.curves.cumulative_hazard, self.exposure.group_class
-        return self.factors * (hazard[:, classes, last] - hazard[:, classes, first])
+        return self.factors.steady * (hazard[:, classes, last] - hazard[:, classes, first])
 
     @cached_property
     def chance_in_window(self) -> Floats:
@@ -114,4 +125,4 @@ class Draws:
     @cached_property
     def frailty_variance(self) -> Floats:
         """The variance of the frailty, whose mean is 1, with shape (draw, 1)."""
-        return self.exposure.cohort.draws_of("frailty_cov", self.thetas)[:, None] ** 2 + LEAST_FRAILTY_VARIANCE
+        return frailty_variance(self.values)[:, None]

@@ -1,16 +1,19 @@
 """Breaks to expect over the horizon, for the cohort and for each pipe."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from bayespipe.calibration.terms.years import YearMultipliers
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.pipes_in_service import PipesInService, calendar_years, poisson, side_by_side
-from bayespipe.lifetime.year_multipliers import YearMultipliers
+from bayespipe.lifetime.pipes_in_service import PipesInService, poisson
 from bayespipe.support.arrays import Floats, Indices
-from bayespipe.support.dates import decimal_years, iso
+from bayespipe.support.dates import iso
 from bayespipe.support.outcome import QUANTILES, Outcome
 
 TOP_SHARE = 0.1
@@ -83,63 +86,74 @@ class NoForecast(Outcome):
 
 @dataclass(frozen=True)
 class Prediction:
-    """A fit's forecast, its ranked `pipes`, and the simulated counts behind its intervals."""
+    """Simulated breaks, and the forecasts that follow from them. Those of a network's components add up."""
 
-    forecast: Forecast | NoForecast
+    simulated: xr.Dataset
+    """`counts` by cohort, replicate, chain, draw and year, their `means` by cohort and year, and `metres` by cohort.
+
+    The draws are labelled by their place in the chain. There are no cohorts if no survivors are listed.
+    """
     pipes: pd.DataFrame
-    counts: Floats
-    """Simulated breaks, with shape (draw, year). The draws of one chain follow those of another."""
-    kept: Indices
-    """Which draws of each chain those are. A very large network is forecast from fewer."""
-    by_cohort: dict[str, Forecast] = field(default_factory=dict)
+    """Ranked."""
+    start: pd.Timestamp | None
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Join predictions that have cohorts of their own, as many draws, and the same coming years."""
+        simulated = xr.concat([part.simulated for part in parts], "cohort", join="override")
+        return cls(simulated, _ranked(pd.concat([part.pipes for part in parts])), parts[0].start)
 
-def predict(draws: Draws, horizon: int, rng: np.random.Generator) -> Prediction:
-    """The interval holds the uncertainty of the parameters, each pipe's frailty, the years and the counts."""
-    if not draws.exposure.lists_survivors:
-        return Prediction(
-            NoForecast(horizon_years=horizon), pd.DataFrame(columns=PIPE_COLUMNS), np.zeros((0, horizon)), draws.kept
+    def as_one_cohort(self, name: str) -> Self:
+        """Return it with all its cohorts added up under one `name`."""
+        simulated = self.simulated.sum("cohort").expand_dims(cohort=[name])
+        return replace(self, simulated=simulated, pipes=self.pipes.assign(cohort=name))
+
+    @cached_property
+    def forecast(self) -> Forecast | NoForecast:
+        """That of all the cohorts."""
+        sizes = self.simulated.sizes
+        return self._of(self.simulated.sum("cohort")) if sizes["cohort"] else NoForecast(horizon_years=sizes["year"])
+
+    @cached_property
+    def by_cohort(self) -> dict[str, Forecast]:
+        """That of each."""
+        return {str(name): self._of(self.simulated.sel(cohort=name)) for name in self.simulated["cohort"].to_numpy()}
+
+    def _of(self, part: xr.Dataset) -> Forecast:
+        return Forecast.from_years(
+            part["means"].to_numpy(), part["counts"].to_numpy(), self.start, part["metres"].item()
         )
-    in_service, end = PipesInService.from_draws(draws), draws.exposure.end
-    labels, cohort_of = np.unique(draws.exposure.cohort.labels, return_inverse=True)
-    cohort_of = cohort_of[draws.exposure.group_class[in_service.pipes["group"]]]
-    if end is None:
+
+
+def predict(draws: Draws, horizon: int, rng: np.random.Generator, shared: int | None = None) -> Prediction:
+    """The interval holds the uncertainty of the parameters, each pipe's frailty, the years and the counts.
+
+    Components that are given one `shared` seed meet the same winters.
+    """
+    exposure, in_service = draws.exposure, PipesInService.from_draws(draws)
+    draws, cohorts = in_service.draws, exposure.pipe_cohorts[in_service.pipes.index]
+    labels, cohort_of, table = cohorts.categories, cohorts.codes, pd.DataFrame(columns=PIPE_COLUMNS)
+    if not exposure.lists_survivors:
+        labels, counts, means = labels[:0], np.zeros((0, 1, len(draws.thetas), horizon)), np.zeros((0, horizon))
+    elif exposure.end is None:
         counts, means, per_pipe = _first_failures(in_service, cohort_of, len(labels), horizon, rng)
     else:
-        multipliers = YearMultipliers.coming(in_service.draws, calendar_years(decimal_years([end])[0], horizon), rng)
+        multipliers = draws.coming_years(draws.first_year + np.arange(horizon), rng, shared)
         counts, means, per_pipe = _repeat_breaks(in_service, cohort_of, len(labels), multipliers, rng)
-    is_listed = draws.exposure.kind == "inventory"
+    if exposure.lists_survivors and exposure.kind != "break-log":
+        table = _ranked(_described(in_service, per_pipe, horizon).assign(cohort=np.asarray(cohorts)))
+    is_listed, chains = exposure.kind == "inventory", len(draws.thetas) // len(draws.kept)
     metres = np.bincount(cohort_of, in_service.pipes["length_m"], len(labels)) if is_listed else np.zeros(len(labels))
-    table = None if draws.exposure.kind == "break-log" else _described(in_service, per_pipe, labels[cohort_of])
-    return _prediction(in_service.draws, labels, counts, means, metres.astype(float), table)
-
-
-def predict_network(parts: Sequence[Draws], horizon: int, rng: np.random.Generator) -> Prediction:
-    """As `predict`, for the fits of a whole network, whose cohorts are its materials. They share the coming winters."""
-    fits, shared = side_by_side(parts), int(rng.integers(2**63))
-    years, found, tables = calendar_years(decimal_years([parts[0].exposure.end])[0], horizon), [], []
-    for in_service in fits:
-        labels, material_of = np.unique(in_service.pipes["material"].to_numpy(str), return_inverse=True)
-        multipliers = YearMultipliers.coming(in_service.draws, years, rng, shared)
-        counts, means, per_pipe = _repeat_breaks(in_service, material_of, len(labels), multipliers, rng)
-        found.append((labels, counts, means, np.bincount(material_of, in_service.pipes["length_m"])))
-        tables.append(_described(in_service, per_pipe, labels[material_of]))
-    labels, counts, means, metres = map(np.concatenate, zip(*found, strict=True))
-    return _prediction(fits[0].draws, labels, counts, means, metres, pd.concat(tables))
-
-
-def _prediction(
-    draws: Draws, labels: np.ndarray, counts: Floats, means: Floats, metres: Floats, pipes: pd.DataFrame | None
-) -> Prediction:
-    """The four arrays run over the cohorts first."""
-    start, total, horizon = draws.exposure.end, counts.sum(axis=0), means.shape[1]
-    return Prediction(
-        Forecast.from_years(means.sum(axis=0), total, start, metres.sum()),
-        pd.DataFrame(columns=PIPE_COLUMNS) if pipes is None else _ranked(pipes, horizon),
-        total.reshape(-1, len(draws.thetas), horizon)[0].astype(int),
-        draws.kept,
-        {str(label): Forecast.from_years(means[at], counts[at], start, metres[at]) for at, label in enumerate(labels)},
+    counts = counts.reshape(*counts.shape[:2], chains, len(draws.kept), horizon).astype(int)
+    simulated = xr.Dataset(
+        {
+            "counts": (("cohort", "replicate", "chain", "draw", "year"), counts),
+            "means": (("cohort", "year"), means),
+            "metres": ("cohort", metres.astype(float)),
+        },
+        {"cohort": labels.to_numpy(str), "chain": np.arange(chains), "draw": draws.kept},
     )
+    return Prediction(simulated, table, exposure.end)
 
 
 def riskiest(pipes: pd.DataFrame) -> pd.DataFrame:
@@ -155,17 +169,12 @@ def _repeat_breaks(
     Return simulated counts with shape (cohort, replicate, draw, year), their means with shape (cohort, year), and for
     each pipe its expected breaks and its chance of any.
     """
-    rates, ahead = (
-        np.zeros((cohorts, *multipliers.expected.shape)),
-        np.arange(multipliers.expected.shape[1]),
-    )
+    rates, ahead = np.zeros((cohorts, *multipliers.expected.shape)), np.arange(multipliers.expected.shape[1])
     means, per_pipe = np.zeros((len(rates), len(ahead))), np.zeros((len(in_service.pipes), 2))
     for batch in in_service.batches():
-        hazard, cohort = batch.hazard(in_service.draws.curves, ahead), cohort_of[batch.rows[0]]
-        mean, coming = (
-            batch.mean(hazard * multipliers.expected),
-            (hazard * multipliers.drawn[0]).sum(axis=1, keepdims=True),
-        )
+        hazard, cohort = batch.hazard(ahead), cohort_of[batch.rows[0]]
+        mean = batch.mean(hazard * multipliers.expected)
+        coming = (hazard * multipliers.drawn[0]).sum(axis=1, keepdims=True)
         rates[cohort] += batch.sizes(rng).sum(axis=1, keepdims=True) * hazard
         means[cohort] += mean.sum(axis=0)
         chance = -np.expm1(-batch.shape * np.log1p(batch.scale * coming)).mean(axis=0)
@@ -177,10 +186,10 @@ def _first_failures(
     in_service: PipesInService, cohort_of: Indices, cohorts: int, horizon: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
     """As `_repeat_breaks`, for lengths that fail once."""
-    counts = np.zeros((cohorts, len(in_service.draws.thetas), horizon))
+    counts = np.zeros((cohorts, 1, len(in_service.draws.thetas), horizon))
     means, per_pipe = np.zeros((len(counts), horizon)), np.zeros((len(in_service.pipes), 2))
     for batch in in_service.batches():
-        hazard, cohort = batch.hazard(in_service.draws.curves, np.arange(horizon)), cohort_of[batch.rows[0]]
+        hazard, cohort = batch.hazard(np.arange(horizon)), cohort_of[batch.rows[0]]
         chances = np.diff(-np.expm1(-hazard.cumsum(axis=1)), prepend=0, append=1).clip(0)
         counts[cohort] += rng.multinomial(len(batch.rows), chances / chances.sum(axis=1, keepdims=True))[:, :-1]
         means[cohort] += len(batch.rows) * chances[:, :-1].mean(axis=0)
@@ -188,23 +197,22 @@ def _first_failures(
     return counts, means, per_pipe
 
 
-def _described(in_service: PipesInService, per_pipe: Floats, cohorts: np.ndarray) -> pd.DataFrame:
+def _described(in_service: PipesInService, per_pipe: Floats, horizon: int) -> pd.DataFrame:
     pipes, exposure = in_service.pipes, in_service.draws.exposure
     classes = exposure.cohort.classes.iloc[exposure.group_class[pipes["group"]]].set_axis(pipes.index)
     return pd.DataFrame(per_pipe, pipes.index, PIPE_COLUMNS[4:6]).assign(
         pipe_id=pipes["pipe_id"],
-        cohort=cohorts,
         length_m=pipes["length_m"],
         breaks_seen=pipes["breaks"],
+        breaks_per_km_year=1000 * per_pipe[:, 0] / pipes["length_m"] / horizon,
         age=pipes["age_now"].round(1),
         diameter_mm=classes["diameter_mm"],
         wall_mm=classes["wall_mm"],
     )
 
 
-def _ranked(pipes: pd.DataFrame, horizon: int) -> pd.DataFrame:
+def _ranked(pipes: pd.DataFrame) -> pd.DataFrame:
     """Rank 1 expects the most breaks for its length, which is where a metre of renewal does most."""
-    table = pipes.assign(breaks_per_km_year=1000 * pipes["expected_breaks"] / pipes["length_m"] / horizon)
-    table = table.sort_values("breaks_per_km_year", ascending=False, kind="stable", ignore_index=True)
+    table = pipes.sort_values("breaks_per_km_year", ascending=False, kind="stable", ignore_index=True)
     table["rank"] = table.index + 1
     return table[[*PIPE_COLUMNS, "breaks_per_km_year", "age", "diameter_mm", "wall_mm"]]

@@ -1,50 +1,53 @@
 """What the free terms came to: their effects, how much they leave to the physics, and the curves with them in."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from bayespipe.lifetime.curves import HazardCurves
+from bayespipe.calibration.terms.free_terms import BUILT_IN
+from bayespipe.calibration.terms.term import YearFactor
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.year_multipliers import drift_draws
+from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import Estimate, Outcome
-
-
-class YearFactor(Estimate):
-    """A factor on the break rate, against the average of the pipes and years fitted."""
-
-    year: int
 
 
 class FreeEffects(Outcome):
     """The free terms as fitted."""
 
     terms: list[str]
-    """Those that were fitted, of level, diameter, year_laid and drift."""
+    """Those that were fitted, of level, diameter, year_laid, drift and any from outside the package."""
     year_laid: list[YearFactor]
     """The factor of each step of five years, under the step's first year."""
     drift: list[YearFactor]
     physics_share: Estimate | None
     """1 - the variance of the free terms / that of the whole log rate, between kinds of pipe and years."""
+    findings: list[str] | None = None
+    """What each term says of itself. None in a fit of a release that did not store them."""
+
+    def found(self, parameters: Mapping[str, Estimate]) -> list[str]:
+        """Return the `findings`. Where none are stored, the terms are all built in and can say them again."""
+        if self.findings is not None:
+            return self.findings
+        said = (BUILT_IN[name].finding(parameters, getattr(self, name, []), True) for name in self.terms)
+        return list(filter(None, said))
 
 
 def free_effects(draws: Draws, rng: np.random.Generator) -> FreeEffects | None:
-    """None for a fit of the physics alone."""
-    exposure = draws.exposure
-    if not exposure.free_terms:
+    """None for a fit of the baseline alone."""
+    exposure, is_physical = draws.exposure, draws.exposure.cohort.physics is not None
+    if not (terms := exposure.free_terms):
         return None
-
-    def factors(years: np.ndarray, effects: Floats | None) -> list[YearFactor]:
-        rows = [] if effects is None else zip(years.tolist(), np.exp(effects).T, strict=True)
-        return [YearFactor(**dict(Estimate.from_draws(factor)), year=year) for year, factor in rows]
-
-    drift = drift_draws(draws, rng)
+    factors = {term.name: term.factors(draws.values, rng) for term in terms}
+    parameters = {own.name: Estimate.from_draws(draws.values[own.name]) for own in exposure.cohort.parameters}
+    has_share = is_physical and exposure.kind == "inventory"
     return FreeEffects(
-        terms=list(exposure.free_terms),
-        year_laid=factors(exposure.free.steps, draws.laid_effect),
-        drift=factors(exposure.years, drift if exposure.year_model.drifts else None),
-        physics_share=Estimate.from_draws(_physics_share(draws, drift)) if exposure.kind == "inventory" else None,
+        terms=list(factors),
+        year_laid=factors.get("year_laid", []),
+        drift=factors.get("drift", []),
+        physics_share=Estimate.from_draws(_physics_share(draws, _drift(draws, rng))) if has_share else None,
+        findings=list(filter(None, (term.finding(parameters, factors[term.name], is_physical) for term in terms))),
     )
 
 
@@ -64,10 +67,15 @@ def fitted_curves(draws: Draws, rng: np.random.Generator) -> HazardCurves:
     ages = pipes["age_now"].groupby(group).mean().clip(0).to_numpy()
     ages = np.where(np.isnan(ages), exposure.age[:, -1], ages)
     weights = unit_lengths * (curves.at(classes, ages + 1) - curves.at(classes, ages) + 1e-100)
-    factors = np.exp(exposure.free.log_factors(exposure.cohort, draws.thetas, draws.laid_effect))
+    factors = exposure.factors(draws.thetas, draws.effects, free=True).in_year(np.array([draws.first_year]), 0)
     members = np.equal.outer(classes, np.arange(len(exposure.cohort.classes)))
-    by_class = (weights * factors) @ members / (weights @ members) * np.exp(drift_draws(draws, rng)[:, -1:])
+    by_class = (weights * factors) @ members / (weights @ members) * np.exp(_drift(draws, rng)[:, -1:])
     return replace(curves, cumulative_hazard=curves.cumulative_hazard * by_class[..., None])
+
+
+def _drift(draws: Draws, rng: np.random.Generator) -> Floats:
+    assert draws.exposure.year_term is not None  # only dated records carry free terms
+    return draws.exposure.year_term.drift(draws.values, rng)
 
 
 def _physics_share(draws: Draws, drift: Floats) -> Floats:
@@ -76,14 +84,11 @@ def _physics_share(draws: Draws, drift: Floats) -> Floats:
     Each group and year weighs by its expected breaks. Weather and covariates are left out.
     """
     exposure, cumulative = draws.exposure, draws.curves.cumulative_hazard
-    by_group, classes = (
-        exposure.free.log_factors(exposure.cohort, draws.thetas, draws.laid_effect),
-        exposure.group_class,
-    )
+    factors, classes = exposure.factors(draws.thetas, draws.effects, free=True), exposure.group_class
     sums = np.zeros((5, len(drift)))
     for period, age in enumerate(exposure.age.T):
         physical = np.log((cumulative[:, classes, age + 1] - cumulative[:, classes, age]).clip(1e-300))
-        free = by_group + drift[:, [period]]
+        free = np.log(factors.in_year(exposure.years, period)) + drift[:, [period]]
         whole = physical + free
         weights = np.exp(whole) * exposure.unit_lengths * exposure.watched[:, period]
         sums += [(weights * term).sum(axis=1) for term in (1, free, free**2, whole, whole**2)]

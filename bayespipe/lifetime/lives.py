@@ -3,9 +3,9 @@
 import numpy as np
 from pydantic import Field
 
-from bayespipe.lifetime.curves import HazardCurves
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime_law.corrosion_rates import corrosion_rates
+from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.support.outcome import Estimate, Outcome
 
 

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from bayespipe.calibration.reduction.free_terms import walk_step
-from bayespipe.lifetime.curves import HazardCurves
+from bayespipe.calibration.terms.random_walk import walk_step
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.pipes_in_service import PipesInService, calendar_years
+from bayespipe.lifetime.pipes_in_service import PipesInService
 from bayespipe.lifetime_law.cohort import Cohort
+from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.study.quantities import JOINT_VARIABLES, MODE_DRIFT, MODE_LEVELS
 from bayespipe.support.arrays import Floats, Indices
-from bayespipe.support.dates import decimal_years
 from bayespipe.support.failure_modes import MODES
 from bayespipe.support.outcome import QUANTILES, Outcome
 
@@ -90,29 +89,29 @@ def mode_shares(curves: HazardCurves, classes: Indices, ages: np.ndarray, drift:
 
 def fitted_drift(draws: Draws, step: Indices) -> Floats:
     """Return the drift of the modes' log shares in these steps, with shape (draw, step, mode). It is 0 without one."""
-    if draws.mode_effect is None or not draws.mode_effect.size:
+    if "mode_effect" not in draws.effects:
         return np.zeros((len(draws.thetas), len(step), len(MODES)))
-    return np.swapaxes(draws.mode_effect, 1, 2)[:, step]
+    return np.swapaxes(draws.effects["mode_effect"], 1, 2)[:, step]
 
 
 def coming_drift(draws: Draws, calendar: Indices, rng: np.random.Generator) -> Floats:
     """As `fitted_drift`, for rising `calendar` years. The walk goes on from the last step that had a typed break."""
-    steps, latest = draws.exposure.labels["mode_step"], fitted_drift(draws, np.full(len(calendar), -1))
-    if not len(steps):
+    types, latest = draws.exposure.types, fitted_drift(draws, np.full(len(calendar), -1))
+    if not (types and types.drift):
         return latest
-    gaps = np.diff(np.append(steps[-1], walk_step(calendar.astype(float)))).clip(0)[:, None]
+    gaps = np.diff(np.append(types.steps[-1], walk_step(calendar.astype(float)))).clip(0)[:, None]
     walk = (np.sqrt(gaps) * rng.standard_normal(latest.shape)).cumsum(axis=1)
-    return latest + draws.exposure.cohort.draws_of(MODE_DRIFT, draws.thetas)[:, None, None] * walk
+    return latest + draws.values[MODE_DRIFT][:, None, None] * walk
 
 
 def _network_shares(draws: Draws, ahead: Indices, rng: np.random.Generator) -> Floats:
     """Return the shares with shape (draw, year, mode). With no pipe in service, they are of those that broke."""
     exposure, in_service = draws.exposure, PipesInService.from_draws(draws)
     draws = in_service.draws
-    drift = coming_drift(draws, calendar_years(decimal_years([exposure.end])[0], 1) + ahead, rng)
+    drift = coming_drift(draws, draws.first_year + ahead, rng)
     breaks = np.zeros(drift.shape)
     for batch in in_service.batches():
-        expected = (batch.shape * batch.scale).sum(axis=1, keepdims=True) * batch.hazard(draws.curves, ahead)
+        expected = (batch.shape * batch.scale).sum(axis=1, keepdims=True) * batch.hazard(ahead)
         breaks += expected[..., None] * mode_shares(draws.curves, np.array(batch.pipe_class), batch.age + ahead, drift)
     if in_service.pipes.empty:
         for group, period in zip(*np.nonzero(exposure.breaks), strict=True):

@@ -5,20 +5,28 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from pydantic import Field
 
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import RATE_METRES
-from bayespipe.lifetime.pipes_in_service import PipesInService, calendar_years, side_by_side
-from bayespipe.lifetime.year_multipliers import YearMultipliers
-from bayespipe.support.arrays import Floats, Indices
-from bayespipe.support.dates import decimal_years
+from bayespipe.lifetime.pipes_in_service import PipesInService
+from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import QUANTILES, Outcome
 
 OUTLOOK_YEARS = 50
 SIZE_EDGES_MM = (175, 325)  # between small, middling and large mains
 MOST_GROUPS = 12
 GROUP_KEYS = ["material", "size", "decade"]
+_DESCRIPTION = {
+    "decade": ("decade", "first"),
+    "least_mm": ("diameter_mm", "min"),
+    "greatest_mm": ("diameter_mm", "max"),
+    "pipes": ("pipe_id", "size"),
+    "metres": ("length_m", "sum"),
+    "breaks_seen": ("breaks", "sum"),
+    "expected": ("expected", "sum"),
+}
 
 
 class LimitYears(Outcome):
@@ -97,74 +105,65 @@ def group_keys(pipes: pd.DataFrame) -> pd.DataFrame:
     return pipes[["material"]].assign(size=size, decade=pipes["installed"].dt.year // 10 * 10)
 
 
-def outlook_of(parts: Sequence[Draws], ranked: pd.DataFrame, limit: float, rng: np.random.Generator) -> Outlook | None:
-    """Return the outlook of one inventory's fit, or of a network's several. None if no pipe is in service.
+def simulate_outlook(
+    draws: Draws, ranked: pd.DataFrame, rng: np.random.Generator, shared: int | None = None
+) -> xr.Dataset | None:
+    """Simulate the breaks of each leading group, and of the rest of each material. None with no listed pipe in service.
 
-    `ranked` has each pipe's expected breaks, and `limit` is in breaks for 100 km and a year.
+    `ranked` has each pipe's expected breaks, and `shared` is as in `predict`. The result has the `means` by part and
+    year, their draws in `drawn`, and what describes each part. Those of a network's components add up.
     """
-    if parts[0].exposure.kind != "inventory" or ranked.empty:
+    if draws.exposure.kind != "inventory" or ranked.empty:
         return None
-    fits, shared = side_by_side(parts), int(rng.integers(2**63))
-    years = calendar_years(decimal_years([parts[0].exposure.end])[0], OUTLOOK_YEARS + 1)
-    pipes = pd.concat([fit.pipes for fit in fits], ignore_index=True)
-    keys = group_keys(pipes)
-    group, (material, names) = keys.groupby(GROUP_KEYS).ngroup().to_numpy(), pd.factorize(pipes["material"])
-    expected = pipes["pipe_id"].map(ranked.set_index("pipe_id")["expected_breaks"])
+    in_service, ahead = PipesInService.from_draws(draws), np.arange(OUTLOOK_YEARS + 1)
+    keys, years = group_keys(in_service.pipes), draws.first_year + ahead
+    group = keys.groupby(GROUP_KEYS).ngroup()
+    expected = in_service.pipes["pipe_id"].map(ranked.set_index("pipe_id")["expected_breaks"])
     leading = np.argsort(-np.bincount(group, expected), kind="stable")[:MOST_GROUPS]
-    # Each leading group is summed on its own, and so is the rest of each material.
-    place = pd.Index(leading).get_indexer(group)
-    place, edges = np.where(place < 0, len(leading) + material, place), np.cumsum([len(fit.pipes) for fit in fits])
-    means, drawn = (
-        np.zeros((place.max() + 1, len(years))),
-        np.zeros((place.max() + 1, len(fits[0].draws.thetas), len(years))),
-    )
-    for fit, places in zip(fits, np.split(place, edges[:-1]), strict=True):
-        _add_breaks(fit, places, YearMultipliers.coming(fit.draws, years, rng, shared), means, drawn, rng)
+    by_part = in_service.pipes.assign(
+        decade=keys["decade"], expected=expected, group=group.where(group.isin(leading), -1)
+    ).groupby(["material", "group"])
+    parts, part_of = by_part.agg(**_DESCRIPTION).reset_index().rename_axis("part"), by_part.ngroup().to_numpy()
+    multipliers = in_service.draws.coming_years(years, rng, shared)
+    means, drawn = np.zeros((len(parts), len(years))), np.zeros((len(parts), *multipliers.underlying.shape))
+    for batch in in_service.batches():
+        hazard, sizes = batch.hazard(ahead), batch.sizes(rng)
+        mean, underlying = batch.mean(hazard * multipliers.expected), hazard * multipliers.underlying
+        for part in np.unique(part_of[batch.rows]):
+            here = part_of[batch.rows] == part
+            means[part] += mean[here].sum(axis=0)
+            drawn[part] += sizes[:, here].sum(axis=1, keepdims=True) * underlying
+    described = {name: ("part", np.array(column.tolist())) for name, column in parts.items()}
+    breaks = {"means": (("part", "year"), means), "drawn": (("part", "draw", "year"), drawn)}
+    return xr.Dataset(described | breaks, {"year": years})
 
-    def rates(rows: np.ndarray) -> Rates:
-        places = np.unique(place[rows])
-        return Rates.from_breaks(
-            means[places].sum(axis=0), drawn[places].sum(axis=0), pipes["length_m"][rows].sum(), years[0]
-        )
+
+def outlook_of(simulated: Sequence[xr.Dataset], limit: float) -> Outlook:
+    """Add up what `simulate_outlook` gave for each component. `limit` is in breaks for 100 km and a year."""
+    parts = xr.concat(simulated, "part")
+    materials, leading = parts["material"].to_numpy(), np.flatnonzero(parts["group"] >= 0)
+    leading = leading[np.argsort(-parts["expected"].to_numpy()[leading], kind="stable")[:MOST_GROUPS]]
+
+    def rates(rows: np.ndarray | list[int] | slice) -> Rates:
+        means, drawn, metres = (parts[name].to_numpy()[rows].sum(axis=0) for name in ("means", "drawn", "metres"))
+        return Rates.from_breaks(means, drawn, metres, int(parts["year"][0]))
 
     def described(at: int) -> PipeGroup:
-        members, curve = pipes[place == at], rates(place == at)
+        part, curve = parts.isel(part=at, year=0, draw=0), rates([at])
         return PipeGroup(
-            material=members["material"].iloc[0],
-            diameter_mm=(members["diameter_mm"].min(), members["diameter_mm"].max()),
-            decade=keys["decade"][members.index[0]],
-            pipes=len(members),
-            length_km=members["length_m"].sum() / 1000,
-            breaks_seen=members["breaks"].sum(),
-            share=means[at, 0] / max(means[:, 0].sum(), 1e-300),
+            **{name: part[name].item() for name in ("material", "decade", "pipes", "breaks_seen")},
+            diameter_mm=(part["least_mm"].item(), part["greatest_mm"].item()),
+            length_km=part["metres"].item() / 1000,
+            share=part["means"].item() / max(parts["means"][:, 0].sum().item(), 1e-300),
             rates=curve,
             passes_limit=curve.passing(limit),
         )
 
-    whole = rates(place >= 0)
+    whole, names = rates(slice(None)), np.unique(materials).tolist()
     return Outlook(
-        length_km=pipes["length_m"].sum() / 1000,
+        length_km=parts["metres"].sum().item() / 1000,
         rates=whole,
         passes_limit=whole.passing(limit),
-        groups=sorted(map(described, range(len(leading))), key=lambda one: -one.share),
-        by_material={name: rates(material == at) for at, name in enumerate(names) if len(names) > 1},
+        groups=sorted(map(described, leading.tolist()), key=lambda one: -one.share),
+        by_material={name: rates(materials == name) for name in names if len(names) > 1},
     )
-
-
-def _add_breaks(
-    fit: PipesInService,
-    places: Indices,
-    multipliers: YearMultipliers,
-    means: Floats,
-    drawn: Floats,
-    rng: np.random.Generator,
-) -> None:
-    """Add each pipe's breaks at its place in `means`, as (place, year), and in `drawn`, as (place, draw, year)."""
-    ahead = np.arange(means.shape[1])
-    for batch in fit.batches():
-        hazard, sizes = batch.hazard(fit.draws.curves, ahead), batch.sizes(rng)
-        mean, underlying = batch.mean(hazard * multipliers.expected), hazard * multipliers.underlying
-        for place in np.unique(places[batch.rows]):
-            here = places[batch.rows] == place
-            means[place] += mean[here].sum(axis=0)
-            drawn[place] += sizes[:, here].sum(axis=1, keepdims=True) * underlying

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayespipe.lifetime.curves import HazardCurves
 from bayespipe.lifetime.draws import Draws
+from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.support.arrays import Floats, Indices
 
 # A network so large has narrow posteriors, and its intervals come from the years and the counts, which are replicated.
@@ -18,14 +18,15 @@ BATCH_SIZE = 2000
 
 @dataclass(frozen=True)
 class PipeBatch:
-    """Pipes of one class, with the same covariates, step of year laid and age to a quarter year."""
+    """Pipes of one class, with the same key in each term and the same age to a quarter year."""
 
     rows: Indices
     """Their positions in `PipesInService.pipes`."""
     pipe_class: int
     age: float
-    factor: Floats
-    """The factor on their hazard from the covariates and free terms, with shape (draw, 1)."""
+    draws: Draws
+    group: int
+    """That of one of them, whose terms are those of all."""
     shape: Floats
     """A pipe's size is its unit lengths times its frailty. Given its own breaks, that has a gamma distribution.
 
@@ -33,10 +34,17 @@ class PipeBatch:
     """
     scale: Floats
 
-    def hazard(self, curves: HazardCurves, ahead: Floats | Indices) -> Floats:
-        """Return the breaks that a size of 1 expects in average years that start `ahead` years on, as (draw, year)."""
-        ends = curves.at(np.array(self.pipe_class), self.age + np.stack([ahead, ahead + 1.0]))
-        return (ends[:, 1] - ends[:, 0]) * self.factor
+    def hazard(
+        self, ahead: Floats | Indices, *, calendar: Indices | None = None, curves: HazardCurves | None = None
+    ) -> Floats:
+        """Return the breaks that a size of 1 expects in average years that start `ahead` years on, as (draw, year).
+
+        `calendar` names those years, where they are not whole ones from the end of the records. Other `curves` may
+        take the place of the fitted ones.
+        """
+        ends = (curves or self.draws.curves).at(np.array(self.pipe_class), self.age + np.stack([ahead, ahead + 1.0]))
+        years = self.draws.first_year + ahead.astype(np.intp) if calendar is None else calendar
+        return (ends[:, 1] - ends[:, 0]) * self.draws.factors.at(years, groups=slice(self.group, self.group + 1))[:, 0]
 
     def mean(self, hazard: Floats) -> Floats:
         """Return the breaks to expect under that `hazard`, with shape (pipe, year)."""
@@ -65,17 +73,17 @@ class PipesInService:
         """Yield every pipe once, in batches that share a hazard."""
         draws, exposure = self.draws, self.draws.exposure
         group, unit_lengths, seen = (self.pipes[name].to_numpy() for name in ("group", "unit_lengths", "breaks"))
-        alike = np.column_stack([exposure.group_powers, exposure.free.group_step])
+        alike = np.column_stack([exposure.group_class, *(term.key_of_group for term in exposure.pipe_terms)])
         pattern = np.unique(alike, axis=0, return_inverse=True)[1].ravel()
         quarters = (4 * self.pipes["age_now"].to_numpy().clip(0)).round()
-        kinds = pd.DataFrame({"class": exposure.group_class[group], "pattern": pattern[group], "age": quarters})
+        kinds = pd.DataFrame({"class": exposure.group_class[group], "pattern": pattern[group]})
+        kinds = kinds.assign(cohort=exposure.pipe_cohorts[self.pipes.index].codes, age=quarters)
         # With a break log alone, the size of each group is known from its breaks and nothing else.
         prior = 1 / draws.frailty_variance if exposure.kind == "inventory" else np.zeros((len(draws.thetas), 1))
-        for (pipe_class, _, quarter), members in sorted(kinds.groupby(list(kinds)).indices.items()):
+        for (pipe_class, *_, quarter), members in sorted(kinds.groupby(list(kinds)).indices.items()):
             for rows in np.array_split(members, len(members) // BATCH_SIZE + 1):
                 scale = unit_lengths[rows] / (prior + unit_lengths[rows] * draws.expected_so_far[:, group[rows]])
-                factor = draws.factors[:, group[rows[:1]]]
-                yield PipeBatch(rows, int(pipe_class), quarter / 4, factor, prior + seen[rows], scale)
+                yield PipeBatch(rows, int(pipe_class), quarter / 4, draws, group[rows[0]], prior + seen[rows], scale)
 
 
 def side_by_side(parts: Sequence[Draws]) -> list[PipesInService]:
@@ -88,11 +96,6 @@ def side_by_side(parts: Sequence[Draws]) -> list[PipesInService]:
 def draws_to_use(pipes: int) -> int:
     """Return how many draws a network of so many pipes is forecast from."""
     return max(FEWEST_DRAWS, MOST_DRAWS_BY_PIPES // max(pipes, 1))
-
-
-def calendar_years(start: float, count: int) -> Indices:
-    """The calendar year that holds most of each year from `start`."""
-    return int(start + 0.5) + np.arange(count)
 
 
 def poisson(rates: Floats, rng: np.random.Generator) -> np.ndarray:

@@ -5,16 +5,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayespipe.calibration.model.effects import mean_one
-from bayespipe.calibration.reduction.free_terms import FreeTerms
 from bayespipe.calibration.sampling.plausibility import check_sound_when_new
+from bayespipe.calibration.terms.factors import Factors
+from bayespipe.calibration.terms.free_terms import listed_terms, outside_terms
+from bayespipe.calibration.terms.term import Values
+from bayespipe.calibration.terms.years import mean_one
 from bayespipe.errors import InputError
 from bayespipe.lifetime_law.choice import law_for
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.mode_terms import mode_factors
 from bayespipe.lifetime_law.monte_carlo import failure_ages
+from bayespipe.lifetime_law.quadrature import dense_rules
 from bayespipe.study.presets import with_record_variables
-from bayespipe.study.quantities import BREAK_VARIABLES, DRIFT, FREE_TERMS, MODE_LEVELS, MODE_VARIABLES, YEAR_LAID_SD
+from bayespipe.study.quantities import BREAK_VARIABLES, DRIFT, FREE_TERMS, MODE_LEVELS, MODE_VARIABLES
 from bayespipe.study.schema import Study
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.failure_modes import JOINT
@@ -37,6 +40,8 @@ class _Network(NamedTuple):
 
 def simulate_records(study: Study, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
     """An inventory and its break log. The true value of each variable is its mean in the study."""
+    if outside := outside_terms(study):
+        raise InputError(f'Records cannot be simulated with the term "{outside[0].name}". Take it out of free_terms.')
     of_modes = MODE_VARIABLES if study.failure_modes else ()
     study = with_record_variables(
         study, [*BREAK_VARIABLES, *(FREE_TERMS[term] for term in study.free_terms), *of_modes]
@@ -52,7 +57,7 @@ def simulate_records(study: Study, rng: np.random.Generator) -> tuple[pd.DataFra
         }
     )
     cohort, pipe_class = Cohort.from_pipes(study, pipes, law=law_for(study))
-    check_sound_when_new(cohort)
+    check_sound_when_new(cohort, dense_rules(cohort))
     laid, variance = pipes["year_laid"].to_numpy(), variables["frailty_cov"].mean_in("") ** 2
     frailty = rng.gamma(1 / variance, variance, plan.pipes) if variance else 1.0
     multipliers = np.exp(
@@ -63,7 +68,7 @@ def simulate_records(study: Study, rng: np.random.Generator) -> tuple[pd.DataFra
         walk = variables[DRIFT].mean_in("") * rng.standard_normal(len(multipliers)).cumsum()
         weights = watched.sum(axis=0) if "level" in study.free_terms else None
         multipliers *= np.exp(walk - np.average(walk, weights=weights))
-    factors = frailty * _free_factors(cohort, pipes, watched.sum(axis=1), rng)
+    factors = frailty * _free_factors(cohort, pipes, watched, rng)
     sizes = factors * pipes["length_m"].to_numpy() / study.unit_length_m
     network = _Network(pipe_class, laid, sizes, multipliers)
     if study.failure_modes:
@@ -120,13 +125,16 @@ def _joint_failures(cohort: Cohort, network: _Network, rng: np.random.Generator)
 
 def _free_factors(cohort: Cohort, pipes: pd.DataFrame, exposure: Floats, rng: np.random.Generator) -> Floats:
     """Return the factor on each pipe's break rate from the level, its diameter, and a walk over the years laid."""
-    study = cohort.study
-    variables = tuple(FREE_TERMS[term] for term in study.free_terms if study.eras or term != "diameter")
-    free = FreeTerms.from_groups(variables, pipes["diameter_mm"].to_numpy(), pipes["year_laid"].to_numpy(), exposure)
-    walk = None
-    if len(free.steps):
-        walk = study.variables[YEAR_LAID_SD].mean_in("") * free.walk_root @ rng.standard_normal(len(free.steps))
-    return np.exp(free.log_factors(cohort, cohort.centre, walk))
+    study, effects = cohort.study, {}
+    described = pipes.assign(installed=pd.to_datetime(pipes["year_laid"].astype(str), format="%Y"))
+    described = described if study.eras else described.assign(diameter_mm=study.typical_pipe.diameter_mm)
+    kinds = [kind for kind in listed_terms(study) if not kind.by_year and kind.is_carried_by("inventory", described)]
+    terms = [kind.from_groups(kind.keys_of(described), exposure) for kind in kinds]
+    values = Values.from_draws(cohort, cohort.centre)
+    for effect in filter(None, (term.effect for term in terms)):
+        normal = effect.scaled(values, rng.standard_normal(len(effect.labels)))
+        effects[effect.stored_name] = effect.from_normal(values, normal)[None]
+    return Factors(terms, Values.from_draws(cohort, cohort.centre[None], effects), len(pipes)).steady[0]
 
 
 def _repaired_failures(

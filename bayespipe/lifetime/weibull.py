@@ -12,12 +12,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
+from bayespipe.calibration.model.baselines.weibull import LOG_SHAPE_PRIOR
 from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import Estimate, Outcome
 
 Numbers = Floats | float
 SHAPES = (0.05, 100.0)
-LOG_SHAPE_PRIOR = (0.7, 1.0)  # mean and deviation: shapes of 0.4 to 10
 SHAPE_POINTS, LOCATION_POINTS, DRAWS = 120, 40, 4000
 MOST_AGES = 3000
 LISTED_AGES = (0, 25, 50, 75, 100)

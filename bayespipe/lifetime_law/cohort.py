@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.lifetime_law.covariate_terms import CovariateTerm
+from bayespipe.lifetime_law.covariate_coding import CovariateCoding
 from bayespipe.lifetime_law.equivalent_loads import equivalent_z_scores
 from bayespipe.lifetime_law.law import SCORE, LifetimeLaw
 from bayespipe.physics.corrosion import DEPTH_SCALES
@@ -18,6 +18,7 @@ from bayespipe.physics.trends import COV
 from bayespipe.study.covariates import CORROSION, HAZARD
 from bayespipe.study.parameters import Parameter, parameters_of
 from bayespipe.study.schema import Study, correlation_matrix
+from bayespipe.study.statistical import StatisticalStudy, takes_sizes_from_records
 from bayespipe.support.arrays import Floats, Indices
 
 # Measured values with more levels than this are rounded, in steps of these relative sizes.
@@ -33,11 +34,12 @@ class Cohort:
     """
 
     study: Study
-    law: LifetimeLaw
+    physics: LifetimeLaw | None
+    """None for a `StatisticalStudy`."""
     classes: pd.DataFrame
     """A row for each class: era, diameter_mm, wall_mm, any recorded pressure_mpa, and the codes of the covariates."""
     parameters: tuple[Parameter, ...]
-    terms: tuple[CovariateTerm, ...] = ()
+    codings: tuple[CovariateCoding, ...] = ()
 
     @classmethod
     def from_pipes(
@@ -59,18 +61,21 @@ class Cohort:
         )
         parameters = parameters_of(study, [*study.physical_variables, *extra], eras)
         taken = {"year_effect", "year_laid_effect", "scores", "chain", "draw", "year", "year_laid"}
-        taken |= {parameter.name for parameter in parameters} | ({"mode_effect"} if study.failure_modes else set())
-        terms = (
+        taken |= {*extra, *(parameter.name for parameter in parameters)} | (
+            {"mode_effect"} if study.failure_modes else set()
+        )
+        codings = (
             ()
             if weights is None
             else tuple(
-                CovariateTerm.from_column(covariate, pipes, weights, taken) for covariate in study.all_covariates
+                CovariateCoding.from_column(covariate, pipes, weights, taken) for covariate in study.all_covariates
             )
         )
-        parameters += tuple(parameter for term in terms for parameter in term.parameters)
-        cohort, pipe_class = cls(
-            study, law or LifetimeLaw.from_study(study), pd.DataFrame(), parameters, terms
-        ).classified(pipes)
+        parameters += tuple(parameter for coding in codings for parameter in coding.parameters)
+        if isinstance(study, StatisticalStudy):
+            return cls(study, None, pd.DataFrame(), parameters, codings).classified(pipes)
+        law = law or LifetimeLaw.from_study(study)
+        cohort, pipe_class = cls(study, law, pd.DataFrame(), parameters, codings).classified(pipes)
         for pipe in cohort.classes.drop_duplicates(["era", "diameter_mm", "wall_mm"]).itertuples():
             if faults := study.faults(pipe.era, pipe.diameter_mm, pipe.wall_mm):
                 raise InputError(f"The study cannot describe the {pipe.diameter_mm:g} mm pipes: {faults[0]}.")
@@ -85,19 +90,25 @@ class Cohort:
                 table[column] = table[column].groupby(steps).transform("median")
         if "pressure" not in study.physical_variables or not study.eras:
             table["pressure_mpa"] = np.nan
-        if not study.eras:  # the study's one pipe stands for all
+        if not takes_sizes_from_records(study):
             for column, name in (("diameter_mm", "diameter"), ("wall_mm", "wall_thickness")):
                 table[column] = study.variables[name].mean_in("") if name in study.variables else np.nan
         table.insert(0, "era", study.era_index(pipes["year_laid"]))
         for index, era in enumerate(study.eras):
             unknown = (table["era"] == index) & table["wall_mm"].isna()
             table.loc[unknown, "wall_mm"] = era.wall_at(table.loc[unknown, "diameter_mm"]).round(2)
-        for term in self.physical_terms:
-            table[term.key] = term.codes(pipes)
+        for coding in self.physical_codings:
+            table[coding.key] = coding.codes(pipes)
         grouped = table.groupby(list(table.columns), dropna=False)
         classes = grouped.size().index.to_frame(index=False)
         classes["era"] = [study.eras[index].name if study.eras else "" for index in classes["era"]]
         return replace(self, classes=classes), grouped.ngroup().to_numpy()
+
+    @property
+    def law(self) -> LifetimeLaw:
+        """The `physics`, for code that only a physical baseline reaches."""
+        assert self.physics is not None
+        return self.physics
 
     def only(self, index: int) -> "Cohort":
         """Return a cohort of one of the classes."""
@@ -107,28 +118,31 @@ class Cohort:
     def risks(self) -> list["Cohort"]:
         """The sources of its physical hazard: itself, or the same pipes under each physical failure mode alone."""
         pairs = zip(self.study.mode_studies.values(), self.law.mode_laws, strict=True)
-        return [replace(self, study=study, law=law) for study, law in pairs] or [self]
+        return [replace(self, study=study, physics=law) for study, law in pairs] or [self]
 
     @property
-    def physical_terms(self) -> list[CovariateTerm]:
+    def physical_codings(self) -> list[CovariateCoding]:
         """The covariates that multiply a physical variable."""
-        return [term for term in self.terms if term.covariate.acts_on != HAZARD]
+        return [coding for coding in self.codings if coding.covariate.acts_on != HAZARD]
 
     @property
-    def hazard_terms(self) -> list[CovariateTerm]:
+    def hazard_codings(self) -> list[CovariateCoding]:
         """The covariates that multiply the hazard."""
-        return [term for term in self.terms if term.covariate.acts_on == HAZARD]
+        return [coding for coding in self.codings if coding.covariate.acts_on == HAZARD]
 
     @cached_property
     def labels(self) -> list[str]:
         """Each class's cohort: its value of the study's `by`, or else the material."""
         if self.study.by is None:
             return [self.study.material] * len(self.classes)
-        return [self.terms[0].describe(code) for code in self.classes[self.terms[0].key]]
+        return [self.codings[0].describe(code) for code in self.classes[self.codings[0].key]]
 
     def covariates(self, index: int) -> dict[str, str]:
         """Return one class's values of the covariates that act on the physics."""
-        return {term.covariate.column: term.describe(self.classes[term.key][index]) for term in self.physical_terms}
+        return {
+            coding.covariate.column: coding.describe(self.classes[coding.key][index])
+            for coding in self.physical_codings
+        }
 
     @property
     def centre(self) -> Floats:
@@ -154,16 +168,6 @@ class Cohort:
         mean, deviation = self.study.variables[name].marginal(era or "", signed=True).nominal_moments
         return mean if role == "mean" else deviation / mean, len(self.parameters)
 
-    def variable_inputs(self, prefix: str, *names: str) -> dict[str, np.ndarray]:
-        """Return `constant_and_index` of each variable, as arrays named PREFIX_constant and PREFIX_index."""
-        constant, theta_index = zip(*map(self.constant_and_index, names), strict=True)
-        return {f"{prefix}_constant": np.array(constant, dtype=float), f"{prefix}_index": np.array(theta_index)}
-
-    def draws_of(self, name: str, thetas: Floats, era: str | None = None, role: str = "mean") -> Floats:
-        """Return a variable's mean or cov in each row of `thetas`, whether it was fitted or fixed."""
-        constant, theta_index = self.constant_and_index(name, era, role)
-        return thetas[..., theta_index] if theta_index < len(self.parameters) else np.full(thetas.shape[:-1], constant)
-
     @cached_property
     def mean_factors(self) -> tuple[Floats, Indices]:
         """The constants and indices of every mean, as in `constant_and_index`. Both have shape (class, input)."""
@@ -187,9 +191,9 @@ class Cohort:
                     constant[row, column] = 1.0 if mean == 0 and given in self.scattered else mean
         return constant, theta_index
 
-    def scaled_by(self, term: CovariateTerm) -> list[str]:
-        """The model's variables that a physical term multiplies."""
-        model, target = self.law.model, term.covariate.acts_on
+    def scaled_by(self, coding: CovariateCoding) -> list[str]:
+        """The model's variables that a physical coding multiplies."""
+        model, target = self.law.model, coding.covariate.acts_on
         if target != CORROSION:
             return [name for name in model.variables if self.study.name_of(name) == target]
         if model.corrodes:
@@ -200,9 +204,9 @@ class Cohort:
     def exponents(self) -> Floats:
         """The power of each parameter in the covariates' factor on each mean, with shape (class, input, parameter)."""
         powers = np.zeros((len(self.classes), len(self.law.inputs), len(self.parameters)))
-        for term in self.physical_terms:
-            columns = [self.law.inputs.index(name) for name in self.scaled_by(term)]
-            powers[:, columns] += term.exponents(self.classes[term.key].to_numpy(), self.parameters)[:, None]
+        for coding in self.physical_codings:
+            columns = [self.law.inputs.index(name) for name in self.scaled_by(coding)]
+            powers[:, columns] += coding.exponents(self.classes[coding.key].to_numpy(), self.parameters)[:, None]
         return powers
 
     def means(self, theta: Floats, classes: int | slice = slice(None)) -> Floats:
@@ -211,7 +215,7 @@ class Cohort:
         means = constant[classes] * np.concatenate([theta, np.ones((*theta.shape[:-1], 1))], axis=-1).take(
             theta_index[classes], axis=-1
         )
-        return means * np.exp(np.inner(np.log(theta), self.exponents[classes])) if self.physical_terms else means
+        return means * np.exp(np.inner(np.log(theta), self.exponents[classes])) if self.physical_codings else means
 
     @cached_property
     def _eras(self) -> tuple[Indices, list[str]]:

@@ -43,15 +43,11 @@ def failure(means, ages, tilts, starts, multiples, weights, load_axis_zs):
 
 
 def _in_memory(memory, table):
-    given = vector(memory, table, 3)
-    starts = np.empty(len(given), np.int64)
-    for index in range(len(given)):
-        starts[index] = given[index]
     chances, slopes = _chances(
         matrix(memory, table, 0),
         matrix(memory, table, 1),
         cube(memory, table, 2),
-        starts,
+        vector(memory, table, 3).astype(np.int64),
         matrix(memory, table, 4),
         vector(memory, table, 5),
         vector(memory, table, 6),
@@ -89,10 +85,10 @@ def paired_probits(ages, values):
     return results
 """
 _BY_DEPTH = """\
-from bayespipe.lifetime_law.depth_loops import Formulas, make_kernels, tilted_lengths, with_tilt
+from bayespipe.lifetime_law.depth_loops import make_kernels, tilted_lengths, with_tilt
 from bayespipe.lifetime_law.{link} as link
 
-_probits, _weighted_failure = make_kernels(Formulas(depth_gradient, structural, structural_gradient), link, **{form})
+_probits, _weighted_failure = make_kernels(depth_gradient, structural, structural_gradient, link, **{form})
 """
 _DENSITIES = """\
 from bayespipe.lifetime_law.ring_loops import make_log_densities, weighted_by, with_densities
@@ -156,7 +152,7 @@ def kernels(law: LifetimeLaw) -> ModuleType:
             lanes_source("structural_gradient", structural, pit_depth, inputs, gradient=True, slope=True),
         ]
         form = {"scatter_at": law.spread_at, "capped": capped, "monotone": model.monotone}
-        binding = _BY_DEPTH.format(link=_LINKS[model.process], form=form) + _DENSITIES * law.nodes_by_depth
+        binding = _BY_DEPTH.format(link=_LINKS[model.process], form=form) + (_DENSITIES if law.nodes_by_depth else "")
         failure = _FAILURE_WITH_DENSITIES if law.nodes_by_depth else _FAILURE_WITH_TILT
     sources = [f"@inlined\n{source}\n" for source in formulas] + [f"@called\n{source}\n" for source in in_lanes]
     loops = source_digest(*_LOOP_FILES)

@@ -14,7 +14,7 @@ would lose a tiny chance beside the lengths that fail when new. Its other argume
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -28,14 +28,6 @@ from bayespipe.support.arrays import Array
 NO_PIT = 1e-20  # a floor under the logarithm
 
 
-class Formulas(NamedTuple):
-    """The law's formulas, on lanes. The depth is a function of the age, and the structural margin of the depth."""
-
-    depth_gradient: Callable[..., Lanes]
-    structural: Callable[..., Lanes]
-    structural_gradient: Callable[..., Lanes]
-
-
 @inlined
 def lognormal_probit(log_depth: Lanes, log_critical: float, scatter: float) -> tuple[Lanes, float, float, Lanes]:
     """Return the probit of having failed, and its derivatives in ln depth, ln c* and ln `scatter`."""
@@ -44,19 +36,22 @@ def lognormal_probit(log_depth: Lanes, log_critical: float, scatter: float) -> t
 
 
 def make_kernels(
-    formulas: Formulas,
+    depth_gradient: Callable[..., Lanes],
+    structural: Callable[..., Lanes],
+    structural_gradient: Callable[..., Lanes],
     link: Callable[..., tuple[Lanes, ...]],
     *,
     scatter_at: int,
     capped: bool,
     monotone: bool,
 ) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Return the kernels `probits` and `weighted_failure` for these formulas.
+    """Return the kernels `probits` and `weighted_failure` for these formulas, on lanes.
 
+    The depth is a function of the age, and the structural margin of the depth.
     A length's values are the corrosion variables, then the pit scatter at `scatter_at`, the wall, and the rest.
     `link` gives the probit, as `lognormal_probit` does.
     """
-    (depth_gradient, structural, structural_gradient), wall_at = formulas, scatter_at + 1
+    wall_at = scatter_at + 1
     critical_depth = make_search(structural, wall_at, capped, monotone)
     first_structural = wall_at * (capped and monotone)
 
@@ -81,7 +76,7 @@ def make_kernels(
             if length % LANES == 0:
                 fill_lanes(lengths, values, length)
                 log_critical = log(critical_depth(lengths))
-            if _corrodes_anew(one, values, length, 0, scatter_at):
+            if _load_corrosion_inputs(one, values, length, 0, scatter_at):
                 for block in range(blocks):
                     put(depths, block, log_depth(one, unused, ages, block * LANES, np.intp(1)))
             critical, scatter = lane_of(log_critical, length % LANES), values[length, scatter_at]
@@ -129,7 +124,7 @@ def make_kernels(
                     put(failing, index, 0.0)
                     put(lasting, index, 0.0)
                 for length in range(starts[pipe_class], starts[pipe_class + 1]):
-                    if _corrodes_anew(one, values, length, starts[pipe_class], scatter_at):
+                    if _load_corrosion_inputs(one, values, length, starts[pipe_class], scatter_at):
                         depth_before = log_depth(one, before, class_ages, first, np.intp(2))
                         depth_after = log_depth(one, after, class_ages, first + 1, np.intp(2))
                     (block, lane), weight = divmod(length, LANES), weights[length] / total
@@ -247,7 +242,7 @@ def _weighted_mean(values: Array, weights: Array, first: int, last: int, mean: A
 
 
 @inlined
-def _corrodes_anew(table: Array, values: Array, length: int, first: int, count: int) -> bool:
+def _load_corrosion_inputs(table: Array, values: Array, length: int, first: int, count: int) -> bool:
     """Put a length's `count` corrosion variables in the `table`. Return whether they differ from the last length's."""
     differs = length == first
     for index in range(count):

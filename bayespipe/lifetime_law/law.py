@@ -47,7 +47,7 @@ class LifetimeLaw:
         model = study.model
         variables = {name: study.variables.get(study.name_of(name)) for name in model.variables}
         by_depth = pivot is None and _has_plain_span(study)
-        needed = [pivot, *[SPAN] * by_depth, *(trend.name for trend in model.trends if trend.moments)]
+        needed = [pivot, SPAN if by_depth else None, *(trend.name for trend in model.trends if trend.moments)]
         variables_with_cov_input = [
             (name, variable.distribution)
             for name, variable in variables.items()

@@ -19,6 +19,7 @@ from bayespipe.physics.trends import COV
 from bayespipe.reliability.paths import MOST_CORRELATION_LENGTHS, Paths
 from bayespipe.reliability.problem import Problem
 from bayespipe.support.arrays import Floats
+from bayespipe.support.caution import Caution, CautionKind
 from bayespipe.support.threads import in_threads
 
 BLOCKS, BLOCK, REPEATS = 8, 512, 4
@@ -28,6 +29,9 @@ WIDENINGS = (1.0, 2.0, 3.0, 5.0)
 YOUNG = 5.0  # years, added to two ages before their ratio is taken
 LARGEST_ERROR = 0.15
 USUAL_SPAN, PULL = 0.25, 1e-5  # a share of the life, which decides only where the process does not matter
+CONSTANT_PEAK = CautionKind(
+    "constant-peak", 310, "A load that varies is taken at a constant peak.", "Allow for the error in the lives."
+)
 
 
 @dataclass(frozen=True)
@@ -131,7 +135,7 @@ def equivalent_load_error(problem: Problem, equivalent_loads: EquivalentLoads) -
     return _PathSimulation.from_problem(problem).worst(equivalent_loads)
 
 
-def equivalent_load_cautions(cohort: Cohort, theta: Floats, pipe_class: int) -> list[str]:
+def equivalent_load_cautions(cohort: Cohort, theta: Floats, pipe_class: int) -> list[Caution]:
     """Say how well the loads, which were matched at the study's means, hold for one class at the fitted `theta`."""
     if not cohort.law.equivalent_loads:
         return []
@@ -145,6 +149,8 @@ def equivalent_load_cautions(cohort: Cohort, theta: Floats, pipe_class: int) -> 
     error = equivalent_load_error(problem.scaled(factors), cohort.law.equivalent_loads)
     names = " and ".join(name for name, _ in cohort.law.equivalent_loads)
     return [
-        f"The fit takes {names} at a constant peak, and follows no paths "
-        f"in time. For the commonest pipe, that moves failure ages by up to {error:.0%}, which no interval includes."
+        CONSTANT_PEAK.caution(
+            f"The fit takes {names} at a constant peak, and follows no paths in time. For the commonest pipe, "
+            f"that moves failure ages by up to {error:.0%}, which no interval includes."
+        )
     ]

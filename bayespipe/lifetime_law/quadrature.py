@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, optimize, special, stats
 
-from bayespipe.kernels.lane_math import normal_cdf, weighted_tails
+from bayespipe.kernels.lane_math import weighted_tails
 from bayespipe.kernels.lanes import LANES
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.compiled import kernels
@@ -55,6 +55,13 @@ class QuadratureRule:
     of each log mean, and the change in each log mean for a unit of that distance.
     """
 
+    def first(self, points: int) -> "QuadratureRule":
+        """Return the coarser dense rule that is made of this one's first `points`, which are a power of 2."""
+        weight = self.weight[:points]
+        return replace(
+            self, multiples=self.multiples[:points], weight=weight / weight.sum(), load_axis_z=self.load_axis_z[:points]
+        )
+
     def probits(self, thetas: Floats, ages: Floats) -> Iterator[tuple[Floats, Floats]]:
         """Yield the probits of having failed, as (row of `thetas`, length, age), and the factor on each weight.
 
@@ -97,6 +104,10 @@ class QuadratureRule:
         return failed, sound.clip(1e-300, 1)
 
 
+Quadrature = list[list[QuadratureRule]]
+"""For each of `Cohort.risks`, a rule for each class."""
+
+
 def dense_rule(cohort: Cohort, pipe_class: int, *, points: int = DENSE_POINTS, scramble: int = 0) -> QuadratureRule:
     """Sobol points, spread wider than the scatter and weighted back, so that the tails are well covered.
 
@@ -122,6 +133,12 @@ def dense_rule(cohort: Cohort, pipe_class: int, *, points: int = DENSE_POINTS, s
     )
 
 
+def dense_rules(cohort: Cohort, *, points: int = DENSE_POINTS, scramble: int = 0) -> Quadrature:
+    """Return `dense_rule` for all of a cohort."""
+    classes = range(len(cohort.classes))
+    return [[dense_rule(risk, index, points=points, scramble=scramble) for index in classes] for risk in cohort.risks]
+
+
 @lru_cache(maxsize=16)
 def _sobol_z_scores(dimensions: int, points: int, scramble: int) -> Floats:
     z_scores = special.ndtri(stats.qmc.Sobol(dimensions, rng=scramble).random(points).clip(1e-12, 1 - 1e-12))
@@ -130,21 +147,14 @@ def _sobol_z_scores(dimensions: int, points: int, scramble: int) -> Floats:
 
 
 def sparse_rule(
-    cohort: Cohort,
-    pipe_class: int,
-    thetas: Floats,
-    ages: Floats,
-    tolerance: Floats,
-    points: int = DENSE_POINTS,
-    *,
-    most_nodes: int = MOST_NODES,
+    dense: QuadratureRule, thetas: Floats, ages: Floats, tolerance: Floats, *, most_nodes: int = MOST_NODES
 ) -> QuadratureRule:
     """A rule that holds at these rising `ages` for each row of `thetas`, within that row's relative `tolerance`.
 
     It adds the length that best cuts the error, refits all the weights, and repeats. It may stop at `most_nodes` short
     of the tolerance, so each user of the rule checks it against the dense one.
     """
-    dense = _with_tilt(dense_rule(cohort, pipe_class, points=points), np.median(thetas, axis=0))
+    dense = _with_tilt(dense, np.median(thetas, axis=0))
     # For each row of `thetas`: the chance of failing before the first age, between each two ages, and after the last.
     # Those errors vanish for weights of any size, so further rows hold the size.
     error_count = len(thetas) * (len(ages) + 1)
@@ -152,7 +162,7 @@ def sparse_rule(
     errors, sizes = matrix[:error_count].reshape(len(thetas), len(ages) + 1, -1), matrix[error_count:]
     by_row = (pair for several in dense.probits(thetas, ages) for pair in zip(*several, strict=True))
     for shares, size, allowed, (probits, factor) in zip(errors, sizes, tolerance, by_row, strict=True):
-        shares[:-1], shares[-1], size[:] = normal_cdf(probits.T), 1, SIZE_WEIGHT * factor
+        shares[:-1], shares[-1], size[:] = special.ndtr(probits.T), 1, SIZE_WEIGHT * factor
         shares[1:] -= shares[:-1].copy()
         wanted = (shares @ (dense.weight * factor))[:, None]
         shares -= wanted

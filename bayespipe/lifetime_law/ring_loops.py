@@ -76,12 +76,5 @@ def weighted_by(logs: Array, starts: Array, weights: Array) -> Array:
 @njit(cache=True, error_model="numpy")
 def with_densities(sums: Array) -> tuple[Array, Array]:
     """Return the results of `failure`, from those of `weighted_failure` with each input as a leaning."""
-    classes, width, ages = len(sums), sums.shape[1] // 2, sums.shape[2]
-    chances, slopes = np.empty((classes, ages)), np.empty((classes, width, ages))
-    for pipe_class in range(classes):
-        for age in range(ages):
-            chances[pipe_class, age] = sums[pipe_class, 0, age]
-            for index in range(width):
-                at_fixed_weights = sums[pipe_class, 1 + index, age]
-                slopes[pipe_class, index, age] = at_fixed_weights + sums[pipe_class, 1 + width + index, age]
-    return chances, slopes
+    width = sums.shape[1] // 2
+    return sums[:, 0].copy(), sums[:, 1 : 1 + width] + sums[:, 1 + width :]

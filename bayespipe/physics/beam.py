@@ -2,7 +2,6 @@
 
 import math
 
-from bayespipe.physics.formula import Formula
 from bayespipe.physics.loads import crown_pressure, frost_load
 from bayespipe.physics.patch import ligament
 from bayespipe.physics.stress import thermal_stress
@@ -111,8 +110,3 @@ def ring_break_margin(
 
 
 RING_BREAK = "ring-break"
-BEAM_LIMIT_STATES = {
-    RING_BREAK: Formula(
-        ring_break_margin, "Beam theory, with the loads of Rajeev and Robert and of Rajani et al. (2000)"
-    )
-}

@@ -3,7 +3,7 @@
 `model_factor` multiplies the load effect, and carries the error of its model.
 """
 
-from bayespipe.physics.beam import BEAM_LIMIT_STATES
+from bayespipe.physics.beam import RING_BREAK, ring_break_margin
 from bayespipe.physics.burst import BURST_LIMIT_STATES
 from bayespipe.physics.concentration import Concentration
 from bayespipe.physics.concrete import CONCRETE_LIMIT_STATES
@@ -435,7 +435,9 @@ LIMIT_STATES = {
     "longitudinal-crack": Formula(longitudinal_crack_margin, "Mahmoodian (2013)", ranges=tabulated_depths),
     "circumferential-crack": Formula(circumferential_crack_margin, "Mahmoodian (2013)", ranges=tabulated_depths),
     "deflection": Formula(deflection_margin, "The Iowa formula, as in Rajeev and Robert"),
-    **BEAM_LIMIT_STATES,
+    RING_BREAK: Formula(
+        ring_break_margin, "Beam theory, with the loads of Rajeev and Robert and of Rajani et al. (2000)"
+    ),
     **DUCTILE_LIMIT_STATES,
     **BURST_LIMIT_STATES,
     **CONCRETE_LIMIT_STATES,

@@ -99,7 +99,8 @@ class PipeModel:
         """Those of the built-in formulas, none of which can be negative."""
         named = [name for formula, skip in self.formulas.values() for name in variables_of(formula.function, skip)]
         wall = ["wall_thickness"] if self.perforation or named else []
-        return tuple(dict.fromkeys([*self.corrosion_variables, *[self.spread] * self.corrodes, *wall, *named]))
+        of_pit = [*self.corrosion_variables, self.spread] if self.corrodes else []
+        return tuple(dict.fromkeys([*of_pit, *wall, *named]))
 
     @cached_property
     def variables(self) -> tuple[str, ...]:

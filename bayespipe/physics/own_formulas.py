@@ -22,6 +22,7 @@ Function = Callable[..., Tensor]
 PROBES = 256
 _REFERENCE = re.compile(r"python:(?P<name>\w+)\((?P<variables>(\w+(, \w+)*)?)\)@[0-9a-f]{8}")
 REGISTERED: dict[str, Function] = {}
+"""By reference: those functions, and the classes of any terms of the model that are defined outside the package."""
 
 
 def is_reference(text: str) -> bool:
@@ -80,8 +81,7 @@ def _stand_in(reference: str, function: Function | None) -> Function:
         raise InputError(
             f"This study uses the Python function {parts['name']}({', '.join(['...', *names])}), and no code is stored "
             "with it. In Python, define it again and pass it to bayespipe.register_formula first."
-            + " The one of that name that was given has other arguments or values."
-            * changed
+            + (" The one of that name that was given has other arguments or values." if changed else "")
         )
 
     arguments = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in ("_first", *names)]

@@ -24,7 +24,9 @@ class Trend:
     @property
     def moments(self) -> tuple[str, ...]:
         """The further inputs that it needs: the variable's own before any factor."""
-        return () if self.sd is None else (self.name + MEAN, self.name + COV)[: 1 + self.lognormal]
+        if self.sd is None:
+            return ()
+        return (self.name + MEAN, self.name + COV) if self.lognormal else (self.name + MEAN,)
 
     def at(self, age: Tensor, values: Mapping[str, Tensor], *, positive: bool) -> Tensor:
         value, growth = values[self.name], self.mean.margin({AGE: age})

@@ -1,12 +1,19 @@
 """The account of a reading: what was used, what was left out and why, and what was assumed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from bayespipe.records.cautions import UNSETTLED_READING
+from bayespipe.support.caution import Caution, CautionKind
+
 LEFT_OUT_COLUMNS = ["file", "row", "reason"]
+# The reasons for leaving a row out that a later stage asks about.
+NOT_IN_INVENTORY = "pipe not in the inventory"
+PREDATES, OUTLIVES = "before its pipe was laid", "after its pipe was retired"
+OUT_OF_SERVICE, NEVER_IN_SERVICE = "out of service, with no retirement date", "retired before it was laid"
 
 
 @dataclass
@@ -17,7 +24,7 @@ class Account:
     rows_read: dict[str, int] = field(default_factory=dict)
     columns: dict[str, dict[str, str]] = field(default_factory=dict)
     assumed: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
     date_orders: dict[str, str] = field(default_factory=dict)
     """By file, where day and month had to be told apart."""
     left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=LEFT_OUT_COLUMNS))
@@ -46,10 +53,24 @@ class Account:
     origins: dict[str, pd.DataFrame] = field(default_factory=dict)
     """For a table that was stacked or reshaped: the `source` and `row` of each of its rows."""
 
+    @property
+    def warnings(self) -> Sequence[str]:
+        """The text of each caution. To add one, call `warn`."""
+        return [caution.detail for caution in self.cautions]
+
+    @property
+    def is_update(self) -> bool:
+        """Whether the files are laid over an earlier fit's records, whose material and selection then stand."""
+        return any(file.startswith("earlier ") for file in self.files)
+
+    def warn(self, kind: CautionKind, detail: str, *values: str) -> None:
+        """Add a caution. The `values` fill the braces in the line of its `kind`."""
+        self.cautions.append(kind.caution(detail, *values))
+
     def doubt(self, file: str, column: str, values: Iterable[str], warning: str) -> None:
         """Warn of something that was not understood. The `warning` quotes it, and names the option that settles it."""
         if warning not in self.warnings:
-            self.warnings.append(warning)
+            self.warn(UNSETTLED_READING, warning)
             self.unread.append({"file": file, "column": column, "values": list(values), "warning": warning})
 
     def choose(self, option: str, value: Any, *, sure: bool = True) -> None:

@@ -1,33 +1,85 @@
 """Clean records, in mm, m and MPa."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
 from bayespipe.errors import InputError
 from bayespipe.records.account import Account
-from bayespipe.records.mode_column import mode_counts, with_modes_last
 from bayespipe.records.reading_file import reading_text
+from bayespipe.records.values.mode_column import mode_counts, with_modes_last
+from bayespipe.support.caution import OTHER, Caution
 from bayespipe.support.dates import iso
 from bayespipe.support.notebook import card
 from bayespipe.support.spreadsheet import write_csv
 from bayespipe.support.terminal import counted
+from bayespipe.support.writing import write_errors
 
 Kind = Literal["inventory", "break-log", "lifetimes", "samples"]
 
 
-@dataclass(frozen=True)
-class Window:
-    """When breaks were being recorded: from `start`, up to but not including `end`."""
+class Stretch(NamedTuple):
+    """The days from `start`, up to but not including `end`."""
 
     start: pd.Timestamp
     end: pd.Timestamp
-    unrecorded_years: tuple[int, ...] = ()
+
+    def holds(self, dates: pd.Series) -> pd.Series:
+        """Whether each date is within it."""
+        return dates.between(self.start, self.end, inclusive="left")
+
+
+@dataclass(frozen=True)
+class Window:
+    """When breaks were being recorded: from `start`, up to but not including `end`, less the `unrecorded` stretches."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+    unrecorded: tuple[Stretch, ...] = ()
+    """In order, within the window, and apart from each other."""
+
+    def without(self, stretches: Iterable[tuple[pd.Timestamp, pd.Timestamp]]) -> "Window":
+        """Return the window with these stretches unrecorded too."""
+        joined: list[Stretch] = []
+        for start, end in sorted((max(a, self.start), min(b, self.end)) for a, b in (*self.unrecorded, *stretches)):
+            if start < end and joined and start <= joined[-1].end:
+                joined[-1] = Stretch(joined[-1].start, max(end, joined[-1].end))
+            elif start < end:
+                joined.append(Stretch(start, end))
+        return Window(self.start, self.end, tuple(joined))
+
+    def is_recorded(self, dates: pd.Series) -> pd.Series:
+        """Whether each date is within the window, and in no unrecorded stretch."""
+        recorded = Stretch(self.start, self.end).holds(dates)
+        for stretch in self.unrecorded:
+            recorded &= ~stretch.holds(dates)
+        return recorded
+
+    @property
+    def recorded_years(self) -> float:
+        """The length of the time that was recorded."""
+        return ((self.end - self.start).days - sum((end - start).days for start, end in self.unrecorded)) / 365.25
+
+    @property
+    def broken_years(self) -> tuple[int, ...]:
+        """The calendar years of which some or all is unrecorded."""
+        spans = (range(start.year, (end - pd.Timedelta(days=1)).year + 1) for start, end in self.unrecorded)
+        return tuple(sorted({year for span in spans for year in span}))
+
+    @property
+    def unrecorded_years(self) -> tuple[int, ...]:
+        """The calendar years of which nothing is recorded."""
+        return tuple(
+            year
+            for year in self.broken_years
+            for start, end in self.unrecorded
+            if start <= max(pd.Timestamp(year, 1, 1), self.start) and end >= min(pd.Timestamp(year + 1, 1, 1), self.end)
+        )
 
 
 @dataclass(frozen=True)
@@ -111,6 +163,7 @@ class Records:
             "record_start": iso(self.window.start) if self.window else None,
             "record_end": iso(self.window.end) if self.window else None,
             "unrecorded_years": list(self.window.unrecorded_years) if self.window else [],
+            "unrecorded": [list(map(iso, stretch)) for stretch in self.window.unrecorded] if self.window else [],
             "files": self.account.files,
             "rows_read": self.account.rows_read,
             "columns": self.account.columns,
@@ -166,11 +219,22 @@ class Records:
         _write_new(Path(path), lambda target: target.write_text(text, encoding="utf-8"))
 
     @classmethod
-    def restored(cls, summary: Mapping[str, Any], left_out: pd.DataFrame, **tables: pd.DataFrame) -> "Records":
-        """The records whose `summary` this was."""
+    def restored(
+        cls,
+        summary: Mapping[str, Any],
+        left_out: pd.DataFrame,
+        cautions: Iterable[Caution] = (),
+        **tables: pd.DataFrame,
+    ) -> "Records":
+        """The records whose `summary` this was. Unless their `cautions` are given, each has the code `other`."""
         kept = {part.name: summary[part.name] for part in fields(Account) if part.name in summary}
         start, end = summary["record_start"], summary["record_end"]
-        window = start and Window(pd.Timestamp(start), pd.Timestamp(end), tuple(summary["unrecorded_years"]))
+        # Earlier releases left out only whole years.
+        gaps = summary.get("unrecorded", [(f"{year}", f"{year + 1}") for year in summary["unrecorded_years"]])
+        window = start and Window(pd.Timestamp(start), pd.Timestamp(end)).without(
+            (pd.Timestamp(first), pd.Timestamp(stop)) for first, stop in gaps
+        )
+        kept["cautions"] = list(cautions) or [OTHER.caution(text) for text in summary["warnings"]]
         account = Account(**kept, left_out=left_out, modes_sought="modes" in summary)
         tables |= {name: with_modes_last(tables[name]) for name in ("breaks", "log") if name in tables}
         return cls(summary["kind"], summary["material"], account, window, **tables)
@@ -179,10 +243,8 @@ class Records:
 def _write_new(target: Path, write: Callable[[Path], object]) -> None:
     if target.exists():
         raise InputError(f"{target} already exists. Give another name.")
-    try:
+    with write_errors(target):
         write(target)
-    except OSError as error:
-        raise InputError(f"{target}: cannot be written: {error.strerror or error}.") from None
 
 
 def of_material(records: Records, material: str) -> Records:

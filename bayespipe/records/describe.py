@@ -3,9 +3,10 @@
 import pandas as pd
 
 from bayespipe.records.clean import Records
-from bayespipe.records.mode_column import MODE, mode_counts
+from bayespipe.records.sense.profile import profile
 from bayespipe.records.values.dates import today
 from bayespipe.records.values.materials import ALL
+from bayespipe.records.values.mode_column import MODE, mode_counts
 from bayespipe.support.dates import iso
 from bayespipe.support.failure_modes import MODES
 from bayespipe.support.lengths import Lengths
@@ -31,11 +32,9 @@ def _failures(records: Records) -> str:
     breaks = counted(summary["breaks_used"], "break")
     if records.kind == "break-log":
         return f"{breaks} of {records.material} pipe {span}, with no inventory"
-    pipes = counted(summary["pipes_used"], f"{records.material} pipe")
+    pipes = counted(summary["pipes_used"], "pipe" if records.material == ALL else f"{records.material} pipe")
     if records.material == ALL:
-        pipes = (
-            f"{counted(summary['pipes_used'], 'pipe')} of {counted(records.pipes['material'].nunique(), 'material')}"
-        )
+        pipes += f" of {counted(records.pipes['material'].nunique(), 'material')}"
     return f"{pipes} ({summary['length_km']:,.1f} km) with {breaks} {span}"
 
 
@@ -49,7 +48,8 @@ def coverage(records: Records) -> str:
         share = left_out / (left_out + kept + waiting)
         decimals = 0 if 0.01 < share < 0.99 else 1
         said.append(f"This leaves out {share:.{decimals}%} of the network ({lengths.distance(left_out)}).")
-        said += ["--material all takes every material."] * (records.material != ALL and share >= NOTABLE_LENGTH)
+        if records.material != ALL and share >= NOTABLE_LENGTH:
+            said.append("--material all takes every material.")
     if waiting > NOTABLE_LENGTH * kept:
         said.append("Nor does it cover" if said else "It does not cover")
         said.append(f"the {lengths.distance(waiting)} laid since the records end.")
@@ -67,12 +67,13 @@ def _modes(records: Records, suggest: bool) -> list[str]:
     lines = ["", "Types of break:", *(f"  {count:>9,}  {text}" for text, count in counts.items())]
     if unread := records.account.unread_modes:
         listed = ", ".join(f'"{cell[:40]}" ({count:,})' for cell, count in list(unread.items())[:MOST_QUOTED])
+        more = " and others" if len(unread) > MOST_QUOTED else ""
         example = " ".join(next((cell for cell in unread if len(cell) <= 60), "TEXT").split())
         lines.append(
             bullet(
-                f"Not understood, and so of unknown type: {listed}{' and others' * (len(unread) > MOST_QUOTED)}. Say "
-                f"whether each means {', '.join(MODES)} or unknown. Cells with several codes follow from the single "
-                "ones. For example:"
+                f"Not understood, and so of unknown type: {listed}{more}. "
+                f"Say whether each means {', '.join(MODES)} or unknown. Cells with several codes follow from the "
+                "single ones. For example:"
             )
         )
         lines.append(printable(f"    {flag('value', f'{MODE}:{example}={MODES[0]}')}"))
@@ -93,7 +94,9 @@ def describe_records(records: Records, suggest_modes: bool = True) -> str:
         if columns := account.columns.get(file):
             lines.append(bullet(", ".join(f'{role} = "{name}"' for role, name in columns.items()), "  "))
         lines += [f"  {count:>9,}  {reason}" for reason, count in dropped.items()]
+    lines += ["", "What was read:", *(bullet(text, f"  {topic:<9}") for topic, text in profile(records).items())]
     lines += _modes(records, suggest_modes)
-    for title, notes in (("Assumed", account.assumed), ("Warnings", account.warnings)):
+    warnings = [caution.detail for caution in sorted(account.cautions, key=lambda caution: caution.rank)]
+    for title, notes in (("Warnings", warnings), ("Assumed", account.assumed)):
         lines += ["", f"{title}:", *map(bullet, notes)] if notes else []
     return "\n".join(lines)

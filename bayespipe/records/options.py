@@ -65,6 +65,11 @@ class ReadOptions:
         The farthest that a break with only coordinates may be from its pipe, in m. By default 15.
     crs
         The coordinate system of any file that does not give its own, such as "EPSG:26917".
+    unrecorded
+        The years or months that the log does not cover, such as ``["2019", "2021-04..2024-03"]``, with both ends
+        included. They add to those that are found from the log. "none" says that those found are wrong.
+    relined_after
+        A year. Where a pipe's date laid is later, it is that of a lining, and the pipe's earlier breaks are its own.
     covariates
         Further columns to keep. A fit adds those that its study names.
     """
@@ -83,13 +88,15 @@ class ReadOptions:
     follow_up_days: int | None = None
     snap: float | None = None
     crs: str | None = None
+    unrecorded: str | Sequence[str] | None = None
+    relined_after: int | None = None
     covariates: tuple[str, ...] = ()
 
     def given(self) -> dict[str, Any]:
         """The options that were set, as JSON values."""
         found: dict[str, Any] = {}
         for name, value in vars(self).items():
-            if name in ("follow_up_days", "snap"):
+            if name in ("follow_up_days", "snap", "relined_after"):
                 found |= {} if value is None else {name: value}
             elif isinstance(value, Mapping) and value:
                 found[name] = {
@@ -101,7 +108,7 @@ class ReadOptions:
 
     @classmethod
     def from_file(cls, path: str | PathLike[str]) -> "ReadOptions":
-        """Read the options from a TOML file, such as one that `Records.write_reading` wrote.
+        """Read the options from a TOML file, such as one that `Records.write_reading` wrote, or a study's `reading`.
 
         Parameters
         ----------

@@ -4,28 +4,30 @@ import re
 from dataclasses import replace
 
 from bayespipe.errors import InputError, choices
-from bayespipe.records import snapping
+from bayespipe.records import cautions
 from bayespipe.records.account import Account
-from bayespipe.records.assemble import assemble_break_log, assemble_inventory
 from bayespipe.records.clean import Records, in_order
-from bayespipe.records.columns import Sheet
+from bayespipe.records.columns.meanings import BLANK, checked_values
+from bayespipe.records.columns.pipe_ids import find_key, follow_former_ids, listed_ids, no_key, own_key
+from bayespipe.records.columns.selection import place_selections
+from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.formats.geospatial import checked_crs
-from bayespipe.records.join import find_key, follow_former_ids, listed_ids, no_key, own_key
+from bayespipe.records.joining import snapping
+from bayespipe.records.joining.assemble import assemble_break_log, assemble_inventory
+from bayespipe.records.joining.window import find_window
 from bayespipe.records.kinds import break_log, inventory, lifetimes
 from bayespipe.records.kinds.counts import date_of_breaks
 from bayespipe.records.kinds.doubts import doubt_log
 from bayespipe.records.kinds.material_rows import DEFAULT_MATERIAL, refuse_mixed_log
 from bayespipe.records.kinds.samples import with_samples, with_yearly
-from bayespipe.records.meanings import BLANK, checked_values
-from bayespipe.records.mode_column import MODE
 from bayespipe.records.options import ReadOptions, Source, Sources
-from bayespipe.records.roles import OWN_NAMES, ROLES, SCANNED
-from bayespipe.records.selection import place_selections
-from bayespipe.records.values.dates import ORDERS
+from bayespipe.records.sense.review import review
+from bayespipe.records.values.dates import ORDERS, parse_stretches, today
 from bayespipe.records.values.materials import ALL, named_material
+from bayespipe.records.values.measures import checked_units
+from bayespipe.records.values.mode_column import MODE
 from bayespipe.records.values.numbers import DECIMAL_MARKS
-from bayespipe.records.values.units import checked_units
-from bayespipe.records.window import find_window
+from bayespipe.records.vocabulary.roles import OWN_NAMES, ROLES, SCANNED
 from bayespipe.support.dates import iso
 from bayespipe.support.terminal import quoted
 
@@ -38,18 +40,18 @@ def read_records(sources: Sources, options: ReadOptions, sampled: str = DEFAULT_
     (pipes, breaks, lifetimes, inspections, measurements, yearly), options = sources, checked_options(options)
     if named_material(options)[0] == ALL and (pipes is None or breaks is None):
         raise InputError("--material all needs --pipes with --breaks. With other records, fit one material at a time.")
-    if all(source is None for source in (pipes, breaks, lifetimes)) and not (
-        inspections is None and measurements is None
-    ):
+    has_samples = inspections is not None or measurements is not None
+    if has_samples and all(source is None for source in (pipes, breaks, lifetimes)):
         records = Records("samples", named_material(options)[0] or DEFAULT_MATERIAL, Account())
-        records.account.warnings.append(
+        records.account.warn(
+            cautions.NO_FAILURE_RECORDS,
             "There are no failure records, so nothing checks the failure probability and service life that the "
-            "physics gives, and there is no forecast."
+            "physics gives, and there is no forecast.",
         )
     else:
         records = _read_failures(pipes, breaks, lifetimes, options)
     records = with_yearly(with_samples(records, options, inspections, measurements, sampled=sampled), options, yearly)
-    _note_idle_options(records, options)
+    _note_options_with_no_effect(records, options)
     _note_choices(records, options)
     return records
 
@@ -82,6 +84,9 @@ def checked_options(options: ReadOptions) -> ReadOptions:
         raise InputError(f"--snap must be above 0 and at most 500 m, not {options.snap:g}.")
     if options.follow_up_days is not None and not 0 <= options.follow_up_days <= 365:
         raise InputError(f"--follow-up-days must be from 0 to 365, not {options.follow_up_days}.")
+    if options.relined_after is not None and not 1850 <= options.relined_after <= today().year:
+        raise InputError(f"--relined-after must be a year in the past, such as 1990, not {options.relined_after}.")
+    parse_stretches(options.unrecorded or [])
     columns = {}
     for key, name in options.columns.items():
         file, dot, role = key.strip().lower().rpartition(".")
@@ -96,10 +101,10 @@ def checked_options(options: ReadOptions) -> ReadOptions:
 
 def _read_inventory(pipes: Sheet, breaks: Sheet) -> Records:
     columns, date = inventory.find_columns(pipes), date_of_breaks(breaks)
-    key, reference = find_ties(pipes, breaks)
+    key, reference = find_id_columns(pipes, breaks)
     place_selections(pipes, breaks)
     refuse_mixed_log(pipes, breaks)
-    network = snapping.network_of(pipes, columns, key) if snaps(pipes, breaks, reference) else None
+    network = snapping.network_of(pipes, columns, key) if ties_by_coordinates(pipes, breaks, reference) else None
     material, unused = inventory.clean_pipes(pipes, columns, key)
     break_log.clean_breaks(breaks, date)
     breaks.rows["listed_id"] = listed_ids(breaks, reference)
@@ -108,12 +113,13 @@ def _read_inventory(pipes: Sheet, breaks: Sheet) -> Records:
     if network is not None:
         snapping.snap_breaks(breaks, network, pipes.table.crs)
     window = find_window(breaks.rows["date"], breaks.table.name, breaks.options, breaks.account)
-    records = assemble_inventory(material, window, [pipes], unused, [breaks], breaks.options.follow_up_days)
+    records = assemble_inventory(material, window, [pipes], unused, [breaks], breaks.options)
+    review(records, pipes)
     doubt_log(breaks)
     return records
 
 
-def find_ties(pipes: Sheet, breaks: Sheet) -> tuple[str | None, str | None]:
+def find_id_columns(pipes: Sheet, breaks: Sheet) -> tuple[str | None, str | None]:
     """Return the id columns of the inventory and the log. The log has none if its coordinates must serve."""
     if found := find_key(pipes, breaks):
         return found
@@ -130,7 +136,7 @@ def find_ties(pipes: Sheet, breaks: Sheet) -> tuple[str | None, str | None]:
     return key, None
 
 
-def snaps(pipes: Sheet, breaks: Sheet, reference: str | None) -> bool:
+def ties_by_coordinates(pipes: Sheet, breaks: Sheet, reference: str | None) -> bool:
     """Whether breaks are tied by coordinates. With `--snap`, so are the rows with no id in a log that has ids."""
     asked = breaks.options.snap is not None and snapping.has_coordinates(breaks) and snapping.has_shapes(pipes)
     return reference is None or asked
@@ -139,15 +145,16 @@ def snaps(pipes: Sheet, breaks: Sheet, reference: str | None) -> bool:
 def _read_break_log(sheet: Sheet) -> Records:
     date = date_of_breaks(sheet)
     if not sheet.candidates("installed"):
-        raise InputError(
-            f"{sheet.table.name}: no column gives the date or year laid (installed). Add the inventory with "
+        raise sheet.error(
+            "no column gives the date or year laid (installed). Add the inventory with "
             "--pipes, or name one with --column installed=NAME."
         )
     installed = sheet.need("installed")
     break_log.clean_breaks(sheet, date)
     window = find_window(sheet.rows["date"], sheet.table.name, sheet.options, sheet.account)
     material = break_log.describe_pipes(sheet, installed)
-    records = assemble_break_log(material, window, [sheet], sheet.options.follow_up_days)
+    records = assemble_break_log(material, window, [sheet], sheet.options)
+    review(records, sheet)
     doubt_log(sheet)
     return records
 
@@ -155,31 +162,37 @@ def _read_break_log(sheet: Sheet) -> Records:
 def _read_lifetimes(source: Source, options: ReadOptions) -> Records:
     sheet = Sheet.open(source, "lifetimes", lifetimes.NEEDS, options, Account())
     material = lifetimes.clean_lifetimes(sheet)
-    return Records(
-        "lifetimes",
-        material,
-        sheet.account,
-        lifetimes=in_order(sheet.rows, [*sheet.rows.columns[1:], "pipe_id"]),
-    )
+    rows = in_order(sheet.rows, [*sheet.rows.columns[1:], "pipe_id"])
+    records = Records("lifetimes", material, sheet.account, lifetimes=rows)
+    review(records, sheet)
+    return records
 
 
-def _note_idle_options(records: Records, options: ReadOptions) -> None:
+def _note_options_with_no_effect(records: Records, options: ReadOptions) -> None:
     account = records.account
-    idle = [key for key in options.values if key not in account.values_used]
+    unmatched = [key for key in options.values if key not in account.values_used]
     # A list of codes may well have some that no break has. One that is misspelt leaves its cells unread.
-    if MODE in records.breaks and (spare := [key for key in idle if key.startswith(f"{MODE}:")]):
+    if MODE in records.breaks and (spare := [key for key in unmatched if key.startswith(f"{MODE}:")]):
         account.assumed.append(f"--value had no effect for {quoted(spare)}, which no break has.")
-        idle = [key for key in idle if key not in spare]
-    if idle:
-        account.warnings.append(
-            f"--value had no effect for {quoted(idle)}: no cell with that role holds it. Check the spelling, and name "
-            "the column with --column."
+        unmatched = [key for key in unmatched if key not in spare]
+    if unmatched:
+        account.warn(
+            cautions.UNSETTLED_READING,
+            f"--value had no effect for {quoted(unmatched)}: no cell with that role holds it. Check the spelling, and "
+            "name the column with --column.",
         )
     measured = {role for roles in account.columns.values() for role in roles}
     for quantity in sorted(options.units.keys() & {"diameter", "length", "wall", "depth"} - measured):
-        account.warnings.append(f"--unit {quantity} had no effect, as no such column is used. Name it with --column.")
+        account.warn(
+            cautions.UNSETTLED_READING,
+            f"--unit {quantity} had no effect, as no such column is used. Name it with --column.",
+        )
     if options.snap is not None and not account.snapping:
         account.assumed.append("--snap had no effect, as no break was tied by its coordinates.")
+    if options.unrecorded and records.window is None:
+        raise InputError("--unrecorded needs a break log with dates.")
+    if options.relined_after is not None and records.kind != "inventory":
+        raise InputError("--relined-after needs an inventory with a break log.")
     if options.follow_up_days and "pipe_id" not in records.breaks:
         raise InputError("--follow-up-days needs a break log that says which pipe each break was on.")
 

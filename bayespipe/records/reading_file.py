@@ -11,10 +11,10 @@ from bayespipe.support.terminal import printable
 from bayespipe.support.text import read_toml
 
 _TYPES: dict[str, tuple[type, ...]] = {
-    "material": (str, list),
+    **dict.fromkeys(("material", "unrecorded"), (str, list)),
     **dict.fromkeys(("since", "until"), (str, int, date)),
     **dict.fromkeys(("date_order", "decimal", "encoding", "crs"), (str,)),
-    "follow_up_days": (int,),
+    **dict.fromkeys(("follow_up_days", "relined_after"), (int,)),
     "snap": (int, float),
     **dict.fromkeys(("columns", "units", "values", "only", "exclude"), (dict,)),
 }
@@ -25,15 +25,21 @@ _HEADING = """\
 
 
 def read_reading(path: Path) -> dict[str, Any]:
-    """Return the arguments of `ReadOptions` that a reading file gives."""
+    """Return the arguments of `ReadOptions` that a reading file gives, or the table `reading` of a study file."""
     table = read_toml(path)
+    return checked_reading(table["reading"] if isinstance(table.get("reading"), dict) else table, path.name)
+
+
+def checked_reading(given: Mapping[str, Any], origin: str) -> dict[str, Any]:
+    """Return a TOML table as the arguments of `ReadOptions`, or refuse it. `origin` is for messages."""
+    table = dict(given)
     for key, value in table.items():
         if key not in _TYPES:
-            raise InputError(f'{path.name}: there is no key "{key}". {choices(key, _TYPES)}')
+            raise InputError(f'{origin}: there is no key "{key}". {choices(key, _TYPES)}')
         if not isinstance(value, _TYPES[key]) or isinstance(value, bool):
-            raise InputError(f"{path.name}: {key} cannot be {value!r}.")
+            raise InputError(f"{origin}: {key} cannot be {value!r}.")
         if isinstance(value, dict):
-            table[key] = {name: _text(f"{path.name}: {key}", name, entry) for name, entry in _flat(value).items()}
+            table[key] = {name: _text(f"{origin}: {key}", name, entry) for name, entry in _flat(value).items()}
     return table
 
 

@@ -35,10 +35,8 @@ def band(
     widen it. A band that is `held` to the effort's coefficient of variation is run again if it falls short. Any other
     has a small effort, whatever `samples` says.
     """
-    acceptable, rough = (
-        problem.study.acceptable_probability,
-        replace(effort, rough=1, samples=effort.samples if held else None),
-    )
+    acceptable = problem.study.acceptable_probability
+    rough = replace(effort, rough=1, samples=effort.samples if held else None)
 
     def run(draw: Mapping[str, float]) -> Solution:
         return with_service_life(problem.scaled(draw), ages, method, rough)
@@ -56,15 +54,10 @@ def band(
         rough = replace(rough, rough=int(min(MOST_EFFORT, 1 + 1.3 * (cov / effort.cov) ** 2)))
     lost = np.mean([np.isnan(solution.service_life) or np.isnan(solution.curve.probability[at]) for solution in found])
     resolution = np.median([np.broadcast_to(curve.resolution, ages.shape) for curve in curves], axis=0)
-    median = Curve(
-        ages,
-        probability[1].copy(),
-        resolution,
-        error,
-        samples=curves[0].samples,
-        problems=shortfall(cov, effort, "Give more --samples.")
-        + [f"The method failed in {lost:.0%} of the draws. Use --method monte-carlo."] * bool(lost > MOST_LOST),
-    )
+    problems = shortfall(cov, effort, "Give more --samples.")
+    if lost > MOST_LOST:
+        problems.append(f"The method failed in {lost:.0%} of the draws. Use --method monte-carlo.")
+    median = Curve(ages, probability[1].copy(), resolution, error, samples=curves[0].samples, problems=problems)
     probability[1:] = np.where(probability[1:] == 0, resolution, probability[1:])
     if curves[0].index is None:
         beta = -special.ndtri(np.minimum(probability[::-1], 1 - resolution))

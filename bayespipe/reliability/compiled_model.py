@@ -4,32 +4,24 @@ What `limit_graphs` works out is kept beside the kernels, so that a later run ne
 """
 
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayespipe.kernels.module_cache import remembered
 from bayespipe.physics.model import PIT_SCORE, PipeModel
 from bayespipe.physics.systems import Gate, System, fold
 from bayespipe.reliability.evaluator import Evaluator
 from bayespipe.study.limit_state import PERFORATION
+from bayespipe.support.arrays import Floats
 
 if TYPE_CHECKING:
     from bayespipe.reliability.limit_graphs import LimitGraphs
 
 _SOURCES = ("physics/*.py", "kernels/scalar_source.py", "reliability/limit_graphs.py", "reliability/compiled_model.py")
-
-
-class ValidRange(NamedTuple):
-    """The values of one quantity that a formula was made for."""
-
-    formula: str
-    label: str
-    low: float
-    high: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,27 +42,29 @@ class Limit:
     def names(self) -> list[str]:
         """Of the inputs."""
         moments = [name for trend in self.model.trends for name in trend.moments]
-        return list(dict.fromkeys([*self.model.variables, *[PIT_SCORE] * self.model.corrodes, *moments]))
+        pit_score = [PIT_SCORE] if self.model.corrodes else []
+        return list(dict.fromkeys([*self.model.variables, *pit_score, *moments]))
 
     @cached_property
     def _graphs(self) -> "LimitGraphs":
         from bayespipe.reliability.limit_graphs import LimitGraphs
 
-        return LimitGraphs(self.model, self.names, self.modes, self.system, self.in_depth)
+        return LimitGraphs(self)
 
-    def _from_graphs(self, name: str, work: Callable[["LimitGraphs"], Any]) -> Any:
+    def _from_graphs(self, method: str) -> Any:
+        """What that method of `LimitGraphs` gives."""
         if not self.remembers:
-            return work(self._graphs)
-        return remembered(f"{name} of {self!r}", _SOURCES, lambda: work(self._graphs))
+            return getattr(self._graphs, method)()
+        return remembered(f"{method} of {self!r}", _SOURCES, lambda: getattr(self._graphs, method)())
 
-    def _compiled(self, name: str) -> Evaluator:
-        formulas, outputs = self._from_graphs(name, lambda graphs: getattr(graphs, name)())
+    def _compiled(self, method: str) -> Evaluator:
+        formulas, outputs = self._from_graphs(method)
         return Evaluator(formulas, outputs, len(self.names))
 
     @cached_property
     def timed(self) -> bool:
         """Whether the margin depends on age."""
-        return bool(self._from_graphs("timed", lambda graphs: graphs.timed()))
+        return bool(self._from_graphs("timed"))
 
     @cached_property
     def margins(self) -> Evaluator:
@@ -81,6 +75,14 @@ class Limit:
         """The system's margin from those of its modes, or its failure age from theirs."""
         return fold(self.system, dict(zip(self.modes, by_mode, strict=True)).__getitem__, np.minimum, np.maximum)
 
+    def margin(self, ages: ArrayLike, values: Floats) -> Floats:
+        """The system's, by sample."""
+        return self.joined(self.margins(ages, values))
+
+    def margin_by_age(self, ages: Floats, values: Floats) -> Floats:
+        """The system's, with every sample at each of the ages: age by sample."""
+        return np.array([self.margin(age, values) for age in ages])
+
     @cached_property
     def alone(self) -> "dict[str, Limit]":
         """Each mode as a limit state of its own."""
@@ -89,13 +91,13 @@ class Limit:
     @cached_property
     def branches(self) -> dict[str, Evaluator]:
         """Each smooth part of the limit state: its value, and then its exact derivative in each input."""
-        sources = self._from_graphs("branches", lambda graphs: graphs.branches())
+        sources = self._from_graphs("branches")
         return {name: Evaluator(formulas, outputs, len(self.names)) for name, (formulas, outputs) in sources.items()}
 
     @cached_property
     def cut_sets(self) -> list[tuple[str, ...]]:
         """Of branches."""
-        return [tuple(cut) for cut in self._from_graphs("cut sets", lambda graphs: graphs.cut_sets())]
+        return [tuple(cut) for cut in self._from_graphs("cut_sets")]
 
     @cached_property
     def sides(self) -> Evaluator:
@@ -103,9 +105,9 @@ class Limit:
         return self._compiled("sides")
 
     @cached_property
-    def ranges(self) -> list[ValidRange]:
-        """Those of its formulas."""
-        return [ValidRange(*found) for found in self._from_graphs("ranges", lambda graphs: graphs.ranges())]
+    def ranges(self) -> list[tuple[str, str, float, float]]:
+        """Each `Range` of its formulas: the formula's name, the quantity's label, and its low and high ends."""
+        return [tuple(found) for found in self._from_graphs("ranges")]
 
     @cached_property
     def range_values(self) -> Evaluator:
@@ -120,7 +122,7 @@ class Limit:
     @cached_property
     def damage(self) -> Evaluator:
         """With its gradient."""
-        return self._compiled("depth" if self.damage_is_depth else "margin_lost")
+        return self._compiled("damage")
 
     @cached_property
     def by_depth(self) -> "Limit":

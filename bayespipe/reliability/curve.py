@@ -101,14 +101,11 @@ def none_seen_bound(samples: ArrayLike) -> Floats:
     return -np.expm1(np.log(1 - CONFIDENCE) / np.asarray(samples))
 
 
-def faint(probability: Floats, acceptable: float) -> np.ndarray:
-    return probability < FAINT_SHARE * probability[governing_age(probability, acceptable)]
-
-
 def worst_cov(probability: Floats, error: Floats, acceptable: float, *, whole_curve: bool = False) -> float:
     """At the governing age, and with `whole_curve` at every age whose probability is not faint beside that one's."""
-    held = ~faint(probability, acceptable) & whole_curve
-    held[governing_age(probability, acceptable)] = True
+    at = governing_age(probability, acceptable)
+    held = ~(probability < FAINT_SHARE * probability[at]) & whole_curve
+    held[at] = True
     return float((error[held] / probability[held]).max()) if (probability[held] > 0).all() else np.inf
 
 

@@ -38,6 +38,10 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
     return np.einsum("nij,nj->ni", matrices, vectors)
 
 
+def _merit(z_scores: Floats, margins: Floats, penalty: Floats) -> Floats:
+    return _dot(z_scores, z_scores) / 2 + penalty * np.abs(margins)
+
+
 def descend(linearised: Linearised, ages: Floats, starts: Floats, at_origin: Floats) -> Ends:
     """`starts` is start by score, and each has its own age."""
 
@@ -69,15 +73,15 @@ def descend(linearised: Linearised, ages: Floats, starts: Floats, at_origin: Flo
         share = shares[live] * np.minimum(1, LONGEST_STEP / np.sqrt(_dot(step, step)))
         trial = u + share[:, None] * step
         penalty = 2 * np.maximum(np.abs(multiplier), np.sqrt(_dot(u, u) / _dot(gradient, gradient)))
-        merit = _dot(u, u) / 2 + penalty * np.abs(g)
+        merit = _merit(u, g, penalty)
         new_g, new_gradient = at(live, trial)
-        worse = ~(_dot(trial, trial) / 2 + penalty * np.abs(new_g) < merit)
+        worse = ~(_merit(trial, new_g, penalty) < merit)
         if worse.any():
             # A good step along a curved surface leaves it. Step back onto it before judging.
             missed = np.nan_to_num((new_g - (1 - share) * g)[worse] / stiffness[worse])
             trial[worse] -= (missed[:, None] * towards[worse]).clip(-LONGEST_STEP, LONGEST_STEP)
             new_g[worse], new_gradient[worse] = at(live[worse], trial[worse])
-        better = (_dot(trial, trial) / 2 + penalty * np.abs(new_g) < merit) & (_dot(new_gradient, new_gradient) > 0)
+        better = (_merit(trial, new_g, penalty) < merit) & (_dot(new_gradient, new_gradient) > 0)
         moved, rows = (trial - u)[better], live[better]
         turned = moved + (multiplier[:, None] * (new_gradient - gradient))[better]
         # Far from the surface the multiplier means little, so no curvature is learnt there.

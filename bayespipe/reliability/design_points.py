@@ -129,9 +129,8 @@ def _crossings(linearised: Linearised, ages: Floats, at_origin: Floats, gradient
     )
     probes = rays[:, :, None] * RADII[:, None]
     margins = linearised(np.repeat(ages, probes[0, ..., 0].size), probes.reshape(-1, count).T)[0]
-    changed = ((margins > 0).reshape(probes.shape[:3]) != (at_origin > 0)[:, None, None]) & ~np.isnan(margins).reshape(
-        probes.shape[:3]
-    )
+    margins = margins.reshape(probes.shape[:3])
+    changed = ((margins > 0) != (at_origin > 0)[:, None, None]) & ~np.isnan(margins)
     first, chosen = np.where(changed.any(axis=2), changed.argmax(axis=2), len(RADII)), []
     for index, (its_rays, step) in enumerate(zip(rays, first, strict=True)):
         left = step.copy()
@@ -196,7 +195,9 @@ def _of_cut_set(problem: Problem, age: float, branches: dict[str, Found]) -> Fou
             slopes = np.linalg.norm(gradients, axis=1)
             faces = tuple((float(alpha @ z_scores), alpha) for alpha in -gradients / slopes[:, None])
             name = list(branches)[int(np.argmax(distances > -ON_BOUNDARY))]
-            points.append(DesignPoint(z_scores, beta, z_scores / beta, slopes[0], name, faces * (len(faces) > 1)))
+            points.append(
+                DesignPoint(z_scores, beta, z_scores / beta, slopes[0], name, faces if len(faces) > 1 else ())
+            )
     return Found(_distinct(points), False, not points and _fails_within_reach(problem, age, list(branches)))
 
 

@@ -13,9 +13,10 @@ from pytensor.graph.traversal import ancestors
 from bayespipe.kernels.scalar_source import operation_of, tuple_source
 from bayespipe.physics.formula import Range
 from bayespipe.physics.limit_states import perforation_margin
-from bayespipe.physics.model import PIT_SCORE, PipeModel
+from bayespipe.physics.model import PIT_SCORE
 from bayespipe.physics.systems import Gate, System, cut_set_count, cut_sets, expanded, fold
 from bayespipe.physics.tensor import Tensor
+from bayespipe.reliability.compiled_model import Limit
 from bayespipe.study.limit_state import PERFORATION
 
 MOST_CUT_SETS = 64
@@ -25,14 +26,12 @@ Source = tuple[str, int]
 
 
 class LimitGraphs:
-    """The arguments, and what each method is for, are described in `compiled_model.Limit`."""
+    """Each method works out the property of `Limit` that has its name, and is described there."""
 
-    def __init__(
-        self, model: PipeModel, names: Sequence[str], modes: Sequence[str], system: System, in_depth: bool
-    ) -> None:
-        self._model, self._system, self._age = model, system, pt.dscalar()
-        self._inputs = inputs = {name: pt.dscalar() for name in names}
-        if in_depth:
+    def __init__(self, limit: Limit) -> None:
+        self._limit, self._age, model = limit, pt.dscalar(), limit.model
+        self._inputs = inputs = {name: pt.dscalar() for name in limit.names}
+        if limit.in_depth:
             self._depth, values = self._age, inputs
         else:
             self._depth = model.pit_depth(self._age, inputs[PIT_SCORE], inputs) if model.corrodes else None
@@ -40,8 +39,8 @@ class LimitGraphs:
         margins = model.mode_margins(self._depth, values, self._age)
         if model.perforation and model.system != PERFORATION:
             margins[PERFORATION] = perforation_margin(self._depth, values["wall_thickness"])
-        self._modes = {name: margins[name] for name in modes}
-        self._g = fold(system, self._modes.__getitem__, pt.minimum, pt.maximum)
+        self._modes = {name: margins[name] for name in limit.modes}
+        self._g = fold(limit.system, self._modes.__getitem__, pt.minimum, pt.maximum)
 
     def _source(self, outputs: Sequence[Tensor]) -> Source:
         return tuple_source("formulas", outputs, self._age, list(self._inputs.values())), len(outputs)
@@ -67,7 +66,7 @@ class LimitGraphs:
             parts = (split(f"{name}/{index}", part) for index, part in enumerate(margin.owner.inputs))
             return Gate(_GATES[operation_of(margin)], tuple(parts))
 
-        system = expanded(self._system, lambda name: split(name, self._modes[name]))
+        system = expanded(self._limit.system, lambda name: split(name, self._modes[name]))
         return (branches, system) if cut_set_count(system) <= MOST_CUT_SETS else ({"g": self._g}, "g")
 
     def branches(self) -> dict[str, Source]:
@@ -83,7 +82,7 @@ class LimitGraphs:
     def _ranges(self) -> list[tuple[str, Range]]:
         if self._depth is None:
             return []
-        return self._model.ranges(self._depth, self._model.at_age(self._age, self._inputs))
+        return self._limit.model.ranges(self._depth, self._limit.model.at_age(self._age, self._inputs))
 
     def ranges(self) -> list[tuple[str, str, float, float]]:
         return [(formula, found.label, float(found.low), float(found.high)) for formula, found in self._ranges]
@@ -91,10 +90,9 @@ class LimitGraphs:
     def range_values(self) -> Source:
         return self._source([found.value for _, found in self._ranges])
 
-    def depth(self) -> Source:
-        return self._with_gradient(self._depth)
-
-    def margin_lost(self) -> Source:
+    def damage(self) -> Source:
+        if self._limit.damage_is_depth:
+            return self._with_gradient(self._depth)
         return self._with_gradient(graph_replace(self._g, {self._age: pt.constant(np.float64(0))}) - self._g)
 
 

@@ -72,9 +72,6 @@ class Problem:
         scales = self.scales * [factors.get(name.removesuffix(MEAN), 1.0) for name in self.limit.names]
         return replace(self, marginals=tuple(marginals), scales=scales)
 
-    def only(self, mode: str) -> Self:
-        return replace(self, limit=self.limit.alone[mode])
-
     @cached_property
     def random(self) -> Indices:
         return np.flatnonzero([marginal.family != "constant" for marginal in self.marginals])
@@ -155,15 +152,13 @@ class Problem:
         return self._scaled(self._unscaled(self._own_scores(z_scores))[0])
 
     def margin(self, ages: ArrayLike, z_scores: Floats) -> Floats:
-        return self.limit.joined(self.limit.margins(ages, self.values(z_scores)))
+        return self.limit.margin(ages, self.values(z_scores))
 
     def linearised(self, branch: Evaluator, ages: ArrayLike, z_scores: Floats) -> tuple[Floats, Floats]:
         """A branch's margin, and its exact gradient in the scores."""
         unscaled, others = self._unscaled(own_scores := self._own_scores(z_scores))
-        found, slopes = (
-            branch(ages, self._scaled(unscaled)),
-            self._lines.scale * np.where(self._lines.logged, unscaled, 1),
-        )
+        found = branch(ages, self._scaled(unscaled))
+        slopes = self._lines.scale * np.where(self._lines.logged, unscaled, 1)
         for row in others:
             slopes[row] = self.marginals[self.random[row]].slope(own_scores[row], unscaled[row])
         gradient = found[1 + self.random] * slopes * self.scales[self.random, None]

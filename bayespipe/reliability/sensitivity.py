@@ -8,7 +8,7 @@ from bayespipe.physics.trends import COV, MEAN
 from bayespipe.reliability.curve import Effort
 from bayespipe.reliability.design_points import design_points
 from bayespipe.reliability.methods.designs import SOBOL
-from bayespipe.reliability.methods.form import curve_at_points, system_indices
+from bayespipe.reliability.methods.form import curve_at_points
 from bayespipe.reliability.problem import Problem
 from bayespipe.support.arrays import Floats
 
@@ -40,7 +40,7 @@ def _at_design_points(problem: Problem, ages: Floats) -> dict[str, ByVariable]:
     rows = zip(problem.limit.names, problem.marginals, strict=True)
     means = [name for name, marginal in rows if marginal.mean != 0 and not name.endswith((MEAN, COV))]
     return {
-        "alpha": curve_at_points(problem, ages, found, system_indices(found)).alphas,
+        "alpha": curve_at_points(problem, ages, found).alphas,
         "sensitivity_ratio": {name: by_input[name] + by_input.get(name + MEAN, 0) for name in means},
     }
 
@@ -50,7 +50,7 @@ def _contributions(problem: Problem, ages: Floats) -> ByVariable:
     means, deviations = problem.moments
     values = np.repeat(means[:, None], len(ages), axis=1)
     branches = np.array([branch(ages, values) for branch in problem.limit.branches.values()])
-    governing = np.abs(branches[:, 0] - problem.limit.joined(problem.limit.margins(ages, values))).argmin(axis=0)
+    governing = np.abs(branches[:, 0] - problem.limit.margin(ages, values)).argmin(axis=0)
     effects = (branches[governing, 1:, np.arange(len(ages))] * deviations).T[problem.random]
     parts = effects * (problem.correlation @ effects)
     return dict(zip(problem.random_names, parts / parts.sum(axis=0), strict=True))
@@ -63,8 +63,7 @@ def _sobol(problem: Problem, ages: Floats, effort: Effort) -> dict[str, ByVariab
     first, second = np.vsplit(SOBOL.draw(effort.generator(0), 2 * len(labels), SOBOL_SAMPLES), 2)
 
     def margins(z_scores: Floats) -> Floats:
-        values = problem.values(z_scores)
-        found = np.array([problem.limit.joined(problem.limit.margins(age, values)) for age in ages])
+        found = problem.limit.margin_by_age(ages, problem.values(z_scores))
         return found.clip(LOWEST_MARGIN) if problem.limit.model.formulas else found
 
     names = ["+".join(np.array(problem.random_names)[group]) for group in groups]

@@ -51,17 +51,10 @@ def solve(problem: Problem, ages: Floats, method: str, effort: Effort) -> Soluti
         )
     if solution.service_life == 0 and problem.timed:
         warnings.append("The acceptable probability is already passed when new.")
-    too_quick = ["The limit state changes too quickly with age to be followed. Give an earlier --until."]
-    curve = replace(
-        curve,
-        problems=curve.problems + too_quick * (chosen.cumulative and not found.resolved),
-        warnings=[
-            *curve.warnings,
-            *_clustering(problem, curve, method),
-            *_second_opinion(problem, curve, method, effort),
-            *warnings,
-        ],
-    )
+    if chosen.cumulative and not found.resolved:
+        curve.problems.append("The limit state changes too quickly with age to be followed. Give an earlier --until.")
+    curve.warnings.extend([*_clustering(problem, curve, method), *_second_opinion(problem, curve, method, effort)])
+    curve.warnings.extend(warnings)
     return replace(solution, curve=curve, instantaneous=instantaneous)
 
 
@@ -87,9 +80,9 @@ def _with_modes(problem: Problem, curve: Curve, method: str, effort: Effort) -> 
     simulation, where that describes the same process.
     """
     alone, shares, unknown = {}, curve.shares, np.full(len(curve.ages), np.nan)
-    for name in problem.limit.modes:
+    for name, limit in problem.limit.alone.items():
         try:
-            alone[name] = METHODS[method].run(problem.only(name), curve.ages, effort).probability
+            alone[name] = METHODS[method].run(replace(problem, limit=limit), curve.ages, effort).probability
         except InputError:  # such as a mode with no damage for a gamma process
             alone[name] = unknown
     if not shares and method not in ("gamma", "yearly"):
@@ -116,8 +109,8 @@ def _clustering(problem: Problem, curve: Curve, method: str) -> list[str]:
     least, bound = curve.details["instantaneous_probability"][: at + 1].max(), curve.probability[at]
     notes = []
     if problem.has_processes and bound > TOLERATED_RATIO * least > 0:
-        drawn_once = not np.isfinite(problem.correlation_lengths).all()
-        why = ", and loose where variables that are drawn once make the same lengths cross many times" * drawn_once
+        loose = ", and loose where variables that are drawn once make the same lengths cross many times"
+        why = "" if np.isfinite(problem.correlation_lengths).all() else loose
         notes.append(
             f"This is an upper bound{why}. It is {bound:.2g}{at_ages(curve.ages[[at]], True)}, and the lower bound, "
             f"from the worst age alone, is {least:.2g}. --method monte-carlo or subset finds the value between."

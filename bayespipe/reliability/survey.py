@@ -33,7 +33,7 @@ class Survey:
 def survey(problem: Problem, ages: Floats) -> Survey:
     """Its samples are always the same, so its findings do not depend on a seed."""
     _check_trends(problem, ages[-1])
-    wavering = _wavering_depth(problem)
+    of_corrosion = _varying_corrosion(problem)
     varies, problem = problem.has_processes, replace(problem, frozen=True)
     z_scores = np.random.default_rng(0).standard_normal((len(problem.random), SAMPLES))
     failed_at = _failure_ages(problem, ages, z_scores, check=True)
@@ -57,7 +57,7 @@ def survey(problem: Problem, ages: Floats) -> Survey:
     recovers = varies or (not problem.monotone and failed.any() and _recovers(problem, ages, chosen, when))
     last_sound = (when - ages[-1] / problem.steps).clip(0)
     outside = _out_of_range(problem, last_sound, chosen, "failures" if failed.any() else "samples")
-    warnings = [*_odd_inputs(problem), *wavering, *outside]
+    warnings = [*_odd_inputs(problem), *of_corrosion, *outside]
     return Survey(replace(problem, frozen=False), resolved, bool(recovers), warnings)
 
 
@@ -70,17 +70,19 @@ def _check_trends(problem: Problem, last: float) -> None:
             if (wrong := ~np.isfinite(found) | ((found < 0) & (not signed))).any():
                 raise InputError(
                     f"variables.{problem.study.name_of(trend.name)}.trend.{key}: it is {found[wrong][0]:.3g} at age "
-                    f"{ages[wrong][0].round(9):.3g}, and must be a finite factor{' of 0 or more' * (not signed)}."
+                    f"{ages[wrong][0].round(9):.3g}, and must be a finite factor{'' if signed else ' of 0 or more'}."
                 )
 
 
-def _wavering_depth(problem: Problem) -> list[str]:
+def _varying_corrosion(problem: Problem) -> list[str]:
     lengths = zip(problem.random_names, problem.correlation_lengths, strict=True)
     names = [name for name, length in lengths if length < np.inf and name in problem.limit.model.corrosion_variables]
+    if not names:
+        return []
     return [
         f"With a correlation_length on {', '.join(names)}, the whole depth rises and falls with it, and a length fails "
         "at the first peak. That is not a rate that varies and adds up, and it overstates failure."
-    ] * bool(names)
+    ]
 
 
 def _failure_ages(problem: Problem, ages: Floats, z_scores: Floats, *, check: bool = False) -> Floats:
@@ -97,10 +99,8 @@ def _failure_ages(problem: Problem, ages: Floats, z_scores: Floats, *, check: bo
 
 def _agree(coarse: Floats, fine: Floats, ages: Floats, step: float) -> bool:
     """Whether the coarse grid finds nearly all that the fine one does: by each age, and at most a step later."""
-    seen, there, last = (
-        *(np.searchsorted(np.sort(failure_ages), ages, side="right") for failure_ages in (coarse, fine)),
-        ages[-1],
-    )
+    seen, there = (np.searchsorted(np.sort(failure_ages), ages, side="right") for failure_ages in (coarse, fine))
+    last = ages[-1]
     if (seen < (1 - MOST_MISSED) * there - 1).any():
         return False
     levels = np.quantile(fine, [0.05, 0.2, 0.5, 0.9], method="lower")
@@ -109,10 +109,10 @@ def _agree(coarse: Floats, fine: Floats, ages: Floats, step: float) -> bool:
 
 
 def _recovers(problem: Problem, ages: Floats, z_scores: Floats, failed_at: Floats) -> bool:
-    values, limit = problem.values(z_scores), problem.limit
+    values = problem.values(z_scores)
     for age in ages[:: -max(1, len(ages) // 40)]:
         failed = failed_at <= age
-        sound = (limit.joined(limit.margins(age, values[:, failed])) > 0).sum()
+        sound = (problem.limit.margin(age, values[:, failed]) > 0).sum()
         if sound > max(1, MOST_RECOVERED * failed.sum()):
             return True
     return False
@@ -124,12 +124,11 @@ def _out_of_range(problem: Problem, ages: Floats, z_scores: Floats, what: str) -
         return []
     faults: dict[str, list[str]] = {}
     found = problem.limit.range_values(ages, problem.values(z_scores))
-    for allowed, values in zip(problem.limit.ranges, found, strict=True):
-        sides = (("under", allowed.low, values < allowed.low), ("over", allowed.high, values > allowed.high))
-        for side, bound, outside in sides:
+    for (formula, label, low, high), values in zip(problem.limit.ranges, found, strict=True):
+        for side, bound, outside in (("under", low, values < low), ("over", high, values > high)):
             if outside.mean() > MOST_OUTSIDE:
-                fault = f"{allowed.label} is {side} {bound:g} in {outside.mean():.0%} of {what}"
-                faults.setdefault(allowed.formula, []).append(fault)
+                fault = f"{label} is {side} {bound:g} in {outside.mean():.0%} of {what}"
+                faults.setdefault(formula, []).append(fault)
     alike: dict[str, list[str]] = {}
     for formula, listed in faults.items():
         alike.setdefault("; ".join(listed), []).append(formula)

@@ -5,16 +5,14 @@ A pipe is renewed at the start of a year, and breaks are paid for in the middle 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from bayespipe.lifetime.curves import HazardCurves
-from bayespipe.lifetime.draws import Draws
+from bayespipe.calibration.terms.years import YearMultipliers
 from bayespipe.lifetime.mode_shares import fitted_drift, mode_weights
-from bayespipe.lifetime.pipes_in_service import PipesInService, calendar_years
-from bayespipe.lifetime.year_multipliers import YearMultipliers
+from bayespipe.lifetime.pipes_in_service import PipesInService
+from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.renewal.jobs import NO_JOB
 from bayespipe.renewal.scheduling import NEVER
 from bayespipe.support.arrays import Floats, Indices
@@ -89,15 +87,6 @@ class CostedPipes:
     pipes: pd.DataFrame
     """Those of `in_service`, with length_m, `break_cost`, and the whole `renewal_cost`."""
 
-    @classmethod
-    def from_draws(
-        cls, draws: Draws, start: float, terms: PlanTerms, pipes: pd.DataFrame, rng: np.random.Generator
-    ) -> Self:
-        """Simulate the years of the appraisal, which begin at the decimal year `start`."""
-        in_service = PipesInService.from_draws(draws)
-        multipliers = YearMultipliers.coming(in_service.draws, calendar_years(start, terms.appraisal_years), rng)
-        return cls(in_service, multipliers, terms, pipes)
-
     @property
     def new_rates(self) -> Floats:
         """Each pipe's breaks a year once it is renewed."""
@@ -111,7 +100,7 @@ class CostedPipes:
         terms, ahead, new = self.terms, np.arange(self.terms.appraisal_years), self.new_rates[:, None]
         break_cost, renewal_cost = (self.pipes[[name]].to_numpy() for name in ("break_cost", "renewal_cost"))
         for batch in self.in_service.batches():
-            mean = batch.mean(batch.hazard(self.in_service.draws.curves, ahead) * self.multipliers.expected)
+            mean = batch.mean(batch.hazard(ahead) * self.multipliers.expected)
             saved = (mean - new[batch.rows]) * break_cost[batch.rows] * terms.break_discount
             yield batch.rows, saved[:, ::-1].cumsum(axis=1)[:, ::-1] - renewal_cost[batch.rows] * terms.discount
 
@@ -123,7 +112,7 @@ class CostedPipes:
         drawn, means = np.zeros((2, 4, *self.multipliers.expected.shape)), np.zeros((2, 4, len(ahead)))
         prevented, pays = np.full((2, len(self.pipes)), np.nan)
         for batch in self.in_service.batches():
-            hazard, sizes = batch.hazard(self.in_service.draws.curves, ahead), batch.sizes(rng)
+            hazard, sizes = batch.hazard(ahead), batch.sizes(rng)
             expected = hazard * self.multipliers.expected
             mean, (pairs, pair_of) = batch.mean(expected), np.unique(starts[:, batch.rows], axis=1, return_inverse=True)
             for pair, (start, other) in enumerate(pairs.T):
@@ -150,7 +139,7 @@ class CostedPipes:
             lowered = cohort.classes.assign(pressure_mpa=cohort.classes["pressure_mpa"].fillna(usual) * (1 - share))
             curves = HazardCurves.from_draws(replace(cohort, classes=lowered), draws.thetas, curves.last_year)
         for batch in self.in_service.batches():
-            hazards = np.array([batch.hazard(case, ahead) for case in (draws.curves, curves)])
+            hazards = np.array([batch.hazard(ahead, curves=case) for case in (draws.curves, curves)])
             if cohort.study.failure_modes:  # each mode counts by its latest share, drift included
                 where = (np.array(batch.pipe_class), batch.age + ahead, fitted_drift(draws, np.array([-1])))
                 before, after = (mode_weights(case, *where).sum(axis=-1) for case in (draws.curves, curves))

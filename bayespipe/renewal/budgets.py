@@ -11,8 +11,8 @@ from typing import Self
 
 import numpy as np
 
+from bayespipe.calibration.terms.years import YearMultipliers
 from bayespipe.lifetime.outlook import Rates
-from bayespipe.lifetime.year_multipliers import YearMultipliers
 from bayespipe.renewal.benefits import CostedPipes
 from bayespipe.renewal.jobs import for_each_pipe, summed_by_job
 from bayespipe.renewal.scheduling import NEVER, in_order
@@ -96,7 +96,7 @@ class _Jobs:
 def compare_budgets(parts: Sequence[CostedPipes], job: Indices, first_year: int, seed: int) -> Budgets:
     """`job` gives the job of each pipe of all the `parts`, in order."""
     rng, budget = np.random.default_rng([seed, 2]), parts[0].terms.budget
-    coming = [YearMultipliers.coming(part.in_service.draws, first_year + _AHEAD, rng, seed) for part in parts]
+    coming = [part.in_service.draws.coming_years(first_year + _AHEAD, rng, seed) for part in parts]
     means = np.concatenate(list(map(_mean_breaks, parts, coming)))
     new_rates = np.concatenate([part.new_rates for part in parts])
     costs, metres = (np.concatenate([part.pipes[name] for part in parts]) for name in ("renewal_cost", "length_m"))
@@ -124,7 +124,7 @@ def compare_budgets(parts: Sequence[CostedPipes], job: Indices, first_year: int,
 def _mean_breaks(part: CostedPipes, multipliers: YearMultipliers) -> np.ndarray:
     means = np.zeros((len(part.pipes), len(_AHEAD)), np.float32)
     for batch in part.in_service.batches():
-        means[batch.rows] = batch.mean(batch.hazard(part.in_service.draws.curves, _AHEAD) * multipliers.expected)
+        means[batch.rows] = batch.mean(batch.hazard(_AHEAD) * multipliers.expected)
     return means
 
 
@@ -132,6 +132,6 @@ def _drawn_breaks(part: CostedPipes, multipliers: YearMultipliers, years: Indice
     """Return the old pipes' breaks with shape (budget, draw, year), from the `years` of their renewal under each."""
     drawn = np.zeros((len(years), *multipliers.underlying.shape))
     for batch in part.in_service.batches():
-        hazard = batch.hazard(part.in_service.draws.curves, _AHEAD) * multipliers.underlying
+        hazard = batch.hazard(_AHEAD) * multipliers.underlying
         drawn += batch.sizes(rng) @ (years[:, batch.rows, None] > _AHEAD).astype(float) * hazard
     return drawn

@@ -1,7 +1,7 @@
 """Choose a year for each renewal, or none, so that their value is greatest within a yearly budget.
 
 That is a multiple knapsack problem. Each year's money is given a price, which both bounds the best value and guides
-a greedy schedule. With thousands of pipes that is within a hair of the bound. With few, HiGHS searches for the best.
+a greedy schedule. With thousands of pipes that comes very near the bound. With few, HiGHS searches for the best.
 """
 
 import os
@@ -96,7 +96,8 @@ def _greedy(gains: Floats, shares: Floats, prices: Floats) -> Indices:
     year, net = np.full(len(shares), NEVER), np.pad(gains - shares[:, None] * prices, ((0, 0), (0, 1)))
     for waits in (True, False):
         for index in range(gains.shape[1]):
-            urgency = (gains[:, index] - waits * net[:, index + 1 :].max(axis=1)) / shares
+            if_deferred = net[:, index + 1 :].max(axis=1) if waits else 0.0
+            urgency = (gains[:, index] - if_deferred) / shares
             open_ = np.flatnonzero((year == NEVER) & (urgency > 0))
             order = open_[np.argsort(-urgency[open_], kind="stable")]
             year[_filled(order, shares, 1 - shares[year == index].sum())] = index

@@ -44,13 +44,9 @@ def years(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    return (
-        "over 99%"
-        if 0.995 <= share < 1
-        else f"{share:.0%}"
-        if share >= 0.095 or share == 0
-        else f"{figure(100 * share, 2)}%"
-    )
+    if 0.995 <= share < 1:
+        return "over 99%"
+    return f"{share:.0%}" if share >= 0.095 or share == 0 else f"{figure(100 * share, 2)}%"
 
 
 def span(estimate: Estimate | Expected, form: Callable[[float], str] = figure) -> str:

@@ -15,7 +15,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from bayespipe.calibration.reduction.statistical import FEWEST_BREAKS
+from bayespipe.calibration.components import FEWEST_BREAKS
 from bayespipe.calibration.sampling.samplers import SAMPLERS
 from bayespipe.lifetime.industry_rates import SOURCE, SURVEY_RATES
 from bayespipe.records.describe import coverage, headline
@@ -41,6 +41,7 @@ from bayespipe.results.changes import RANKS_KEPT
 from bayespipe.results.exports import geometry_of
 from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.plan import Plan
+from bayespipe.support.caution import Caution
 from bayespipe.support.failure_modes import PLURALS
 from bayespipe.support.faults import attempted
 from bayespipe.support.lengths import Lengths
@@ -52,13 +53,14 @@ _NO_REPORT = "The results are in the other files of this folder. <code>bayespipe
 
 def with_report(fit: Fit, ahead: SamplerPlots | None = None) -> tuple[Fit, str]:
     """Return the fit and its report, whatever goes wrong. The fit gains a caution for each part that failed."""
-    failed: list[str] = []
+    failed: list[Caution] = []
     page = attempted("the report", lambda: render_report(fit, failed, ahead), failed)
-    plain = f"<!doctype html><meta charset=utf-8><title>No report</title><p>{escape(' '.join(failed))}<p>{_NO_REPORT}"
+    faults = escape(" ".join(caution.detail for caution in failed))
+    plain = f"<!doctype html><meta charset=utf-8><title>No report</title><p>{faults}<p>{_NO_REPORT}"
     return with_cautions(fit, failed), page or plain
 
 
-def render_report(fit: Fit, failed: list[str] | None = None, ahead: SamplerPlots | None = None) -> str:
+def render_report(fit: Fit, failed: list[Caution] | None = None, ahead: SamplerPlots | None = None) -> str:
     """Return the page. A plot that fails is left out, with a caution there and in `failed`.
 
     `ahead` holds the sampler's plots, if they were begun during the fit.
@@ -93,7 +95,7 @@ def render_report(fit: Fit, failed: list[str] | None = None, ahead: SamplerPlots
         "changes": describe_changes(summary.changes) if summary.changes else [],
         "leaders": fit.pipes.head(RANKS_KEPT).to_dict("records"),
         "riskiest": listed.to_dict("records"),
-        "pipe_count": len(listed) if "reason" in listed else len(fit.pipes),
+        "pipe_count": len(fit.pipes),
     }
     halves = {
         "For managers": _rendered("for_managers.html", **values),
@@ -102,7 +104,7 @@ def render_report(fit: Fit, failed: list[str] | None = None, ahead: SamplerPlots
     return _rendered("report.html", **values, halves=with_contents(halves))
 
 
-def _of_first_page(fit: Fit, failed: list[str]) -> dict[str, Any]:
+def _of_first_page(fit: Fit, failed: list[Caution]) -> dict[str, Any]:
     """The plot of the break rate, also as a phone shows it. With no rate, that of the breaks in each year."""
     if fit.summary.outlook:
         wide, narrow = (_drawn("rate", partial(rate_plot, fit, width), failed) for width in (WIDTH, PHONE_WIDTH))
@@ -111,14 +113,14 @@ def _of_first_page(fit: Fit, failed: list[str]) -> dict[str, Any]:
     return {"first_plot": _drawn("years", partial(plots.breaks_by_year, fit), failed) if has_years else None}
 
 
-def _of_network(fit: Fit, failed: list[str]) -> str:
+def _of_network(fit: Fit, failed: list[Caution]) -> str:
     """Return the analyst's sections on each material."""
     by_breaks = [one.material for one in fit.summary.materials if one.material in fit.materials]
     physical = {name: Markup(demoted(_of_model(fit.materials[name], failed, None))) for name in by_breaks}
     return _rendered("network_models.html", physical=physical, summary=fit.summary, fewest_breaks=FEWEST_BREAKS)
 
 
-def _of_model(fit: Fit, failed: list[str], ahead: SamplerPlots | None) -> str:
+def _of_model(fit: Fit, failed: list[Caution], ahead: SamplerPlots | None) -> str:
     """Return the analyst's sections on one fit of the physics. Within a network, it has no sampler's plots."""
     summary = fit.summary
     with np.errstate(all="ignore"):
@@ -163,11 +165,11 @@ def render_plan(plan: Plan, geometry: pd.Series | None) -> str:
     return _rendered("layout.html", title="Renewal plan", section="plan.html", converged=plan.converged, **shown)
 
 
-def _drawn(name: str, draw: Callable[[], Figure], failed: list[str]) -> str | None:
+def _drawn(name: str, draw: Callable[[], Figure], failed: list[Caution]) -> str | None:
     return attempted(f'the plot "{name}"', lambda: embedded(draw()), failed)
 
 
-def _of_backtest(backtest: Backtest | None, failed: list[str]) -> dict[str, Any]:
+def _of_backtest(backtest: Backtest | None, failed: list[Caution]) -> dict[str, Any]:
     if backtest is None:
         return {"backtest": None}
     return {
@@ -177,7 +179,7 @@ def _of_backtest(backtest: Backtest | None, failed: list[str]) -> dict[str, Any]
     }
 
 
-def _of_plan(plan: Plan | None, geometry: pd.Series | None, failed: list[str]) -> dict[str, Any]:
+def _of_plan(plan: Plan | None, geometry: pd.Series | None, failed: list[Caution]) -> dict[str, Any]:
     if plan is None:
         return {"plan": None}
     lengths, budgets, jobs = Lengths(plan.summary.length_unit), plan.summary.budgets, plan.tables().get("jobs")
@@ -205,8 +207,9 @@ def _with_flags(text: str) -> Markup:
 
 @cache
 def _environment() -> Environment:
+    loader = PackageLoader(__package__)
     environment = Environment(
-        loader=PackageLoader(__package__),
+        loader=loader,
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -217,15 +220,12 @@ def _environment() -> Environment:
     }
     environment.filters |= {"grade": grade, "material_name": material_name, "with_flags": _with_flags}
     environment.globals |= {"survey": SURVEY_RATES, "survey_source": SOURCE, "shown_years": SHOWN_YEARS}
+    # The page may run this one script and no other, so no text of a user's can ever run.
+    script = loader.get_source(environment, "tables.js")[0].replace("\r\n", "\n")
+    digest = base64.b64encode(sha256(script.encode()).digest()).decode()
+    environment.globals |= {"script": script, "script_hash": digest, "money": numbers.money, "count": numbers.count}
     return environment
 
 
 def _rendered(template: str, **values: Any) -> str:
-    # The page may run this one script and no other, so no text of a user's can ever run.
-    script = PackageLoader(__package__).get_source(_environment(), "tables.js")[0].replace("\r\n", "\n")
-    digest = base64.b64encode(sha256(script.encode()).digest()).decode()
-    return (
-        _environment()
-        .get_template(template)
-        .render(script=script, script_hash=digest, money=numbers.money, count=numbers.count, **values)
-    )
+    return _environment().get_template(template).render(**values)

@@ -29,8 +29,8 @@ def worth_attention(fit: Fit) -> pd.DataFrame:
     rows = score[pressing].sort_values(ascending=False, kind="stable").index[:MOST_LISTED]
     breaks = fit.records.breaks
     table = pipes.loc[rows].assign(
-        material=listed["material"],
-        year_laid=listed["installed"].dt.year,
+        material=listed.loc[rows, "material"],
+        year_laid=listed.loc[rows, "installed"].dt.year,
         last_break=lambda chosen: chosen["pipe_id"].map(breaks["date"].dt.year.groupby(breaks["pipe_id"]).max()),
     )
     kind_times = (by_kind["expected_breaks"] / by_kind["length_m"] / usual)[rows]
@@ -45,7 +45,7 @@ def _reason(pipe: dict[str, float], own_times: float, kind_times: float) -> str:
     """The two ratios are to the break rate of all the pipes."""
     said = []
     if seen := int(pipe["breaks_seen"]):
-        said.append(f"{counted(seen, 'break')}, {'the last ' * (seen > 1)}in {pipe['last_break']:.0f}")
+        said.append(f"{counted(seen, 'break')}, {'the last ' if seen > 1 else ''}in {pipe['last_break']:.0f}")
     if kind_times >= NOTABLE_TIMES:
         said.append(f"its kind breaks {kind_times:.1f} times as often as the average")
     elif not seen:

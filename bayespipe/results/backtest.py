@@ -69,12 +69,9 @@ class Coverage(Outcome):
     @classmethod
     def from_periods(cls, periods: Sequence[Period], forecast: str) -> Self:
         """`forecast` names a field of the periods."""
-        found = cls.from_counts(
-            [getattr(period, forecast) for period in periods], [period.observed for period in periods]
-        )
-        return found.model_copy(
-            update={"crps": fmean(period.crps[forecast] for period in periods) if periods else None}
-        )
+        counts = [getattr(period, forecast) for period in periods]
+        crps = fmean(period.crps[forecast] for period in periods) if periods else None
+        return cls.from_counts(counts, [period.observed for period in periods]).model_copy(update={"crps": crps})
 
     @classmethod
     def from_counts(cls, counts: Sequence[Count], observed: Sequence[int]) -> Self:
@@ -267,10 +264,8 @@ def _rankings(trials: Sequence[CutResult]) -> list[Ranking]:
 
 
 def _on_counts(trials: Sequence[CutResult]) -> list[str]:
-    seen, predicted = (
-        sum(trial.total.observed for trial in trials),
-        sum(trial.total.predicted.breaks for trial in trials),
-    )
+    seen = sum(trial.total.observed for trial in trials)
+    predicted = sum(trial.total.predicted.breaks for trial in trials)
     said = [f"{predicted:,.0f} breaks were forecast over {len(trials)} cuts, and {seen:,} followed."]
     if len(trials) == 1:
         count = trials[0].total.predicted
@@ -313,8 +308,7 @@ def _on_totals(totals: Sequence[Period], coverage: Coverage, recent: Coverage) -
     return [
         f"The interval of a five-year total held in {coverage.inside} of {coverage.years}, with a CRPS of "
         f"{coverage.crps:,.1f}. The mean of the last ten years held in {recent.inside}, with {recent.crps:,.1f}."
-        + " These totals overlap, so they are not separate tests."
-        * overlap
+        + (" These totals overlap, so they are not separate tests." if overlap else "")
     ]
 
 
@@ -326,9 +320,8 @@ def _on_rivals(models: Sequence[Ranking]) -> list[str]:
         for rival in (model for model in models if key in model.gains):
             gain = rival.gains[key]
             rivals["better" if gain.low > 0 else "worse" if gain.high < 0 else "no better"].append(f'"{rival.model}"')
-        said += [
-            f"The physics {does} {verdict} than {' or '.join(names)}{', within chance' * (verdict == 'no better')}."
-            for verdict, names in rivals.items()
-            if names
-        ]
+        for verdict, names in rivals.items():
+            if names:
+                chance = ", within chance" if verdict == "no better" else ""
+                said.append(f"The physics {does} {verdict} than {' or '.join(names)}{chance}.")
     return said

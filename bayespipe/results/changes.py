@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayespipe.calibration.reduction.dated_breaks import season_of
+from bayespipe.calibration.reduction.dated_breaks import recorded_shares, season_of
 from bayespipe.lifetime.forecast import Count, Forecast, riskiest
-from bayespipe.records.join import among, loose_ids
+from bayespipe.records.columns.pipe_ids import among, loose_ids
 from bayespipe.records.kinds.inventory import former_ids
 from bayespipe.results.fit import Fit
 from bayespipe.results.summary import Changes, ForecastCheck
@@ -69,11 +69,11 @@ def _check_forecast(before: Fit, now: Fit) -> ForecastCheck | None:
         captured = float(among(_ids(breaks), _ids(riskiest(before.pipes))).mean()) if len(breaks) else None
 
     # Each forecast year counts by the share of its breaks that fall in the time since recorded.
-    first, start, stop = decimal_years([then.start, then.end, end])
-    season = season_of(before.records.breaks["date"], first, start)
-    years = np.setdiff1d(np.arange(int(start), int(stop) + 1), window.unrecorded_years)
+    start, stop = decimal_years([then.end, end])
+    season = season_of(before.records.breaks["date"], then)
+    years = np.arange(int(start), int(stop) + 1)
     edges = np.minimum(start + np.arange(forecast.horizon_years + 1), stop)
-    shares = np.diff(season(edges[:, None] - years).sum(axis=1)).clip(0, 1)
+    shares = recorded_shares(season, window, years, edges[:-1, None], edges[1:, None]).sum(axis=1).clip(0, 1)
     drawn = before.posterior["predictions"]["breaks"].to_numpy()
     counts = np.random.default_rng(before.summary.settings.seed).binomial(drawn, shares).sum(axis=-1)
     predicted = Count.from_draws(float(shares @ [year.breaks for year in forecast.by_year]), counts)

@@ -13,7 +13,7 @@ from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.summary import FORMAT_VERSION, NETWORK_FORMAT_VERSION, Summary
 from bayespipe.study.files import load_study, study_text
 from bayespipe.study.schema import Study
-from bayespipe.support import faults
+from bayespipe.support.faults import left_out
 from bayespipe.support.spreadsheet import read_csv, write_csv
 from bayespipe.support.writing import folder_name
 
@@ -41,7 +41,7 @@ def write_contents(fit: Fit, report: str, directory: Path) -> Fit:
     except Exception as error:
         for name in FIT_FILES:
             (directory / name).unlink(missing_ok=True)
-        fit = with_cautions(fit, [f"Left out: {', '.join(FIT_FILES)}. {faults.describe_fault(error)}"])
+        fit = with_cautions(fit, [left_out(", ".join(FIT_FILES), error)])
     (directory / REPORT).write_text(report, encoding="utf-8")
     _write_summary(fit, directory)
     return fit
@@ -112,7 +112,9 @@ def read_contents(directory: Path, folder: Path) -> Fit:
         names = [*needed[summary.records["kind"]]]
         names += [name for name in ("inspections", "measurements", "yearly") if summary.records.get(f"{name}_used")]
         tables = {name: read_csv(directory / RECORDS / f"{name}.csv") for name in names}
-        records = Records.restored(summary.records, read_csv(directory / "left_out.csv"), **tables)
+        records = Records.restored(
+            summary.records, read_csv(directory / "left_out.csv"), summary.coded_warnings, **tables
+        )
         physical = [one.material for one in summary.materials if one.model == "physics"]
         return replace(
             _with_results(summary, records, directory),

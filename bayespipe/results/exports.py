@@ -57,9 +57,8 @@ def rates_table(outlook: Outlook) -> pd.DataFrame:
     """A row for each year ahead, for the network, each of several materials, and each leading group of pipe."""
     curves = {NETWORK: outlook.rates} | outlook.by_material
     for group in outlook.groups:
-        curves["{}, {:g} to {:g} mm, laid in the {}s".format(group.material, *group.diameter_mm, group.decade)] = (
-            group.rates
-        )
+        smallest, largest = group.diameter_mm
+        curves[f"{group.material}, {smallest:g} to {largest:g} mm, laid in the {group.decade}s"] = group.rates
     return pd.concat({name: rates.table() for name, rates in curves.items()}, names=["group"]).reset_index(level=0)
 
 
@@ -72,13 +71,15 @@ def geometry_of(records: Records) -> pd.Series | None:
 
 def export_fit(fit: Fit, directory: Path) -> None:
     summary, forecast = fit.summary, forecast_table(fit.summary)
-    notes = [*[NOT_CONVERGED] * (not fit.converged), *summary.cautions, *summary.records["warnings"], INTERVALS]
+    notes = ["These records are simulated."] if summary.simulated else []
+    notes += [] if fit.converged else [NOT_CONVERGED]
+    notes += [*summary.cautions, *summary.records["warnings"], INTERVALS]
     sheets = {"forecast": forecast, "pipes": fit.pipes, "parameters": _parameters(fit), "curves": fit.curves}
     if summary.outlook:
         sheets |= {"rates": rates_table(summary.outlook), "attention": worth_attention(fit)}
     for name in sheets.keys() & {"forecast", "rates", "attention"}:
         write_csv(sheets[name], directory / f"{name}.csv", DIGITS)
-    write_workbook(sheets, [*["These records are simulated."] * summary.simulated, *notes], directory / "results.xlsx")
+    write_workbook(sheets, notes, directory / "results.xlsx")
     _write_geojson(fit.pipes, geometry_of(fit.records), directory / "pipes.geojson")
 
 
@@ -139,5 +140,5 @@ def _write_geojson(pipes: pd.DataFrame, geometry: pd.Series | None, path: Path) 
                 f'{{"type": "Feature", "geometry": {shape}, "properties": {row}}}'
                 for shape, row in zip(np.where(pd.isna(shapes), "null", shapes), properties, strict=True)
             )
-            stream.write(",\n" * bool(start) + ",\n".join(features))
+            stream.write((",\n" if start else "") + ",\n".join(features))
         stream.write("\n]}\n")

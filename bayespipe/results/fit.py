@@ -13,6 +13,7 @@ from bayespipe.results.backtest import Backtest
 from bayespipe.results.plan import Plan
 from bayespipe.results.summary import Summary
 from bayespipe.study.schema import Study
+from bayespipe.support.caution import Caution
 from bayespipe.support.notebook import card
 
 
@@ -76,12 +77,15 @@ class Fit:
         table = pd.DataFrame(map(dict, summary.parameters.values()), columns=shown)
         lines += [*summary.cautions, *summary.records["warnings"]]
         name = "The whole network" if summary.materials else self.study.name
-        return card(f"{name}{' (simulated records)' * summary.simulated}", lines, table, converged=self.converged)
+        return card(
+            f"{name} (simulated records)" if summary.simulated else name, lines, table, converged=self.converged
+        )
 
 
-def with_cautions(fit: Fit, cautions: list[str]) -> Fit:
+def with_cautions(fit: Fit, cautions: list[Caution]) -> Fit:
     """Return the fit with these cautions before its own."""
-    return replace(fit, summary=fit.summary.model_copy(update={"cautions": [*cautions, *fit.summary.cautions]}))
+    summary = fit.summary.model_copy(update={"coded_cautions": [*cautions, *fit.summary.coded_cautions]})
+    return replace(fit, summary=summary)
 
 
 def own_draws(fit: Fit, trace: Any) -> xr.Dataset:

@@ -4,7 +4,6 @@ A fit is written aside and enters fits/ by one rename, so after a crash or a ful
 still there. Only fits/ is ever read. The copies at the top are for people and other programs.
 """
 
-import errno
 import filecmp
 import os
 import shutil
@@ -22,7 +21,7 @@ from bayespipe.results.contents import OUTPUTS, REPLACED, REPORT, SUMMARY, check
 from bayespipe.results.exports import BACKTEST_FILES, FIT_FILES, PLAN_FILES
 from bayespipe.results.fit import Fit
 from bayespipe.support.batch import CHECKPOINTS
-from bayespipe.support.writing import SavedError, keeping, patiently, write_errors
+from bayespipe.support.writing import SavedError, flush, keeping, patiently, write_errors
 
 FITS, LOCK, DRAFT = "fits", ".bayespipe.lock", ".bayespipe.draft"
 _KEPT_REPORT = "kept"
@@ -167,7 +166,7 @@ def attach(folder: Path, name: str, write: Callable[[Path], None], report: str) 
             shutil.copyfile(path, draft / path.name)
         for path in (draft / REPORT, draft / _KEPT_REPORT):
             path.write_text(report, encoding="utf-8")
-        _flush_all(draft)
+        flush(*draft.rglob("*"))
 
     with keeping(folder, write), _draft(folder, stage) as (draft, _):
         place = _latest(folder) / name
@@ -236,7 +235,7 @@ def _copy_outputs(source: Path, draft: Path, report: str | None = None) -> None:
             (draft / name).write_text(report, encoding="utf-8")
         elif name in OUTPUTS or (source / kept).exists():
             shutil.copyfile(source / kept, draft / name)
-    _flush_all(draft)
+    flush(*draft.rglob("*"))
 
 
 def _publish(draft: Path, folder: Path, changed: Path) -> None:
@@ -249,12 +248,12 @@ def _publish(draft: Path, folder: Path, changed: Path) -> None:
         except OSError as error:
             refused[name] = error
 
-    attempt(FITS, _flush, changed)
+    attempt(FITS, flush, changed)
     if (draft / _KEPT_REPORT).exists():
         attempt(REPORT, (draft / _KEPT_REPORT).replace, changed / REPORT)
     for name in _KEPT_AS:
         attempt(name, _publish_one, name, draft, folder)
-    attempt(FITS, _flush, folder)
+    attempt(FITS, flush, folder)
     if refused:
         error = next(iter(refused.values()))
         raise SavedError(
@@ -272,21 +271,3 @@ def _publish_one(name: str, draft: Path, folder: Path) -> None:
         copies = (folder / FITS / str(number) / _KEPT_AS[name] for number in existing_fits(folder))
         if any(copy.is_file() and filecmp.cmp(copy, folder / name, shallow=False) for copy in copies):
             (folder / name).unlink()
-
-
-def _flush_all(draft: Path) -> None:
-    for path in draft.rglob("*"):
-        _flush(path)
-
-
-def _flush(path: Path) -> None:
-    if path.is_dir() and os.name == "nt":
-        return
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network drives cannot
-            raise
-    finally:
-        os.close(descriptor)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayespipe.calibration.diagnostics.power_scaling import log_prior
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.calibration.sampling.posterior import Posterior, as_dataset, with_effects
+from bayespipe.calibration.sampling.posterior import Posterior, as_dataset
 from bayespipe.lifetime.forecast import Prediction
 from bayespipe.results.materials import statistical_group
 from bayespipe.results.summary import Summary
@@ -26,13 +26,13 @@ def inference_tree(
     summary: Summary,
 ) -> xr.DataTree:
     """`prior` is draw by parameter. `replicated` is breaks by draw and period, for the `kept` draws of each chain."""
-    exposure, values = posterior.exposure, posterior.values
+    exposure = posterior.exposure
     period = {"year": exposure.years} if len(exposure.years) else {"age": np.arange(exposure.age.shape[1])}
 
     attributes = _attributes(summary)
     groups = {
         "/": xr.Dataset(attrs=attributes),
-        "posterior": with_effects(exposure, values).assign_attrs(attributes),
+        "posterior": posterior.draws.assign_attrs(attributes),
         "prior": as_dataset(exposure, prior[None]),
         "sample_stats": posterior.statistics,
         "log_prior": log_prior(posterior),
@@ -44,7 +44,7 @@ def inference_tree(
         seen = exposure.breaks.sum(axis=0).astype(int)
         groups["observed_data"] = xr.Dataset({"breaks": (list(period), seen)}, period)
         groups["posterior_predictive"] = _predictive(replicated, kept, period)
-    if len(prediction.counts):
+    if prediction.by_cohort:
         groups["predictions"] = _predictions(prediction)
     return xr.DataTree.from_dict(groups)
 
@@ -56,8 +56,8 @@ def network_tree(statistical: Sequence[xr.Dataset], prediction: Prediction, summ
 
 
 def _predictions(prediction: Prediction) -> xr.Dataset:
-    years = np.arange(1, prediction.counts.shape[1] + 1)
-    return _predictive(prediction.counts, prediction.kept, {"years_ahead": years})
+    counts = prediction.simulated["counts"].sum("cohort").isel(replicate=0).rename(year="years_ahead")
+    return xr.Dataset({"breaks": counts}, {"years_ahead": 1 + np.arange(counts.sizes["years_ahead"])})
 
 
 def _predictive(counts: Floats, draws: Indices, axis: dict[str, np.ndarray]) -> xr.Dataset:

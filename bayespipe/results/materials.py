@@ -2,13 +2,17 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from bayespipe.calibration.sampling.convergence import Diagnostics
 from bayespipe.lifetime.forecast import Forecast
+from bayespipe.results.stored_cautions import WithCautions
+from bayespipe.support.caution import Caution
 from bayespipe.support.outcome import Estimate, Outcome
 from bayespipe.validation.break_checks import BinComparison
 
 BORROWING = "Materials with few breaks"
-"""It starts the cautions of their fit, as its material starts those of any other."""
+"""The `material` of the cautions of their fit."""
 
 
 class MaterialResult(Outcome):
@@ -32,7 +36,7 @@ class StatisticalParameter(Estimate):
     label: str
 
 
-class StatisticalFit(Outcome):
+class StatisticalFit(WithCautions):
     """One Weibull process: of a material's own records, or of the whole network's for those that borrow."""
 
     materials: list[str]
@@ -42,7 +46,9 @@ class StatisticalFit(Outcome):
     diagnostics: Diagnostics
     parameters: dict[str, StatisticalParameter]
     checks: dict[str, list[BinComparison]]
-    cautions: list[str]
+    findings: list[str] = Field(default_factory=list)
+    """What its free terms came to, in words."""
+    coded_cautions: list[Caution] = Field(default_factory=list)
 
 
 def statistical_group(index: int) -> str:

@@ -1,8 +1,8 @@
 """What summary.json holds."""
 
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from bayespipe.calibration.diagnostics.learning import ParameterResult, Ridge
 from bayespipe.calibration.sampling.convergence import Diagnostics
@@ -14,8 +14,10 @@ from bayespipe.lifetime.lives import ClassLife
 from bayespipe.lifetime.mode_shares import ModeResult
 from bayespipe.lifetime.outlook import Outlook
 from bayespipe.lifetime.statistical import Statistical
-from bayespipe.results.materials import MaterialResult, StatisticalFit
+from bayespipe.results.materials import BORROWING, MaterialResult, StatisticalFit
+from bayespipe.results.stored_cautions import WithCautions, earlier_caution
 from bayespipe.study.assumptions import Assumption
+from bayespipe.support.caution import Caution
 from bayespipe.support.lengths import Lengths
 from bayespipe.support.outcome import INTERVAL, Estimate, Outcome
 from bayespipe.validation.break_checks import BinComparison
@@ -43,6 +45,11 @@ class Settings(Outcome):
     simulated: bool = False
     rate_limit: float | None = None
     """As it was given: in breaks a year for 100 km, or for 100 miles if the inventory is in feet."""
+
+    @property
+    def sampling(self) -> dict[str, Any]:
+        """Those that `sample_posterior` takes."""
+        return self.model_dump(include={"seed", "draws", "sampler"})
 
     def limit(self, length_unit: str) -> float:
         """Return the break rate that ends a group's life, for 100 km and a year. `length_unit` is the inventory's."""
@@ -86,7 +93,7 @@ class Changes(Outcome):
     forecast_check: ForecastCheck | None
 
 
-class Summary(Outcome):
+class Summary(WithCautions):
     """Every interval is equal-tailed and holds the probability `interval`."""
 
     format_version: int = FORMAT_VERSION
@@ -98,17 +105,20 @@ class Summary(Outcome):
     materials: list[MaterialResult] = Field(default_factory=list)
     """Only a whole network has these two. Its classes, parameters and checks are in the fits of its materials."""
     statistical_fits: list[StatisticalFit] = Field(default_factory=list)
-    classes: list[ClassLife]
+    classes: list[ClassLife] = Field(default_factory=list)
     """The largest first."""
-    cautions: list[str]
+    coded_cautions: list[Caution] = Field(default_factory=list)
+    """`cautions` holds their texts, in the same order."""
+    coded_warnings: list[Caution] = Field(default_factory=list)
+    """One for each of the `warnings` in `records`."""
     diagnostics: Diagnostics
-    parameters: dict[str, ParameterResult]
-    ridges: list[Ridge]
+    parameters: dict[str, ParameterResult] = Field(default_factory=dict)
+    ridges: list[Ridge] = Field(default_factory=list)
     records: dict[str, Any]
     """As `Records.summary`."""
-    assumptions: list[Assumption]
-    checks: dict[str, list[BinComparison]]
-    prior_failure_probability: list[Estimate]
+    assumptions: list[Assumption] = Field(default_factory=list)
+    checks: dict[str, list[BinComparison]] = Field(default_factory=dict)
+    prior_failure_probability: list[Estimate] = Field(default_factory=list)
     """At each whole age, for the largest class."""
     free_terms: FreeEffects | None = None
     """None for a fit of the physics alone."""
@@ -127,6 +137,15 @@ class Summary(Outcome):
     settings: Settings
     created: str
     versions: dict[str, str]
+
+    @model_validator(mode="after")
+    def _code_earlier_warnings(self) -> Self:
+        if "coded_warnings" not in self.model_fields_set and not self.coded_warnings:
+            self.coded_warnings.extend(map(earlier_caution, self.records["warnings"]))
+        return self
+
+    def _cautioned_materials(self) -> list[str]:
+        return [BORROWING, *(one.material for one in self.materials)]
 
     @property
     def simulated(self) -> bool:

@@ -21,15 +21,11 @@ def assumptions_used(
 ) -> list[Assumption]:
     """`wall_eras` are those whose wall table was needed, and `typical` the keys of the typical pipe that were."""
     formulas = study.model.formulas
+    corrosion = [f"{study.corrosion.law} {study.corrosion.process} corrosion"] if study.model.corrodes else []
     listed = [
         Assumption(
             name="Model",
-            value=", ".join(
-                [
-                    *[f"{study.corrosion.law} {study.corrosion.process} corrosion"] * study.model.corrodes,
-                    *(formulas or [study.limit_state.label]),
-                ]
-            ),
+            value=", ".join([*corrosion, *(formulas or [study.limit_state.label])]),
             source=" ".join(dict.fromkeys(f"{formula.source}." for formula, _ in formulas.values())) or None,
             assumption=_on_concentration(study),
         ),

@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,7 @@ from bayespipe.study.model_factor import with_model_factor, without_default_fact
 from bayespipe.study.presets import cohort_model, corrosion_presets, limit_state_presets
 from bayespipe.study.quantities import DRIFT, RECORD_VARIABLES
 from bayespipe.study.schema import Study, study_name
-from bayespipe.study.templates import template_path, templates
+from bayespipe.study.templates import templates
 
 
 def load_study(study: str | PathLike[str]) -> Study:
@@ -52,8 +51,8 @@ def load_study(study: str | PathLike[str]) -> Study:
 def load_variant(study: str | PathLike[str], changes: Table) -> Study:
     """With the tables in `changes` laid over it."""
     path = Path(study)
-    if not path.is_file() and str(study) in templates():
-        path = template_path(str(study))
+    if not path.is_file():
+        path = templates().get(str(study), path)
     return validated(_resolve(path, changes), path.name)
 
 
@@ -74,15 +73,15 @@ def study_text(study: Study) -> str:
 
 def study_from_text(text: str) -> Study:
     """The inverse of `study_text`."""
-    return validated(
-        _as_stored({key: value for key, value in tomllib.loads(text).items() if key != "resolved"}), "study"
-    )
+    table = tomllib.loads(text)
+    table.pop("resolved", None)
+    return validated(_as_stored(table), "study")
 
 
 def _as_stored(table: Table) -> Table:
     """A resolved study that does not list its free terms has none, but for a drift whose deviation it gives."""
     variables = table.get("variables")
-    return {"free_terms": ["drift"] * (isinstance(variables, dict) and DRIFT in variables)} | table
+    return {"free_terms": ["drift"] if isinstance(variables, dict) and DRIFT in variables else []} | table
 
 
 def _resolve(path: Path, changes: Table) -> Table:
@@ -93,7 +92,7 @@ def _resolve(path: Path, changes: Table) -> Table:
     while (parent := layers[0].pop("extends", None)) is not None:
         if not isinstance(parent, str) or parent not in templates():
             raise InputError(f'{path.name}: extends: "{parent}" is not known. {choices(str(parent), templates())}')
-        layers.insert(0, read_table(template_path(parent)))
+        layers.insert(0, read_table(templates()[parent]))
     corrosion: Table = {}
     for layer in layers:
         if isinstance(layer.get("corrosion"), dict):
@@ -134,7 +133,7 @@ def _without_copies(given: Table, soil: Table) -> Table:
     """A soil class yields to a study's own means, but not to those that `init` copied there from a template."""
     if not isinstance(variables := given.get("variables"), dict):
         return given
-    bundled, kept = [read_table(template_path(name)).get("variables", {}) for name in templates()], dict(variables)
+    bundled, kept = [read_table(path).get("variables", {}) for path in templates().values()], dict(variables)
     for name in soil["variables"].keys() & variables.keys():
         own, originals = variables[name], [table[name] for table in bundled if isinstance(table.get(name), dict)]
         marks = ("mean", "source")
@@ -155,10 +154,10 @@ def with_changes(study: Study, changes: Table, origin: str) -> Study:
     presets.append(limit_state_presets(table))
     table["variables"] = merged_layers(presets)["variables"] | table["variables"]
     table = with_model_factor(table)
-    if study.eras and "limit_state" in changes:  # a cohort keeps no variable that its formulas cannot use
-        with suppress(ValueError):  # reported with the rest of the study
-            used = (*map(study_name, cohort_model(table, law).variables), *RECORD_VARIABLES)
-            table["variables"] = {name: variable for name, variable in table["variables"].items() if name in used}
+    # A cohort keeps no variable that its formulas cannot use.
+    if study.eras and "limit_state" in changes and (model := cohort_model(table, law)):
+        used = (*map(study_name, model.variables), *RECORD_VARIABLES)
+        table["variables"] = {name: variable for name, variable in table["variables"].items() if name in used}
     return validated(table, origin)
 
 

@@ -7,9 +7,12 @@ from bayespipe.study.limit_state import LimitState
 from bayespipe.study.presets import soil_means
 from bayespipe.study.quantities import MODE_DRIFT, MODE_VARIABLES, RECORD_VARIABLES
 from bayespipe.study.schema import Corrosion, Study
+from bayespipe.support.caution import Caution, CautionKind
+
+IDLE_SETTING = CautionKind("idle-setting", 290, "", "Remove it from the study.")
 
 
-def idle_settings(study: Study) -> list[str]:
+def idle_settings(study: Study) -> list[Caution]:
     """Return a caution for each key that was changed from its default, to no effect."""
     model, corrosion, idle = study.model, study.corrosion, {}
     label = f"the {study.limit_state.label} limit state"
@@ -33,4 +36,4 @@ def idle_settings(study: Study) -> list[str]:
             idle[f"variables.{name}"] = f"{label} does not use it"
         if name in (*MODE_VARIABLES, MODE_DRIFT) and not study.failure_modes:
             idle[f"variables.{name}"] = "it belongs to failure_modes"
-    return [f"The study's {key} has no effect: {why}." for key, why in idle.items()]
+    return [IDLE_SETTING.caution(f"The study's {key} has no effect: {why}.") for key, why in idle.items()]

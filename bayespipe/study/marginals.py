@@ -73,8 +73,8 @@ class Marginal:
     def slope(self, z_scores: Floats, values: Floats) -> Floats:
         """The derivative of `at`, given what it returned."""
         kept = 1 - sum(self.cut_off)
-        if self.family in ("normal", "lognormal"):
-            slope = np.full_like(values, self.sd) if self.family == "normal" else log_sd(self.sd / self.mean) * values
+        if self.line:
+            slope = np.full_like(values, self.sd) if self.family == "normal" else self.line[1] * values
             return slope if kept == 1 else slope * kept * np.exp((self._truncated(z_scores) ** 2 - z_scores**2) / 2)
         ratio = kept / math.sqrt(2 * math.pi) * np.exp(-(z_scores**2) / 2 - self.law.logpdf(values))
         return np.where(np.isfinite(ratio), ratio, 0.0)
@@ -97,16 +97,12 @@ class Marginal:
     @cached_property
     def cut_off(self) -> tuple[float, float]:
         """The shares that truncation removes, below and above."""
-        if self.family == "normal":
+        if self.family == "normal":  # the usual case, which need not wait for SciPy's distributions to be imported
             below, above = special.ndtr(np.array([self.low - self.mean, self.mean - self.high]) / self.sd)
             return below, above
         whole = self.high == math.inf and self.low <= (0 if self.family in POSITIVE_FAMILIES else -math.inf)
         if whole or self.family in ("constant", "uniform", "triangular"):
             return 0.0, 0.0
-        if self.family == "normal":  # the usual case, which need not wait for SciPy's distributions to be imported
-            return float(special.ndtr((self.low - self.mean) / self.sd)), float(
-                special.ndtr((self.mean - self.high) / self.sd)
-            )
         with np.errstate(over="ignore"):
             return float(self.law.cdf(self.low)), float(self.law.sf(self.high))
 

@@ -16,11 +16,8 @@ _OTHER_FLOW_STRESS = (
 
 def _default_model_factor(study: Table) -> Table:
     """That of a cohort's limit state, or nothing. Modes share one factor, so a fitted one must be that of them all."""
-    try:
-        model = cohort_model(study, "linear")
-    except ValueError:
-        return {}  # reported with the rest of the study
-    if not study.get("eras") or MODEL_FACTOR not in (*model.variables, *study["variables"]):
+    model = cohort_model(study, "linear")
+    if model is None or not study.get("eras") or MODEL_FACTOR not in (*model.variables, *study["variables"]):
         return {}
     presets = read_table(MODELS / "presets" / "limit-states.toml")
     exact: Table = presets["variables"][MODEL_FACTOR]

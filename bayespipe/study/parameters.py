@@ -1,5 +1,6 @@
 """The cohort parameters that a fit learns: one for each prior, and for each era where means differ."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -39,16 +40,19 @@ class Parameter:
         return mean if self.role == "mean" else variable.cov_at(mean)
 
 
+def prior_with_log_sd(width: float) -> Prior:
+    """Return the lognormal prior whose logarithm has this standard deviation, however wide that is."""
+    return Prior.model_construct(cov=math.sqrt(math.expm1(width**2)))
+
+
 def parameters_of(study: Study, variables: Sequence[str], eras: Sequence[str]) -> tuple[Parameter, ...]:
     found = []
     for name in (name for name in variables if name in study.variables):
         variable, label = study.variables[name], quantity(name).label
         if variable.prior and isinstance(variable.mean, dict):
-            found += [
-                Parameter(f"{name}_{era}", f"{label}, {era_label(era)}", mean, variable.prior, "mean", name, era)
-                for era in eras
-                for mean in [variable.mean[era]]
-            ]
+            for era in eras:
+                mean, of_era = variable.mean[era], f"{label}, {era_label(era)}"
+                found.append(Parameter(f"{name}_{era}", of_era, mean, variable.prior, "mean", name, era))
         elif variable.prior:
             found.append(Parameter(name, label, variable.means[0], variable.prior, "mean", name))
         if variable.scatter_prior:

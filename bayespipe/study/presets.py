@@ -44,18 +44,19 @@ def corrosion_presets(corrosion: Table, path: Path) -> list[Table]:
     return [*layers, {"variables": {name: {"mean": mean, **grounds} for name, mean in means.items()}}]
 
 
-def cohort_model(study: Table, law: str) -> PipeModel:
-    """The formulas that a cohort's tables name. Raise `ValueError` if those tables are not valid."""
-    chosen = LimitState.model_validate(study.get("limit_state", {})).with_failure_modes(study.get("failure_modes"))
-    return chosen.model(law, cohort=True, process=Corrosion.model_validate(study.get("corrosion", {})).process)
+def cohort_model(study: Table, law: str) -> PipeModel | None:
+    """The formulas that a cohort's tables name, or None if those tables are not valid."""
+    try:
+        chosen = LimitState.model_validate(study.get("limit_state", {})).with_failure_modes(study.get("failure_modes"))
+        return chosen.model(law, cohort=True, process=Corrosion.model_validate(study.get("corrosion", {})).process)
+    except ValueError:
+        return None  # reported with the rest of the study
 
 
 def limit_state_presets(study: Table) -> Table:
     """The default variables of the loads, stresses and pits that the study's limit state calls for."""
-    try:
-        model = cohort_model(study, "linear")
-    except ValueError:
-        return {}  # reported with the rest of the study
+    if (model := cohort_model(study, "linear")) is None:
+        return {}
     table = read_table(MODELS / "presets" / "limit-states.toml")
     presets = dict(table["variables"])
     for _, name in model.modes:

@@ -1,6 +1,7 @@
 """The variables that have a special role, and how each variable is named to a reader: see models/presets."""
 
 import math
+import re
 import tomllib
 from typing import NamedTuple
 
@@ -18,7 +19,9 @@ class Quantity(NamedTuple):
 LEVEL, DIAMETER_FACTOR, YEAR_LAID_SD, DRIFT = "hazard_level", "hazard_diameter_factor", "year_laid_sd", "year_drift_sd"
 # Each free term on the log hazard, and the variable that holds its size.
 FREE_TERMS = {"level": LEVEL, "diameter": DIAMETER_FACTOR, "year_laid": YEAR_LAID_SD, "drift": DRIFT}
-BREAK_VARIABLES = ("frailty_cov", "year_effect_sd")
+OUTSIDE_TERM = "python:"
+"""It comes before the name of a free term that is defined outside the package."""
+BREAK_VARIABLES = FRAILTY, WEATHER = "frailty_cov", "year_effect_sd"
 # Under `failure_modes`: the factor on each physical mode's hazard, the joints' own hazard, and the drift of the shares.
 MODE_LEVELS = {mode: f"{mode}_level" for mode in (RING, HOLE, SPLIT)}
 JOINT_VARIABLES = ("joint_rate", "joint_age_factor", "joint_diameter_factor")
@@ -38,6 +41,11 @@ QUANTITIES = {
     for path in sorted((MODELS / "presets").glob("*.toml"))
     for name, entry in tomllib.loads(path.read_text(encoding="utf-8"))["quantities"].items()
 }
+
+
+def is_outside_term(name: str) -> bool:
+    """Whether an entry of `free_terms` names a term that is defined outside the package."""
+    return re.fullmatch(OUTSIDE_TERM + r"\w+", name) is not None
 
 
 def quantity(variable: str) -> Quantity:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import scipy
@@ -22,7 +22,15 @@ from bayespipe.physics.trends import Trend
 from bayespipe.study.covariates import CORROSION, HAZARD, Covariate
 from bayespipe.study.forward import Correlation, FirstPassage, GammaProcess, Reliability
 from bayespipe.study.limit_state import LimitState
-from bayespipe.study.quantities import COHORT_VARIABLES, FREE_TERMS, MAY_BE_ZERO, QUANTITIES, RECORD_VARIABLES, SHARES
+from bayespipe.study.quantities import (
+    COHORT_VARIABLES,
+    FREE_TERMS,
+    MAY_BE_ZERO,
+    QUANTITIES,
+    RECORD_VARIABLES,
+    SHARES,
+    is_outside_term,
+)
 from bayespipe.study.sections import Grounded, Positive, Section, one_of
 from bayespipe.study.variables import Variable
 
@@ -142,6 +150,8 @@ class Study(Section):
         Stands in where the records have no diameter or no year laid.
     simulation
         The network that `simulate` makes up.
+    reading
+        How to read the records, by the names of `ReadOptions`. Options that a command is given override it.
     """
 
     format_version: int = FORMAT_VERSION
@@ -156,7 +166,7 @@ class Study(Section):
     correlations: list[Correlation] | None = None
     likelihood: Literal["survival", "limit-state-residual"] = "survival"
     residual_sd: Positive = 0.2
-    free_terms: list[Annotated[str, one_of(FREE_TERMS)]] = Field(default=list(FREE_TERMS))
+    free_terms: list[Annotated[str, one_of(FREE_TERMS, is_outside_term)]] = Field(default=list(FREE_TERMS))
     failure_modes: bool | None = None
     by: Annotated[str, Field(min_length=1)] | None = None
     covariates: list[Covariate] | None = None
@@ -165,6 +175,7 @@ class Study(Section):
     first_passage: FirstPassage | None = None
     typical_pipe: TypicalPipe = TypicalPipe()
     simulation: Simulation = Simulation()
+    reading: dict[str, Any] | None = None
 
     @property
     def model(self) -> PipeModel:
@@ -187,13 +198,11 @@ class Study(Section):
     def mode_studies(self) -> dict[str, Self]:
         """A study of each physical failure mode alone, by its name. Empty without `failure_modes`."""
         names = self.limit_state.by_failure_mode if self.failure_modes else {}
-        alone = {
-            mode: self.limit_state.model_copy(update={"name": name, "perforation": None})
-            for mode, name in names.items()
-        }
-        return {
-            mode: self.model_copy(update={"limit_state": own, "failure_modes": None}) for mode, own in alone.items()
-        }
+        studies = {}
+        for mode, name in names.items():
+            alone = self.limit_state.model_copy(update={"name": name, "perforation": None})
+            studies[mode] = self.model_copy(update={"limit_state": alone, "failure_modes": None})
+        return studies
 
     def faults(self, era: str, diameter_mm: float, wall_mm: float) -> list[str]:
         """What makes its means impossible: in a cohort, for a pipe of this era and size."""
@@ -270,15 +279,14 @@ class Study(Section):
                 of_ring = self.eras and name in variables_of(ring_break_margin)
                 raise ValueError(
                     f"variables.{name}: there is no such variable in {law}the {self.limit_state.label} limit state. "
-                    f"{'For that of ring breaks, set failure_modes = true. ' * bool(of_ring)}{choices(name, needed)}"
+                    f"{'For that of ring breaks, set failure_modes = true. ' if of_ring else ''}{choices(name, needed)}"
                 )
         built_in = [*map(self.name_of, model.built_in_variables), *of_records]
         for name in needed:
             if name in self.variables:
                 self._check_variable(name, self.variables[name], physical=name in built_in)
             elif name not in built_in:
-                known = f" {choices(name, self.variables)}" if self.variables else ""
-                raise ValueError(f'limit_state: "{name}" is not among the [variables].{known}')
+                raise ValueError(f'limit_state: "{name}" is not among the [variables]. {choices(name, self.variables)}')
             elif (self.eras and name != "concentration_error") or name not in model.defaults:
                 raise ValueError(f'variables.{name}: missing. Add it, or start with extends = "cast-iron"')
         return self
@@ -288,7 +296,7 @@ class Study(Section):
         size = self.typical_pipe.diameter_mm
         for era, wall in [(era.name, round(float(era.wall_at(size)), 2)) for era in self.eras] or [("", 0.0)]:
             if faults := self.faults(era, size, wall):
-                raise ValueError(f"variables: {f'in the typical {size:g} mm pipe, ' * bool(era)}{faults[0]}")
+                raise ValueError(f"variables: {f'in the typical {size:g} mm pipe, ' if era else ''}{faults[0]}")
         return self
 
     def _may_be_spare(self, name: str) -> bool:
@@ -318,7 +326,7 @@ class Study(Section):
                 raise ValueError(f"variables.{name}: {error}") from None
         if isinstance(variable.mean, dict):
             if name in RECORD_VARIABLES or not self.eras:
-                raise ValueError(f"variables.{name}.mean: must be one number{' for all eras' * bool(self.eras)}")
+                raise ValueError(f"variables.{name}.mean: must be one number{' for all eras' if self.eras else ''}")
             eras = [era.name for era in self.eras]
             if sorted(variable.mean) != sorted(eras):
                 raise ValueError(f"variables.{name}.mean: give one number, or one for each era ({', '.join(eras)})")

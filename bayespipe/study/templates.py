@@ -10,18 +10,14 @@ DEFAULT_BY_MATERIAL = {"CI": "cast-iron", "DI": "ductile-iron", "STEEL": "mild-s
 _HINTS = {"CONCRETE": " For sewers, use --study concrete-sewer."}
 
 
-def _paths() -> dict[str, Path]:
+def templates() -> dict[str, Path]:
     return {path.stem: path for folder in (MODELS, MODELS / "published") for path in sorted(folder.glob("*.toml"))}
-
-
-def templates() -> list[str]:
-    return list(_paths())
 
 
 def template_path(name: str) -> Path:
     if name not in templates():
         raise InputError(f'There is no template "{name}". {choices(name, templates())}')
-    return _paths()[name]
+    return templates()[name]
 
 
 def default_template(material: str) -> Path:

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import loky
 
 from bayespipe.errors import InputError, within
 from bayespipe.support.threads import thread_count
-from bayespipe.support.writing import patiently
+from bayespipe.support.writing import flush, patiently
 
 CHECKPOINTS = ".bayespipe.batch"
 CONNECT_SECONDS = 10
@@ -29,6 +29,19 @@ class Job:
     arguments: tuple[Any, ...]
     fingerprint: str
     """Of everything that the result depends on."""
+
+
+class Checkpoint(NamedTuple):
+    """How a job's result is written into an empty directory, and read back from it given the job's name."""
+
+    write: Callable[[Any, Path], object]
+    read: Callable[[str, Path], Any]
+
+
+AS_TEXT = Checkpoint(
+    lambda text, directory: (directory / "result").write_text(text, "utf-8"),
+    lambda _, directory: (directory / "result").read_text("utf-8"),
+)
 
 
 @dataclass(frozen=True)
@@ -47,10 +60,16 @@ class Batch:
                 raise InputError("--workers counts local processes, so it does not go with --scheduler.")
 
     def run(
-        self, work: Callable[..., Any], jobs: Mapping[str, Job], keep: Callable[[str, Any], str] = lambda _, text: text
-    ) -> dict[str, str]:
-        """Each job's result as text, by its name. `keep` makes that text here, as each job ends."""
-        done = {name: path.read_text("utf-8") for name in jobs if (path := self._note(name, jobs)) and path.is_file()}
+        self,
+        work: Callable[..., Any],
+        jobs: Mapping[str, Job],
+        keep: Callable[[str, Any], Any] = lambda _, result: result,
+        checkpoint: Checkpoint = AS_TEXT,
+    ) -> dict[str, Any]:
+        """Return each job's result by its name. `keep` runs here as each job ends, and returns what to keep of it."""
+        done = {
+            name: checkpoint.read(name, path) for name in jobs if (path := self._note(name, jobs)) and path.is_dir()
+        }
         if done:
             self.say(f"Resuming: {len(done)} of {len(jobs)} were done before")
         workers = min(self.workers or thread_count(), len(jobs) - len(done))
@@ -60,7 +79,7 @@ class Batch:
                     work, {name: jobs[name] for name in jobs if name not in done}, workers
                 ):
                     done[name] = keep(name, result)
-                    self._save(self._note(name, jobs), done[name])
+                    self._save(self._note(name, jobs), done[name], checkpoint)
                     self.say(f"Done: {name} ({len(done)} of {len(jobs)})")
                 break
             except BrokenExecutor:
@@ -85,18 +104,16 @@ class Batch:
 
     def _note(self, name: str, jobs: Mapping[str, Job]) -> Path | None:
         key = f"{version('bayespipe')} {name} {jobs[name].fingerprint}"
-        return self.folder and self.folder / CHECKPOINTS / sha256(key.encode()).hexdigest()
+        return self.folder and self.folder / CHECKPOINTS / f"{sha256(key.encode()).hexdigest()}.done"
 
-    def _save(self, path: Path | None, text: str) -> None:
+    def _save(self, path: Path | None, result: Any, checkpoint: Checkpoint) -> None:
         if path is None:
             return
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with (draft := path.with_suffix(f".{os.getpid()}")).open("w", encoding="utf-8") as stream:
-                stream.write(text)
-                stream.flush()
-                os.fsync(stream.fileno())
-            patiently(draft.replace, path)
+            (draft := path.with_suffix(f".{os.getpid()}")).mkdir(parents=True, exist_ok=True)
+            checkpoint.write(result, draft)
+            flush(*draft.rglob("*"))
+            patiently(draft.rename, path)
         except OSError as error:
             self.say(f"{path.parent} cannot be written ({error.strerror or error}), so this job could not be resumed")
 

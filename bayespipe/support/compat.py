@@ -4,11 +4,11 @@ PyMC, PyTensor, Numba or nutpie that is outside their documented API. pyproject.
 Each library is imported where it is used, as some commands need few of them.
 """
 
+import ctypes
 import pickle
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import fields
 from functools import cache
 from inspect import signature
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,9 @@ from bayespipe.support.lazy import pytensor
 
 if TYPE_CHECKING:
     import xarray as xr
+
+FAILED_CHECKS_TO_MINUS_INFINITY = "local_check_parameter_to_ninf_switch"
+"""PyMC's rewrite by which a distribution's log density is -inf where its parameters are out of range."""
 
 
 @contextmanager
@@ -71,17 +74,25 @@ def compile_with_numba(op_type: type, implementation: Callable[[Any], tuple[Call
         return call, key
 
 
-def nutpie_model(size: int, entry: Any, start: Callable[[int], Any]) -> Any:
-    """For `nutpie.sample`, with one variable, "point", and no Python between the sampler and its density.
+def nutpie_model(size: int, log_density: Callable[[Any], tuple[float, Any]], start: Callable[[int], Any]) -> Any:
+    """For `nutpie.sample`, with one variable, "point". `start` gives a chain's first point from its seed."""
+    from nutpie.compiled_pyfunc import from_pyfunc  # it is slow to import, and only sampling needs it
 
-    `entry` is a `tape.SamplerEntry`, and `start` gives a chain's first point from its seed.
-    """
-    from nutpie.compile_pymc import CompiledPyMCModel  # it is slow to import, and only sampling needs it
+    def for_this_thread() -> Callable[[Any], tuple[float, Any]]:
+        # Python would make and free a state for nutpie's thread at every step, which can add a quarter to the time.
+        # This call has no matching release, so the one state, of a few kilobytes, stays.
+        ctypes.pythonapi.PyGILState_Ensure()
+        return log_density
 
-    given = {"compiled_logp_func": entry.log_density, "compiled_expand_func": entry.copy_point, "logp_func": entry}
-    given |= {"user_data": entry.data, "initial_point_func": start, "_n_dim": size, "n_expanded": size}
-    given |= {"shape_info": (["point"], [slice(size)], [(size,)]), "_shapes": {"point": (size,)}, "_coords": {}}
-    return CompiledPyMCModel(**dict.fromkeys(field.name for field in fields(CompiledPyMCModel)) | given)
+    return from_pyfunc(
+        size,
+        make_logp_fn=for_this_thread,
+        make_expand_fn=lambda *_: lambda point: {"point": point},
+        expanded_dtypes=["float64"],
+        expanded_shapes=[(size,)],
+        expanded_names=["point"],
+        make_initial_point_fn=start,
+    )
 
 
 def low_rank_adaptation(sample: Callable[..., Any]) -> dict[str, Any]:

@@ -23,3 +23,8 @@ def decimal_years(dates: Any) -> Floats:
     """2 July 2023 is about 2023.5. A missing date gives NaN."""
     days = pd.DatetimeIndex(dates)
     return np.asarray(days.year + (days.day_of_year - 1) / (365 + days.is_leap_year), dtype=float)
+
+
+def nearest_year(day: pd.Timestamp) -> int:
+    """Return the calendar year that holds most of the twelve months from `day`."""
+    return int(decimal_years([day])[0] + 0.5)

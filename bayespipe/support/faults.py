@@ -8,8 +8,10 @@ from importlib.metadata import version
 from typing import TypeVar
 
 from bayespipe.errors import InputError
+from bayespipe.support.caution import Caution, CautionKind
 
 Result = TypeVar("Result")
+LEFT_OUT = CautionKind("left-out", 180, "", "Report the fault, as the detail says.", needs_detail=True)
 
 
 def in_one_line(error: BaseException) -> str:
@@ -34,10 +36,15 @@ def describe_fault(error: BaseException) -> str:
     return f"{said} Please report it, with the traceback in {stream.name}"
 
 
-def attempted(what: str, work: Callable[[], Result], cautions: list[str]) -> Result | None:
+def left_out(what: str, error: Exception) -> Caution:
+    """Return the caution for a part of the results that an `error` kept from being made."""
+    return LEFT_OUT.caution(f"Left out: {what}. {error if isinstance(error, InputError) else describe_fault(error)}")
+
+
+def attempted(what: str, work: Callable[[], Result], cautions: list[Caution]) -> Result | None:
     """Return the result of a step that the rest can do without. If it fails, add a caution and return None."""
     try:
         return work()
     except Exception as error:
-        cautions.append(f"Left out: {what}. {error if isinstance(error, InputError) else describe_fault(error)}")
+        cautions.append(left_out(what, error))
         return None

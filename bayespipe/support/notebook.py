@@ -23,7 +23,7 @@ def card(
     rows = ""
     if table is not None and len(table):
         rows = table.head(most_rows).to_html(index=False, na_rep="", border=0, float_format=_number)
-        rows += f"<p>The first {most_rows} of {len(table):,} rows.</p>" * (len(table) > most_rows)
+        rows += f"<p>The first {most_rows} of {len(table):,} rows.</p>" if len(table) > most_rows else ""
     # These classes keep MathJax from reading two dollar signs in a name as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(title)}</h4>{alarm}<ul>{items}</ul>{rows}</div>'
 

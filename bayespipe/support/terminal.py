@@ -47,9 +47,8 @@ def counted(count: int, noun: str) -> str:
 def quoted(values: Iterable[str], most: int = 5) -> str:
     """Return the first few values in quotation marks, each cut short if it is long."""
     listed = list(values)
-    return ", ".join(f'"{value[:40]}"' for value in listed[:most]) + f" and {len(listed) - most:,} more" * (
-        len(listed) > most
-    )
+    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(f'"{value[:40]}"' for value in listed[:most]) + more
 
 
 def flag(name: str, value: str) -> str:

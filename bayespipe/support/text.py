@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from bayespipe.errors import InputError
 
@@ -20,12 +20,6 @@ _MARKS = (
 )
 
 
-class Decoded(NamedTuple):
-    text: str
-    guessed: bool
-    """True where the file is not Unicode and no encoding was given."""
-
-
 @contextmanager
 def file_errors(path: Path) -> Iterator[None]:
     try:
@@ -36,25 +30,26 @@ def file_errors(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}.") from None
 
 
-def read_text(path: Path, code_page: str | None = None) -> Decoded:
-    """The file's text, with every line ending as a newline. `code_page` applies if it is not Unicode."""
+def read_text(path: Path, code_page: str | None = None) -> tuple[str, bool]:
+    """Return the file's text, with every line ending as a newline, and whether its encoding was guessed.
+
+    `code_page` applies if the file is not Unicode. Without one, it is guessed.
+    """
     with file_errors(path):
         raw = path.read_bytes()
     guessed = False
     try:
         text = raw.decode(_unicode_form(raw))
     except UnicodeDecodeError:
+        guessed = not code_page
         try:
-            text, guessed = (
-                raw.removeprefix(codecs.BOM_UTF8).decode(code_page or "cp1252", "replace"),
-                not code_page,
-            )
+            text = raw.removeprefix(codecs.BOM_UTF8).decode(code_page or "cp1252", "replace")
         except LookupError:
             raise InputError(f'--encoding: "{code_page}" is not an encoding. Try cp1252 or cp1251.') from None
     text = text.rstrip("\0\x1a")
     if text.count("\0") > (0 if guessed else len(text) / 20):  # a database may pad a few cells with them
         raise InputError(f"{path.name}: this is not a text file, nor another format that bayespipe reads.")
-    return Decoded(text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n"), guessed)
+    return text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
 def read_toml(path: Path) -> dict[str, Any]:

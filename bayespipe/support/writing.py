@@ -1,6 +1,7 @@
 """Write results without losing them, though a virus scanner or a network share may refuse any operation for a while."""
 
 import errno
+import os
 import re
 import shutil
 import tempfile
@@ -83,3 +84,16 @@ def folder_name(value: str) -> str:
     plain = re.sub("[^A-Za-z0-9]+", "-", value).strip("-")[:40]
     exact = plain.replace("-", " ") == value and not re.fullmatch(r"(?i)fits|con|prn|aux|nul|(com|lpt)\d", plain)
     return plain if exact else f"{plain}-{sha256(value.encode()).hexdigest()[:6]}".lstrip("-")
+
+
+def flush(*paths: Path) -> None:
+    """Wait until these files and folders are on the disk."""
+    for path in (path for path in paths if not (path.is_dir() and os.name == "nt")):
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network drives cannot
+                raise
+        finally:
+            os.close(descriptor)

@@ -9,12 +9,12 @@ import pandas as pd
 from pydantic import Field
 from scipy import special, stats
 
-from bayespipe.calibration.reduction.dated_breaks import season_of
+from bayespipe.calibration.reduction.dated_breaks import recorded_shares, season_of
 from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.calibration.terms.years import YearMultipliers
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count
 from bayespipe.lifetime.pipes_in_service import PipesInService, poisson, side_by_side
-from bayespipe.lifetime.year_multipliers import YearMultipliers
 from bayespipe.records.clean import Records, Window
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.dates import decimal_years, iso
@@ -86,17 +86,16 @@ class LaterBreaks:
     def from_records(cls, past: Records, pipes: pd.DataFrame, later: pd.DataFrame, window: Window) -> Self:
         """Count the `later` breaks of these `pipes` within `window`. The seasons are those of the `past`."""
         assert past.window is not None
-        first, cut, end = decimal_years([past.window.start, window.start, window.end])
+        cut, end = decimal_years([window.start, window.end])
         years = np.arange(int(cut), int(np.ceil(end)))
-        season = season_of(past.breaks["date"], first, cut)
+        season = season_of(past.breaks["date"], past.window)
         later = later[later["date"] < window.end]
         pipe, when = pd.Index(pipes["pipe_id"]).get_indexer(later["pipe_id"]), decimal_years(later["date"])
         pipe, when, breaks = pipe[pipe >= 0], when[pipe >= 0], np.zeros((len(pipes), len(years)))
         np.add.at(breaks, (pipe, when.astype(int) - years[0]), 1)
         last = np.fmin(decimal_years(pipes["retired"]), end)
         np.maximum.at(last, pipe, np.minimum(when + 1 / 366, end))  # a coarse date can put a break after retirement
-        recorded = ~np.isin(years, window.unrecorded_years)
-        shares, watched = ((season(until - years) - season(cut - years)) * recorded for until in (end, last[:, None]))
+        shares, watched = (recorded_shares(season, window, years, cut, until) for until in (end, last[:, None]))
         edges = [window.start, *(pd.Timestamp(year, 1, 1) for year in years[1:]), window.end]
         return cls(edges, years, (years - cut).clip(0), pipes["length_m"].to_numpy(), shares, watched, breaks)
 
@@ -127,7 +126,7 @@ class PipeForecast:
     def _of_one(in_service: PipesInService, multipliers: YearMultipliers, future: LaterBreaks) -> tuple[Floats, ...]:
         means, log_scores = np.zeros(future.breaks.shape), np.zeros(len(future.lengths))
         for batch in in_service.batches():
-            hazard, seen = batch.hazard(in_service.draws.curves, future.ahead), future.breaks[batch.rows].sum(axis=1)
+            hazard, seen = batch.hazard(future.ahead, calendar=future.years), future.breaks[batch.rows].sum(axis=1)
             means[batch.rows] = batch.mean(hazard * multipliers.expected)
             odds = (batch.scale * ((hazard * multipliers.drawn[0]) @ future.watched[batch.rows].T)).clip(1e-300)
             logs, broke = -batch.shape * np.log1p(odds), seen > 0
@@ -151,14 +150,15 @@ def score_cut(
 ) -> CutResult:
     """`later` holds the breaks of the `window` that is scored, and of the `five_years` whose total is.
 
-    Each model is one fit, or a whole network's several, in the same order as in the others.
+    Each model has the draws of its components, in the same order as the others.
     """
     rng, exposures = np.random.default_rng(seed), [draws.exposure for draws in models[PHYSICS]]
     fits = {name: side_by_side(parts) for name, parts in models.items()}
     listed = pd.concat([fit.pipes for fit in fits[PHYSICS]])
     pipes = past.pipes.set_index("pipe_id").loc[listed["pipe_id"]].reset_index()
     future, bootstrap = LaterBreaks.from_records(past, pipes, later, window), Bootstrap.from_ids(pipes["pipe_id"], seed)
-    coming = {name: _coming(fits[name], future, rng) for name in models}
+    # Every model meets the same years, so that they differ by what they fitted and not by chance.
+    coming = {name: _coming(fits[name], future, np.random.default_rng([seed, 2])) for name in models}
     expected = {name: PipeForecast.from_fits(fits[name], coming[name], future) for name in models}
 
     years_watched = np.concatenate(
@@ -226,8 +226,8 @@ def _period(
 
 
 def _coming(fits: Sequence[PipesInService], future: LaterBreaks, rng: np.random.Generator) -> list[YearMultipliers]:
-    shared = int(rng.integers(2**63)) if len(fits) > 1 else None
-    return [YearMultipliers.coming(fit.draws, future.years, rng, shared) for fit in fits]
+    shared = int(rng.integers(2**63))
+    return [fit.draws.coming_years(future.years, rng, shared) for fit in fits]
 
 
 def _total(fits: Sequence[PipesInService], future: LaterBreaks, seed: int) -> Period:
@@ -246,14 +246,12 @@ def _counts(
     rng: np.random.Generator,
 ) -> Floats:
     """Return simulated breaks, with shape (decile, draw, year)."""
-    total, deciles = (
-        np.zeros((DECILES, *coming[0].drawn.shape)),
-        np.split(decile, np.cumsum([len(fit.pipes) for fit in fits])[:-1]),
-    )
+    total = np.zeros((DECILES, *coming[0].drawn.shape))
+    deciles = np.split(decile, np.cumsum([len(fit.pipes) for fit in fits])[:-1])
     for fit, multipliers, later, tenths in zip(fits, coming, future.of_each(fits), deciles, strict=True):
         rates = np.zeros((DECILES, *multipliers.expected.shape))
         for batch in fit.batches():
-            hazard, sizes = batch.hazard(fit.draws.curves, later.ahead), batch.sizes(rng)
+            hazard, sizes = batch.hazard(later.ahead, calendar=later.years), batch.sizes(rng)
             for tenth in np.unique(tenths[batch.rows]):
                 in_tenth = tenths[batch.rows] == tenth
                 rates[tenth] += hazard * (sizes[:, in_tenth] @ later.watched[batch.rows[in_tenth]])

@@ -9,8 +9,8 @@ from scipy import sparse
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count
 from bayespipe.lifetime.pipes_in_service import poisson
-from bayespipe.lifetime.year_multipliers import replayed_years
 from bayespipe.lifetime_law.cohort import Cohort
+from bayespipe.study.statistical import takes_sizes_from_records
 from bayespipe.support.arrays import Floats
 
 AGE_BAND = 5
@@ -46,7 +46,9 @@ def compare_breaks(draws: Draws, rng: np.random.Generator) -> BreakChecks:
     if not exposure.breaks.any():
         return BreakChecks({}, np.zeros((len(sizes), periods), dtype=int))
     keys: dict[str, np.ndarray] = {"age": exposure.age // AGE_BAND * AGE_BAND}
-    if exposure.shows_rate and exposure.cohort.study.eras:  # otherwise each group's total is taken as given
+    if exposure.shows_rate and takes_sizes_from_records(
+        exposure.cohort.study
+    ):  # otherwise each group's total is taken as given
         keys["diameter"] = diameter_bins(exposure.cohort)[exposure.group_class, None]
     if exposure.kind == "inventory":
         keys["laid"] = (exposure.years[-1] - exposure.age[:, -1:]) // 10 * 10
@@ -66,12 +68,9 @@ def compare_breaks(draws: Draws, rng: np.random.Generator) -> BreakChecks:
         name: _compared(values, np.bincount(index.ravel(), exposure.breaks.ravel()), means[name], rng)
         for name, (values, index) in bins.items()
     }
-    by_period *= replayed_years(draws, rng)
-    if len(exposure.years):
-        comparisons = {
-            "year": _compared(exposure.years, exposure.breaks.sum(axis=0), by_period, rng),
-            **comparisons,
-        }
+    if exposure.year_term:
+        by_period *= exposure.year_term.replayed(draws.values, rng)
+        comparisons = {"year": _compared(exposure.years, exposure.breaks.sum(axis=0), by_period, rng), **comparisons}
     return BreakChecks(comparisons, poisson(by_period, rng))
 
 

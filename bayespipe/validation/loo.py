@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
-import arviz_stats
 import numpy as np
-import xarray as xr
+from arviz_stats.base import array_stats
+from scipy import special
 
 from bayespipe.calibration.sampling.convergence import MOST_PARETO_K
 from bayespipe.support.arrays import Floats
@@ -42,7 +42,7 @@ class PointwiseElpd:
     def from_log_likelihood(cls, log_likelihood: Floats, converged: bool) -> Self:
         """From the log likelihood by chain, draw and row. It is NaN where it cannot be had.
 
-        Most rows' importance weights are so even that they have no tail to smooth. The rest go to ArviZ's `loo`.
+        Most rows' importance weights are so even that they have no tail to smooth. ArviZ smooths the rest.
         """
         with np.errstate(all="ignore"):
             least = log_likelihood.min(axis=(0, 1))
@@ -54,20 +54,16 @@ class PointwiseElpd:
 
     @staticmethod
     def _smoothed(log_likelihood: Floats) -> tuple[Floats, Floats]:
-        # Resampled draws repeat, and ties in a tail leave no Pareto fit. So they are parted by a trifle.
-        parting = 1e-8 * np.random.default_rng(0).random((*log_likelihood.shape[:2], 1))
-        with np.errstate(invalid="ignore"):
-            parted = log_likelihood + parting * np.ptp(log_likelihood, axis=(0, 1))
-        values = xr.Dataset({"rows": (("chain", "draw", "row"), parted)})
-        tree = xr.DataTree.from_dict({"posterior": values.isel(row=[0]), "log_likelihood": values})
+        by_row = np.ascontiguousarray(log_likelihood.reshape(-1, log_likelihood.shape[-1]).T, dtype=float)
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")  # of high Pareto k, which is reported by row
-                result = arviz_stats.loo(tree, pointwise=True, reff=1.0)
+                # Resampled draws repeat, and ties in a tail leave no Pareto fit. So a tiny jitter breaks the ties.
+                by_row += 1e-8 * np.random.default_rng(0).random(by_row.shape[1]) * np.ptp(by_row, axis=1)[:, None]
+                log_weights, pareto_k = array_stats.psislw(by_row)
+                return special.logsumexp(log_weights + by_row, axis=1), pareto_k
         except ValueError:  # as when the chains never moved
-            unknown = np.full(log_likelihood.shape[-1], np.nan)
-            return unknown, unknown
-        return result.elpd_i.to_numpy(), result.pareto_k.to_numpy()
+            return np.full(len(by_row), np.nan), np.full(len(by_row), np.nan)
 
 
 def compare_elpd(models: Mapping[str, PointwiseElpd], rows: int) -> list[ModelElpd]:

@@ -11,6 +11,7 @@ from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count
 from bayespipe.lifetime.mode_shares import ModeResult, fitted_drift, mode_shares
 from bayespipe.support.arrays import Floats, Indices
+from bayespipe.support.caution import Caution, CautionKind
 from bayespipe.support.failure_modes import MODES, PLURALS, RING
 from bayespipe.support.outcome import Estimate, Outcome
 from bayespipe.validation.break_checks import diameter_bins
@@ -20,6 +21,9 @@ DRAWS, REPLICATES = 200, 40
 CLEAR_SEASON = 9.2  # chi-squared with two degrees of freedom, at 1%
 NOTABLE_MISS = 0.05  # in a share. With thousands of breaks, far smaller misses are beyond chance
 UNREAD_SHARE = 0.05
+MODES_UNSURE = CautionKind(
+    "modes-unsure", 280, "The shares of the failure modes are unsure.", "Check how crews record the types."
+)
 
 
 class ModeComparison(Count):
@@ -66,22 +70,28 @@ def compare_modes(draws: Draws, rng: np.random.Generator) -> ModeChecks | None:
     return ModeChecks(diameter=by_diameter, season=season, ring_season=cycle)
 
 
-def mode_cautions(modes: Sequence[ModeResult], checks: ModeChecks | None, unread: Mapping[str, int]) -> list[str]:
+def mode_cautions(modes: Sequence[ModeResult], checks: ModeChecks | None, unread: Mapping[str, int]) -> list[Caution]:
     """`unread` counts the cells of the log's mode column that were not understood, by their text."""
     if checks is None:
         return []
     typed, cautions = sum(one.typed for one in checks.diameter if one.mode == RING), []
     if sum(unread.values()) > UNREAD_SHARE * typed:
         cautions.append(
-            f'The types of {sum(unread.values()):,} breaks, such as "{next(iter(unread))[:40]}", were not understood. '
-            "If they are mostly of one mode, its share is too low. `bayespipe check` shows how to explain them."
+            MODES_UNSURE.caution(
+                f'The types of {sum(unread.values()):,} breaks, such as "{next(iter(unread))[:40]}", were not '
+                "understood. If they are mostly of one mode, its share is too low. `bayespipe check` shows how "
+                "to explain them."
+            )
         )
     if typed < FEW_BREAKS:
-        return [*cautions, f"With so few typed breaks ({typed}), the modes' shares rest largely on the priors."]
+        detail = f"With so few typed breaks ({typed}), the modes' shares rest largely on the priors."
+        return [*cautions, MODES_UNSURE.caution(detail)]
     if absent := [PLURALS[mode.name] for mode in modes if not mode.typed_breaks]:
         cautions.append(
-            f"The log records no {' or '.join(absent)}, so the fit takes them to be rare. If they are only left blank, "
-            "or go by another name, every share is wrong."
+            MODES_UNSURE.caution(
+                f"The log records no {' or '.join(absent)}, so the fit takes them to be rare. If they are only "
+                "left blank, or go by another name, every share is wrong."
+            )
         )
     misses = [
         f"{one.observed:,.0f} {PLURALS[one.mode]} on {one.at:g} mm pipes, against {one.breaks:,.0f} predicted"
@@ -90,10 +100,12 @@ def mode_cautions(modes: Sequence[ModeResult], checks: ModeChecks | None, unread
         and abs(one.observed - one.breaks) > NOTABLE_MISS * one.typed
     ]
     if misses:
-        more = f"; and {len(misses) - 3} more" * (len(misses) > 3)
+        more = f"; and {len(misses) - 3} more" if len(misses) > 3 else ""
         cautions.append(
-            f"The modes miss how the types change with diameter: {'; '.join(misses[:3])}{more}. Pressure, strength and "
-            "span are learnt from that change, so trust them less."
+            MODES_UNSURE.caution(
+                f"The modes miss how the types change with diameter: {'; '.join(misses[:3])}{more}. Pressure, "
+                "strength and span are learnt from that change, so trust them less."
+            )
         )
     return cautions
 

@@ -1,20 +1,20 @@
 """What the priors alone, and then the posterior, would have expected of a few summaries of the records."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
-import pytensor
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from scipy import special
 
-from bayespipe.calibration.model.hazard import HazardGrid
-from bayespipe.calibration.model.inputs import class_means
-from bayespipe.calibration.model.reduced_model import depth_data
-from bayespipe.calibration.model.sample_likelihood import expected_depths
+from bayespipe.calibration.model.hazard_grid import HazardGrid
+from bayespipe.calibration.model.likelihood.measurements import Measurements
+from bayespipe.calibration.model.likelihood.pit_depths import PitDepths
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.calibration.reduction.samples import Measured
-from bayespipe.study.marginals import Marginal
+from bayespipe.calibration.terms.term import Values
+from bayespipe.lifetime_law.cohort import Cohort
+from bayespipe.physics.tensor import Tensor
 from bayespipe.study.quantities import quantity
 from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import Estimate
@@ -37,12 +37,12 @@ def predictive_checks(
     """At these draws of the parameters. The failure records count only if a `grid` is given."""
     thetas = thetas[np.linspace(0, len(thetas) - 1, DRAWS).astype(int)]
     summaries = [*(_of_failures(exposure, thetas, grid, rng) if grid else ())]
-    samples = [("depth of corrosion, mm", *_depths(exposure, thetas, rng))] if exposure.depths else []
-    samples += [
-        (quantity(measured.name).label.lower(), measured.values, _values(measured, thetas, rng))
-        for measured in exposure.measured
-    ]
-    for noun, observed, drawn in samples:
+    samples = [(quantity(one.name).label.lower(), one.values, Measurements(one).random) for one in exposure.measured]
+    if depths := exposure.depths:  # each pit's last reading
+        last = ("depth of corrosion, mm", depths.depths[:, -1], lambda values: PitDepths(depths).random(values)[:, -1])
+        samples.insert(0, last)
+    for noun, observed, records in samples:
+        drawn = _drawn(records, exposure.cohort, thetas, rng)
         summaries.append((f"Mean {noun}", observed.mean(), drawn.mean(axis=1)))
         if len(observed) > 2:
             summaries.append((f"Deviation of {noun}", observed.std(), drawn.std(axis=1)))
@@ -63,8 +63,10 @@ def _of_failures(
     """For the time that was watched, in average years and without frailty."""
     ages, total = np.arange(exposure.age.max() + 1), exposure.breaks.sum()
     table, by_age = np.exp(grid.table(thetas, len(ages)).clip(-600, 50)), np.empty((len(thetas), len(ages)))
-    for row, (hazard_table, factors) in enumerate(zip(table, exposure.factors(thetas), strict=True)):
-        hazard = hazard_table[exposure.group_class[:, None], exposure.age] * factors[:, None]
+    factors = exposure.factors(thetas)
+    for row, by_class in enumerate(table):
+        hazard = by_class[exposure.group_class[:, None], exposure.age]
+        hazard = hazard * factors.at(exposure.years, draws=slice(row, row + 1))[0]
         if exposure.recording_window is None:
             expected = hazard * exposure.watched * exposure.unit_lengths[:, None]
         else:
@@ -81,31 +83,8 @@ def _of_failures(
     yield "Mean age at a break", (exposure.breaks * exposure.age).sum() / total + 0.5, drawn @ ages / total + 0.5
 
 
-def _depths(exposure: Exposure, thetas: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Each pit's last reading, and draws of it."""
-    depths, padded_theta = exposure.depths, pt.dvector()
-    assert depths is not None
-    law, data = depths.cohort.law, {name: pt.constant(array) for name, array in depth_data(exposure).items()}
-    expected = pytensor.function(
-        [padded_theta], expected_depths(law, class_means(padded_theta, data), data), mode=Mode("py", None)
-    )
-    drawn, pits = np.empty((len(thetas), len(depths.ages))), np.arange(len(depths.ages))
-    for row, theta in enumerate(thetas):
-        by_node, spread = expected(np.append(theta, 1.0))
-        mean, spread = by_node[pits, rng.integers(by_node.shape[1], size=len(pits)), -1], spread[:, 0]
-        error = depths.cohort.draws_of("depth_error", theta) * rng.standard_normal(len(pits))
-        if law.model.process == "gamma":
-            drawn[row] = rng.gamma(mean / spread, spread) + mean * error
-        else:
-            drawn[row] = mean * np.exp(spread * rng.standard_normal(len(pits)) + error)
-    return depths.depths[:, -1], drawn
-
-
-def _values(measured: Measured, thetas: Floats, rng: np.random.Generator) -> Floats:
-    (constant, theta_index), drawn = measured.covs, np.empty((len(thetas), len(measured.values)))
-    for row, theta in enumerate(thetas):
-        mean = measured.cohort.means(theta)[measured.row_class, measured.column] / measured.nominal
-        covs, z_scores = constant * np.append(theta, 1.0)[theta_index], rng.standard_normal(len(mean))
-        for cov in np.unique(covs):
-            drawn[row, covs == cov] = (mean * Marginal(measured.family, 1.0, cov).at(z_scores))[covs == cov]
-    return drawn
+def _drawn(records: Callable[[Values], Tensor], cohort: Cohort, thetas: Floats, rng: np.random.Generator) -> Floats:
+    """Draw a random graph of some `records` at each row of `thetas`."""
+    padded_theta, seed = pt.dvector(), int(rng.integers(2**63))
+    draw = pm.compile([padded_theta], records(Values(cohort, padded_theta)), random_seed=seed, mode=Mode("py", None))
+    return np.array([draw(np.append(theta, 1.0)) for theta in thetas])

@@ -1,46 +1,40 @@
 """The Weibull process as the physics' statistical rival, fitted quickly."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from bayespipe.calibration.model.baselines.weibull import HAZARD, SHAPE, STORED_AGE, under_weibull
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.sampling.convergence import MOST_PARETO_K
-from bayespipe.calibration.sampling.laplace import resampled
-from bayespipe.calibration.sampling.posterior_modes import NormalApproximation
-from bayespipe.lifetime.curves import WEIBULL_AGE, HazardCurves
-from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.weibull_model import WeibullModel
+from bayespipe.calibration.sampling.posterior import Posterior, sample_posterior
 from bayespipe.study.quantities import LEVEL
 from bayespipe.support.outcome import Estimate
 
-PROPOSALS, KEPT = 4000, 1000
+DRAWS_A_CHAIN = 250
 
 
 @dataclass(frozen=True)
 class WeibullProcess:
-    """The fitted rival, with its shape and its scale in years."""
+    """The same records and terms under a Weibull baseline."""
 
-    draws: Draws
-    parameters: dict[str, Estimate]
-    converged: bool
+    posterior: Posterior
+
+    @property
+    def converged(self) -> bool:
+        """Whether the importance weights can be trusted."""
+        return (self.posterior.diagnostics.pareto_k or 0) <= MOST_PARETO_K
+
+    @property
+    def parameters(self) -> dict[str, Estimate]:
+        """Its shape, and where the records show a rate its scale in years."""
+        draws = self.posterior.draws
+        shape, hazard = draws[SHAPE], draws[HAZARD] * draws.get(LEVEL, 1)
+        scale = STORED_AGE * np.exp((-np.log(hazard * STORED_AGE / shape) / shape).clip(max=200))
+        found = {"shape": shape, "scale": scale} if self.posterior.exposure.shows_rate else {"shape": shape}
+        return {name: Estimate.from_draws(drawn) for name, drawn in found.items()}
 
 
-def fit_weibull_process(exposure: Exposure, rng: np.random.Generator, horizon: int = 0) -> WeibullProcess:
+def fit_weibull_process(exposure: Exposure, seed: int) -> WeibullProcess:
     """Fit it by importance resampling, as its posterior is nearly normal in the model's coordinates."""
-    exposure = replace(exposure, types=None)  # it has one hazard for all the failure modes
-    model, cohort = WeibullModel.from_exposure(exposure), exposure.cohort
-    with np.errstate(all="ignore"):
-        approximation = NormalApproximation.at_mode(model.density, model.mode())
-        fitted = resampled(model.density.at, approximation, PROPOSALS, KEPT, rng)
-        points = fitted.points.clip(-model.limits, model.limits)
-        values, (shape, hazard) = model.density.values(points), model.shape_and_hazard(points)
-    curves = HazardCurves.weibull(cohort, shape, hazard, int(exposure.age.max()) + 1 + horizon)
-    parameters = {"shape": Estimate.from_draws(shape)}
-    if exposure.shows_rate:
-        hazard = hazard * (cohort.draws_of(LEVEL, values.thetas) if LEVEL in exposure.free.powers else 1)
-        log_scale = -np.log(hazard * WEIBULL_AGE / shape) / shape
-        parameters["scale"] = Estimate.from_draws(WEIBULL_AGE * np.exp(log_scale.clip(max=200)))
-    years = exposure.year_multipliers(values.year_effect)
-    draws = Draws(exposure, np.arange(KEPT), values.thetas, years, curves, values.laid_effect)
-    return WeibullProcess(draws, parameters, fitted.pareto_k <= MOST_PARETO_K)
+    return WeibullProcess(sample_posterior(under_weibull(exposure), seed=seed, draws=DRAWS_A_CHAIN, sampler="laplace"))

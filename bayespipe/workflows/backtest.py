@@ -1,26 +1,23 @@
 """Fit on the records before a date, and score the forecast against what followed."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from hashlib import sha256
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayespipe.calibration.reduction.reduce import reduce_records
-from bayespipe.calibration.sampling.posterior import sample_posterior
+from bayespipe.calibration.components import Component, as_far_as_known, divide
 from bayespipe.errors import InputError, within
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.weibull_fit import sample_weibull
 from bayespipe.physics.own_formulas import REGISTERED, with_registered
 from bayespipe.records.clean import Records, Window
-from bayespipe.records.merge import merge_records
+from bayespipe.records.merging.merge import merge_records
 from bayespipe.records.options import Date, ReadOptions, Source, Sources
 from bayespipe.records.read import read_records
 from bayespipe.records.values.dates import parse_bound
@@ -30,16 +27,16 @@ from bayespipe.report.page import with_report
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.exports import BACKTEST_FILES, export_backtest
 from bayespipe.results.folder import attach, existing_fits, load_fit, locked
+from bayespipe.results.stored_components import stored_components
 from bayespipe.results.summary import Settings
-from bayespipe.study.files import study_from_text, study_text
 from bayespipe.study.schema import Study
 from bayespipe.support.batch import Batch, Job
+from bayespipe.support.caution import Caution
 from bayespipe.support.dates import decimal_years, iso
 from bayespipe.support.terminal import counted, progress_printer
 from bayespipe.validation.backtest_cut import PHYSICS, WEIBULL, CutResult, score_cut
 from bayespipe.validation.weibull_process import fit_weibull_process
 from bayespipe.workflows.fit.request import Request
-from bayespipe.workflows.network.parts import Part, divide, without_physics
 
 FEW_BREAKS = 100
 TOTAL_YEARS = 5
@@ -153,14 +150,12 @@ def backtest(
         def read(day: pd.Timestamp) -> Records:
             return read_records(sources, replace(request.options, until=iso(day)), material_of(request.study.material))
 
-        result = _run({"": request.study}, request.settings, request.read(), read, cut, every, batch)
+        records = request.read()
+        components = divide(records, request.study, has_rivals=False, earlier={})
+        result = _run(request.study, components, request.settings, records, read, cut, every, batch)
     else:
-        if (
-            drift
-            or physics_only
-            or modes
-            or any(given is not None for given in (pipes, breaks, inspections, yearly, study, by))
-        ):
+        of_records = (pipes, breaks, inspections, yearly, study, by, drift)
+        if physics_only or modes or any(given is not None for given in of_records):
             raise InputError(f"{home} brings its own records and study. Give the folder or the records, not both.")
         result = _of_folder(home, options, {"seed": seed, "draws": draws}, cut, every, batch, store=target is None)
     if target:
@@ -187,9 +182,7 @@ def _of_folder(
         if fit.records.kind != "inventory":
             raise InputError(f"{folder}: a back-test needs a fit to an inventory and a break log.")
         saved = fit.summary.settings
-        given = saved.model_dump(include={"seed", "draws", "sampler"}) | {
-            k: v for k, v in changes.items() if v is not None
-        }
+        given = saved.sampling | {name: value for name, value in changes.items() if value is not None}
         settings = Request.from_arguments(Sources(), ReadOptions(), fit.study, **given).settings
 
         def read(day: Date) -> Records:
@@ -199,8 +192,8 @@ def _of_folder(
             )
 
         records = fit.records if options.until is None else read(options.until)
-        studies = {"": fit.study} | {material: own.study for material, own in fit.materials.items()}
-        result = _run(studies, settings, records, read, cut, every, batch)
+        components = [component for component, _ in stored_components(fit)]
+        result = _run(fit.study, components, settings, records, read, cut, every, batch)
         if store:
             report = with_report(replace(fit, backtest=result))[1]
             attach(folder, "backtest", lambda directory: export_backtest(result, directory), report)
@@ -208,7 +201,8 @@ def _of_folder(
 
 
 def _run(
-    studies: Mapping[str, Study],
+    study: Study,
+    components: Sequence[Component],
     settings: Settings,
     records: Records,
     read: Callable[[pd.Timestamp], Records],
@@ -216,83 +210,63 @@ def _run(
     every: int | None,
     batch: Batch,
 ) -> Backtest:
-    """`read` gives the records as they stood at a cut, and `studies` is as in `fit_and_score_cut`."""
+    """`read` gives the records as they stood at a cut, and the `components` are those of the fit that is tested."""
     assert records.window is not None
-    study = studies[""]
     if study.likelihood != "survival":
         raise InputError("A back-test needs the survival likelihood.")
     jobs, windows = {}, _windows(cut, every, records.window)
-    text = {material: study_text(own) for material, own in studies.items()}
     for window in windows:
-        past = _known_at(read(window.start), window.start)
+        past = _known_at(_without_time(read(window.start), records.window), window.start)
         end = window.start + pd.DateOffset(years=TOTAL_YEARS)
-        five = replace(window, end=end) if end <= records.window.end else None
+        five = Window(window.start, end).without(records.window.unrecorded) if end <= records.window.end else None
         later = records.breaks[records.breaks["date"].between(window.start, max(window.end, end), inclusive="left")]
-        digest = sha256(f"{text} {settings} {window} {five} {past.fingerprint} {later.to_csv()}".encode()).hexdigest()
-        jobs[f"the cut at {iso(window.start)}"] = Job((text, settings, past, later, window, five), digest)
+        tested = as_far_as_known(components, past, study)
+        inputs = f"{[one.fingerprint for one in tested]} {settings} {window} {five} {past.fingerprint} {later.to_csv()}"
+        digest = sha256(inputs.encode()).hexdigest()
+        jobs[f"the cut at {iso(window.start)}"] = Job((tested, settings, past, later, window, five), digest)
     batch.say(f"Fitting at {counted(len(jobs), 'cut')}")
     trials = [
         CutResult.model_validate_json(text)
         for text in batch.run(partial(with_registered, REGISTERED, fit_and_score_cut), jobs).values()
     ]
     name = "The whole network" if records.material == ALL else study.name
-    return Backtest.from_cuts(trials, _cautions(records, windows, trials), name, records.material, settings.seed)
+    return Backtest.from_cuts(
+        trials, _cautions(records, components, windows, trials), name, records.material, settings.seed
+    )
 
 
 def fit_and_score_cut(
-    studies: Mapping[str, str],
+    components: Sequence[Component],
     settings: Settings,
     past: Records,
     later: pd.DataFrame,
     window: Window,
     five_years: Window | None,
 ) -> str:
-    """Fit the `past`, score the `later` breaks, and return the `CutResult` as JSON. It runs in a worker.
-
-    `studies` holds the text of the study, under "", and those that a network's materials had in its fit.
-    """
-    earlier = {material: study_from_text(text) for material, text in studies.items()}
-    study, horizon = earlier.pop(""), max(window.end.year - window.start.year, TOTAL_YEARS) + 2
-    if past.material == ALL:
-        parts = divide(past, study, settings, earlier)
-    else:
-        parts = [Part((past.material,), past, drift=True, study=studies[""], asked_for=True)]
-    notes, failed = list[str](), list[tuple[str, str]]()
+    """Fit the `past`, score the `later` breaks, and return the `CutResult` as JSON. It runs in a worker."""
+    horizon, notes, problems = max(window.end.year - window.start.year, TOTAL_YEARS) + 2, list[str](), list[str]()
+    models: dict[str, list[Draws]] = {PHYSICS: [], WEIBULL: []}
     with threadpool_limits(1):
-        fits = [_fitted(part, settings, horizon, window, notes, failed) for part in parts]
-        problems = [f"in {name}, {problem}" if len(parts) > 1 else problem for name, problem in failed]
-        models = {PHYSICS: [own for own, _ in fits], WEIBULL: [rival for _, rival in fits]}
+        for component in components:
+            cautions, where = list[Caution](), f"in {component.name}, " if len(components) > 1 else ""
+            posterior = component.sample(past, cautions.append, **settings.sampling)
+            if posterior.exposure.pipes["age_now"].isna().all():
+                raise InputError("no pipe was in service then.")
+            problems += [where + problem for problem in posterior.diagnostics.problems]
+            notes += [f"{component.name}: {one.detail}" if where else one.detail for one in cautions]
+            own = rival = Draws.from_posterior(posterior, horizon)
+            if posterior.exposure.cohort.physics:
+                process = fit_weibull_process(posterior.exposure, settings.seed)
+                rival = Draws.from_posterior(process.posterior, horizon)
+                if not process.converged:
+                    day = iso(window.start)
+                    notes.append(f"The Weibull process at {day} is only roughly fitted, which may favour the physics.")
+            models[PHYSICS].append(own)
+            models[WEIBULL].append(rival)
         trial = score_cut(
             models, past, later, window, settings.seed, problems=problems, notes=notes, five_years=five_years
         )
     return trial.model_dump_json()
-
-
-def _fitted(
-    part: Part, settings: Settings, horizon: int, window: Window, notes: list[str], problems: list[tuple[str, str]]
-) -> tuple[Draws, Draws]:
-    """Return the draws of a part's model and of its Weibull rival, which are the same if it has no physics."""
-    how: dict[str, Any] = settings.model_dump(include={"seed", "draws", "sampler"})
-    try:
-        if part.study:
-            exposure = reduce_records(study_from_text(part.study), part.records, notes.append)
-            if exposure.pipes["age_now"].isna().all():
-                raise InputError("no pipe was in service then.")
-            posterior = sample_posterior(exposure, **how, say=progress_printer(False), progress_bar=False)
-            problems += [(part.name, problem) for problem in posterior.diagnostics.problems]
-            rival = fit_weibull_process(exposure, np.random.default_rng(settings.seed), horizon)
-            if not rival.converged:
-                notes.append(
-                    f"The Weibull process at {iso(window.start)} is only roughly fitted, which may favour the physics."
-                )
-            return Draws.from_posterior(posterior, horizon), rival.draws
-    except InputError as error:
-        notes.append(f"{part.name}: {without_physics(part, error)}")
-    exposure = part.statistical_exposure(notes)
-    dataset, diagnostics = sample_weibull(exposure, **how)
-    problems += [(part.name, problem) for problem in diagnostics.problems]
-    draws = Draws.from_dataset(exposure, dataset, horizon, weibull=True)
-    return draws, draws
 
 
 def _windows(cut: Date | Sequence[Date], every: int | None, whole: Window) -> list[Window]:
@@ -312,16 +286,22 @@ def _windows(cut: Date | Sequence[Date], every: int | None, whole: Window) -> li
             raise InputError("--every rolls on from one --cut, so give only the first.")
         steps = range(0, whole.end.year - cuts[0].year + 1, within("--every", every, 1, 100))
         edges = [day for step in steps if (day := cuts[0] + pd.DateOffset(years=step)) <= whole.end]
-    windows = [
-        Window(start, end, whole.unrecorded_years)
-        for start, end in pairwise(edges)
-        if set(range(start.year, (end - pd.Timedelta(days=1)).year + 1)) - set(whole.unrecorded_years)
-    ]
+    periods = (Window(start, end).without(whole.unrecorded) for start, end in pairwise(edges))
+    windows = [window for window in periods if window.recorded_years > 0]
     if not windows:
         raise InputError(
             f"--cut: after {iso(cuts[0])} there is no {'whole period' if every else 'recorded time'} to score."
         )
     return windows
+
+
+def _without_time(past: Records, whole: Window) -> Records:
+    """A gap that the cut falls in, or just after, shows only in the whole log. It is no time free of breaks."""
+    assert past.window is not None
+    window = past.window.without(whole.unrecorded)
+    return replace(
+        past, window=window, breaks=past.breaks[window.is_recorded(past.breaks["date"])].reset_index(drop=True)
+    )
 
 
 def _known_at(records: Records, cut: pd.Timestamp) -> Records:
@@ -340,7 +320,9 @@ def _known_at(records: Records, cut: pd.Timestamp) -> Records:
     )
 
 
-def _cautions(records: Records, windows: Sequence[Window], trials: Sequence[CutResult]) -> list[str]:
+def _cautions(
+    records: Records, components: Sequence[Component], windows: Sequence[Window], trials: Sequence[CutResult]
+) -> list[str]:
     observed, said = sum(trial.total.observed for trial in trials), list[str]()
     if observed < FEW_BREAKS:
         said.append(f"Only {counted(observed, 'break')} followed, which is too few to tell most models apart.")
@@ -355,8 +337,11 @@ def _cautions(records: Records, windows: Sequence[Window], trials: Sequence[CutR
             "from both the fit and the score."
         )
     if records.material == ALL:
+        physical = ", ".join(one.name for one in components if one.has_physics)
         said.append(
-            f'"{PHYSICS}" is the whole network\'s model, which is statistical for the materials that have no physics.'
+            f'"{PHYSICS}" is the whole network\'s model, with physics for {physical} and statistics for the rest.'
+            if physical
+            else f'No material has physics here, so "{PHYSICS}" and "{WEIBULL}" are one and the same statistical model.'
         )
     if len(records.measurements) or len(records.inspections):
         said.append(

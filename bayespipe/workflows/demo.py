@@ -15,7 +15,7 @@ from bayespipe.support.bundled import DATA
 from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.check import check
 from bayespipe.workflows.fit.run import write_fit
-from bayespipe.workflows.fit.steps import fit_records
+from bayespipe.workflows.fit.steps import Caller, fit_records
 
 
 def demo(out: str | PathLike[str] | None = None, *, progress: bool = False) -> Fit:
@@ -43,5 +43,5 @@ def demo(out: str | PathLike[str] | None = None, *, progress: bool = False) -> F
     settings = Settings(seed=0, draws=None, horizon=5, options={"material": truth.material}, simulated=True)
     study = load_study(default_template(truth.material))
     with drawing_ahead(out is not None) as plots:
-        result = fit_records(study, records, settings, progress=progress, truth=truth, plots=plots)
+        result = fit_records(study, records, settings, Caller(progress, plots=plots, truth=truth))
         return write_fit(result, out, plots, progress=progress)

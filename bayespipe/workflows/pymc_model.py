@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from bayespipe.calibration.model.hazard import grid_around
-from bayespipe.calibration.model.named_model import build_named_model
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import Initialisation
 from bayespipe.errors import InputError
@@ -20,7 +18,6 @@ from bayespipe.results.fit import Fit, own_draws
 from bayespipe.study.files import load_study
 from bayespipe.study.schema import Study
 from bayespipe.study.templates import default_template
-from bayespipe.validation.pointwise import row_labels
 
 WIDENING = 2.0  # more evidence may move the posterior
 
@@ -50,10 +47,8 @@ def build_model(records: Records, study: str | PathLike[str] | Study | None = No
             f"The study is for {study.material}, but the records were read as {records.material}. Read them with "
             f'ReadOptions(material="{study.material}"), or give a study for {records.material}.'
         )
-    exposure = reduce_records(study, records)
-    start = Initialisation.from_exposure(exposure)
-    grid = grid_around(exposure, start.tuning_z_scores(WIDENING), 1.0) if exposure.uses_hazard else None
-    return build_named_model(exposure, grid, row_labels(exposure))
+    start = Initialisation.from_exposure(reduce_records(study, records))
+    return start.model.in_pymc(start.model.baseline.grid(start.tuning_z_scores(WIDENING), tolerance_scale=1.0))
 
 
 def lifetime_curves(fit: Fit, trace: Any) -> pd.DataFrame:

@@ -8,21 +8,21 @@ from bayespipe.errors import InputError
 from bayespipe.records.clean import Records
 from bayespipe.records.describe import describe_records
 from bayespipe.records.kinds.samples import with_samples, with_yearly
-from bayespipe.records.merge import carried_over, merge_records
-from bayespipe.records.merge_modes import comparable
+from bayespipe.records.merging.merge import carried_over, merge_records
+from bayespipe.records.merging.modes import comparable
 from bayespipe.records.options import ReadOptions, Source, overlaid
 from bayespipe.records.read import checked_options
-from bayespipe.records.values.materials import material_of
+from bayespipe.records.values.materials import ALL, material_of
 from bayespipe.report.fit.drawing_ahead import drawing_ahead
 from bayespipe.report.page import with_report
 from bayespipe.results.changes import changes_between
 from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.folder import add_fit, existing_fits, is_published, load_fit, locked, republish
+from bayespipe.support.caution import Caution
 from bayespipe.support.faults import attempted
 from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.rivals import covariates_of
-from bayespipe.workflows.fit.steps import fit_records
-from bayespipe.workflows.network.run import fit_network, network_batch
+from bayespipe.workflows.fit.steps import Caller, component_batch, fit_records
 
 
 def update(
@@ -74,13 +74,14 @@ def update(
         Also if the new breaks might be counted twice, or the inventory is only a part.
     """
     path, options, say = Path(folder), options or ReadOptions(), progress_printer(progress)
-    if all(given is None for given in (breaks, pipes, inspections, measurements, yearly, options.until, options.since)):
+    times = options.until, options.since, options.unrecorded
+    if all(given is None for given in (breaks, pipes, inspections, measurements, yearly, *times)):
         raise InputError("There is nothing to update with. Give --breaks, --pipes, --inspections or --until.")
     existing_fits(path)
     with locked(path, say), drawing_ahead(wanted=True) as plots:
         before, number = load_fit(path), existing_fits(path)[-1]
-        settings, is_network = before.summary.settings, bool(before.summary.materials)
-        batch = network_batch(is_network, scheduler, workers, path, say)
+        settings = before.summary.settings
+        batch = component_batch(before.records.material == ALL, scheduler, workers, path, say)
         saved = ReadOptions(**settings.options)
         # An end that was asked for holds until new breaks come, or another is asked for.
         options = replace(options, until=options.until or (saved.until if breaks is None else None))
@@ -96,15 +97,12 @@ def update(
             if not is_published(path):
                 republish(path)
             return before
-        progress_printer(progress)(describe_records(records, suggest_modes=False) + "\n")
+        say(describe_records(records, suggest_modes=False) + "\n")
         given = overlaid(replace(saved, until=None), options).given()
         settings = settings.model_copy(update={"options": given})
-        if is_network:
-            studies = {material: fit.study for material, fit in before.materials.items()}
-            result = fit_network(before.study, records, settings, batch, studies)
-        else:
-            result = fit_records(before.study, records, settings, progress=progress, out=path, plots=plots)
-        failed: list[str] = []
+        earlier = {material: fit.study for material, fit in before.materials.items()}
+        result = fit_records(before.study, records, settings, Caller(progress, path, plots), batch, earlier)
+        failed: list[Caution] = []
         changes = attempted("what changed since the last fit", lambda: changes_between(before, number, result), failed)
         result = with_cautions(replace(result, summary=result.summary.model_copy(update={"changes": changes})), failed)
         say("Writing the report")

@@ -126,7 +126,8 @@ def test_every_sampler_finds_the_same_posterior(large_mains):
     exposure = reduce_records(large_mains[0], bayespipe.check(lifetimes=large_mains[1]))
     centre, found = None, {}
     for sampler in ("nuts", "metropolis", "gibbs", "demetropolisz", "cascaded"):
-        posterior = sampled(exposure, sampler)
+        # NUTS is the measure of all the others, so its own error is kept small.
+        posterior = sampled(exposure, sampler, draws=8000 if sampler == "nuts" else None)
         assert not posterior.diagnostics.problems, sampler
         logs = np.log(posterior.thetas)
         centre = logs.mean(axis=(0, 1)) if centre is None else centre

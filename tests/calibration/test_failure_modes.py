@@ -9,17 +9,17 @@ from scipy import stats
 
 import bayespipe
 from bayespipe import InputError, ReadOptions
-from bayespipe.calibration.model.density import density_of
-from bayespipe.calibration.model.hazard import grid_around
 from bayespipe.calibration.model.priors import stratified_z_scores
-from bayespipe.calibration.model.reduced_model import build_model, model_data
 from bayespipe.calibration.reduction.reduce import reduce_records
-from bayespipe.lifetime.curves import HazardCurves
+from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.study.files import load_variant
 from bayespipe.validation.mode_checks import mode_cautions
 from tests import mode_referee, referee
+from tests.fit_kinds import model_around
+from tests.left_out import TWICE_IN_A_DAY, leaves_out
 from tests.mode_referee import MODES
 
+pytestmark = pytest.mark.leaves_out(TWICE_IN_A_DAY)
 TRUTH = mode_referee.CENTRE | {"long_term_rate": 0.04, "early_depth": 3.0, "unsupported_span": 2200.0}
 TRUTH |= {"hole_level": 0.8, "split_level": 0.3, "joint_rate": 0.1, "joint_diameter_factor": 2.0}
 WORDS = dict(zip(MODES, ("Circumferential", "Corrosion hole", "Longitudinal", "Joint"), strict=True))
@@ -74,19 +74,19 @@ def test_the_likelihood_break_by_break_and_its_gradient(network):
         study(free_terms=["drift"], variables={"frailty_cov": {"mean": 0, "prior": False}}), records
     )
     cohort, names = exposure.cohort, [one.name for one in exposure.cohort.parameters]
-    data = model_data(exposure, grid_around(exposure, 0.7 * stratified_z_scores(16, len(names)), 0.1))
-    density = density_of(*build_model(exposure, data))(data)
+    model = model_around(exposure, 0.7 * stratified_z_scores(16, len(names)), 0.1)
+    density = model.density(model.first_grid)
     points = 0.4 * np.random.default_rng(0).standard_normal((4, density.size))
 
     def by_hand(values):
         curves = HazardCurves.from_draws(cohort, values.thetas[None])
         size = np.searchsorted(cohort.classes["diameter_mm"], pipes["diameter_mm"])
         rates = curves.by_mode[0, size[:, None], np.arange(2000, 2020) - pipes[["installed"]].to_numpy()].astype(float)
-        rates *= (pipes[["length_m"]].to_numpy() / 6 * np.exp(values.year_effect))[..., None]
+        rates *= (pipes[["length_m"]].to_numpy() / 6 * np.exp(values.effects["year_effect"]))[..., None]
         logp = -rates.sum()
         for pipe_id, date, mode in records.breaks[["pipe_id", "date", "mode"]].itertuples(index=False):
             rate = rates[int(pipe_id[1:]), date.year - 2000]
-            drifted = rate * np.exp(values.mode_effect[:, (date.year - 2000) // 5])
+            drifted = rate * np.exp(values.effects["mode_effect"][:, (date.year - 2000) // 5])
             meant = {"": MODES, "ring+hole": ["ring"], "hole+split": ["split"]}.get(mode, mode.split("+"))
             logp += np.log(rate.sum() * drifted[np.isin(MODES, meant)].sum() / drifted.sum())
         return logp
@@ -143,6 +143,7 @@ def test_each_materials_splits_keep_their_limit_state_and_its_factor():
 
 
 @pytest.fixture(scope="module")
+@leaves_out(TWICE_IN_A_DAY, "after the window")
 def folder(network, tmp_path_factory):
     """A fit to 2018 with pit depths and coupons, updated to 2020, and then back-tested."""
     (pipes, breaks, _), rng, out = network, np.random.default_rng(1), tmp_path_factory.mktemp("modes") / "fit"
@@ -198,12 +199,13 @@ def test_the_checks_by_diameter_and_season(folder, network):
     )
 
     assert mode_cautions(summary.modes, checks, {}) == []
-    assert "not understood" in mode_cautions(summary.modes, checks, {"Q": len(typed)})[0]
+    assert "not understood" in mode_cautions(summary.modes, checks, {"Q": len(typed)})[0].detail
     no_joints = [*summary.modes[:3], summary.modes[3].model_copy(update={"typed_breaks": 0})]
-    assert "no joint failures" in mode_cautions(no_joints, checks, {})[0]
+    assert "no joint failures" in mode_cautions(no_joints, checks, {})[0].detail
     missed = [checks.diameter[0].model_copy(update={"observed": 0.0, "tail": 0.0}), *checks.diameter[1:]]
     assert (
-        "0 ring breaks on 100 mm" in mode_cautions(summary.modes, checks.model_copy(update={"diameter": missed}), {})[0]
+        "0 ring breaks on 100 mm"
+        in mode_cautions(summary.modes, checks.model_copy(update={"diameter": missed}), {})[0].detail
     )
 
 

@@ -20,9 +20,14 @@ from bayespipe.support.outcome import Estimate
 from bayespipe.workflows.fit.request import Request
 from benchmarks import wrong_model
 from tests import networks
+from tests.left_out import TWICE_IN_A_DAY
 from tests.results.test_fit_folder import VERSION_1
 
 ALL = ("level", "diameter", "year_laid", "drift")
+
+
+def carried(exposure):
+    return tuple(term.name for term in exposure.free_terms)
 
 
 @pytest.mark.parametrize(
@@ -40,17 +45,17 @@ def test_the_options_choose_the_terms_and_the_stored_study_keeps_them(town, argu
     exposure = reduce_records(
         Request.from_arguments(Sources(), ReadOptions(), None, **arguments).study, networks.read(*town)
     )
-    assert exposure.free_terms == terms
+    assert carried(exposure) == terms
     assert len(exposure.cohort.parameters) == 11 + len(terms)
     stored = study_from_text(study_text(exposure.cohort.study))
-    assert reduce_records(stored, networks.read(*town)).free_terms == terms
+    assert carried(reduce_records(stored, networks.read(*town))) == terms
 
 
 def test_records_get_only_the_terms_that_they_can_carry(town):
     (pipes, breaks), study = town, bayespipe.load_study("cast-iron")
 
     def terms(**files):
-        return reduce_records(study, bayespipe.check(**files)).free_terms
+        return carried(reduce_records(study, bayespipe.check(**files)))
 
     assert terms(pipes=pipes.assign(diameter_mm=150), breaks=breaks) == ("level", "year_laid", "drift")
     assert terms(pipes=pipes.assign(installed=1951 + pipes.index % 3), breaks=breaks) == ("level", "diameter", "drift")
@@ -130,7 +135,7 @@ def test_steps_in_quality_and_in_time_are_found_and_reported(uneven):
     assert drift[2014] / drift[2009] == pytest.approx(2, rel=0.25)
     assert rate.low < wrong_model.TRUTH["rate"] < rate.high
     assert found.physics_share.median < 0.2
-    assert any("The physics explains only" in caution for caution in uneven.summary.cautions)
+    assert "physics-explains-little" in [caution.code for caution in uneven.summary.coded_cautions]
     report = (uneven.folder / "report.html").read_text(encoding="utf-8")
     assert "The physics explains" in report and "by year laid and by calendar year" in report
     assert json.loads((uneven.folder / "summary.json").read_text())["free_terms"]["terms"] == [
@@ -159,6 +164,7 @@ def test_a_plan_has_the_forecasts_hazard_and_reliability_says_that_it_has_not(un
 
 @pytest.mark.slow
 @pytest.mark.long
+@pytest.mark.leaves_out("after the window", TWICE_IN_A_DAY)
 def test_a_few_networks_that_the_physics_does_not_describe_hold_their_truth():
     jobs = [(scenario, seed) for scenario in ("quality", "calendar", "unrelated") for seed in range(2)]
     fits = pd.DataFrame([wrong_model.one_fit(*job, fit) for job in jobs for fit in ("default", "with pit depths")])

@@ -6,17 +6,15 @@ import pytest
 from scipy import stats
 
 import bayespipe
-from bayespipe.calibration.model.density import density_of
-from bayespipe.calibration.model.hazard import grid_around
 from bayespipe.calibration.model.priors import stratified_z_scores
-from bayespipe.calibration.model.reduced_model import build_model, failure_data, model_data
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import Initialisation
 from bayespipe.lifetime_law.quadrature import dense_rule
 from bayespipe.study.files import load_variant
 from tests import networks, referee
+from tests.fit_kinds import model_around
 
-pytestmark = [pytest.mark.slow, pytest.mark.both_stacks]
+pytestmark = pytest.mark.slow
 TRUTH = referee.DEFAULTS | {"rate": 0.04, "early": 3.0}
 WINDOW = {"since": 2010, "until": 2022}
 
@@ -36,8 +34,8 @@ def prepared(records, study="cast-iron"):
     start = Initialisation.from_exposure(exposure)
     points = start.posterior_modes[0] + 0.5 * np.random.default_rng(3).standard_normal((4, start.density.size))
     around = np.resize(start.density.values(points).z_scores, (16, len(exposure.cohort.parameters)))
-    data = model_data(exposure, grid_around(exposure, around + 0.1 * stratified_z_scores(*around.shape), 0.05))
-    return exposure, density_of(*build_model(exposure, data))(data), points
+    model = model_around(exposure, around + 0.1 * stratified_z_scores(*around.shape), 0.05)
+    return exposure, model.density(model.first_grid), points
 
 
 def parts(exposure, values):
@@ -48,7 +46,7 @@ def parts(exposure, values):
         diameter: -np.log(dense_rule(cohort, index).survival(values.thetas[None], np.arange(130.0))[0])
         for index, diameter in enumerate(cohort.classes["diameter_mm"])
     }
-    return named, cumulative, np.exp(values.year_effect)
+    return named, cumulative, np.exp(values.effects.get("year_effect", 0))
 
 
 def assert_same_up_to_a_constant(density, plain, points):
@@ -82,13 +80,15 @@ def test_inventory_is_a_negative_binomial_count_spread_over_the_years(network, f
         for pipe in pipes.itertuples():
             rates, seen = pipe.length_m / 6 * yearly_rates(pipe, cumulative, weather), years.get(pipe.pipe_id, [])
             if free:
-                rates *= named["hazard_level"] * np.exp(values.laid_effect[(pipe.installed - 1940) // 25])
+                rates *= named["hazard_level"] * np.exp(
+                    values.effects["year_laid_effect"][(pipe.installed - 1940) // 25]
+                )
                 rates *= named["hazard_diameter_factor"] ** np.log2(pipe.diameter_mm / typical_diameter)
             total += stats.nbinom.logpmf(len(seen), shape, shape / (shape + rates.sum()))
             total += np.log(rates[seen] / rates.sum()).sum()
         return total
 
-    assert len(failure_data(exposure, exposure.age, 100)["merged_unit_lengths"]) < len(pipes) / 2
+    assert len(exposure.merged_lengths) < len(pipes) / 2
     assert_same_up_to_a_constant(density, plain, points)
     assert_gradient(density, points[0])
 
@@ -148,7 +148,7 @@ def test_the_shifted_coordinates_keep_the_priors(network):
     def stated(point):
         """The last step of year laid follows from the others, which average 0."""
         values = density.values(point)
-        return np.concatenate([values.z_scores, values.year_effect, values.laid_effect[:-1]])
+        return np.concatenate([values.z_scores, values.effects["year_effect"], values.effects["year_laid_effect"][:-1]])
 
     def plain(point):
         values = density.values(point)
@@ -156,14 +156,14 @@ def test_the_shifted_coordinates_keep_the_priors(network):
         sd, lengths = named["year_effect_sd"], pipes.groupby("installed")["length_m"].sum()
         years = sd**2 * np.eye(12) + named["year_drift_sd"] ** 2 * centred_walk(np.arange(12), np.ones(12))
         laid = named["year_laid_sd"] ** 2 * centred_walk(lengths.index.to_numpy(), lengths.to_numpy())
-        assert values.laid_effect @ lengths == pytest.approx(0, abs=0.01)
+        assert values.effects["year_laid_effect"] @ lengths == pytest.approx(0, abs=0.01)
         jacobian = np.array([stated(point + step) - stated(point - step) for step in 1e-5 * np.eye(len(point))]) / 2e-5
         # One direction of the free vector moves nothing, and is standard normal.
         directions, sizes, _ = np.linalg.svd(jacobian)
         return (
             stats.norm.logpdf(values.z_scores).sum()
-            + stats.multivariate_normal.logpdf(values.year_effect + sd**2 / 2, cov=years)
-            + stats.multivariate_normal.logpdf(values.laid_effect[:-1], cov=laid[:-1, :-1])
+            + stats.multivariate_normal.logpdf(values.effects["year_effect"] + sd**2 / 2, cov=years)
+            + stats.multivariate_normal.logpdf(values.effects["year_laid_effect"][:-1], cov=laid[:-1, :-1])
             + np.log(sizes).sum()
             + stats.norm.logpdf(directions[:, -1] @ point)
         )
@@ -176,6 +176,8 @@ def test_the_shifted_coordinates_keep_the_priors(network):
 def test_a_winter_quarter_counts_for_its_share_of_breaks(town):
     dates = [pd.Timestamp(year, month, day) for year in range(2010, 2020) for month in (1, 2) for day in range(2, 28)]
     log = pd.DataFrame({"pipe_id": town[0]["pipe_id"][0], "date": [*dates, pd.Timestamp(2020, 1, 5)]})
-    exposure = reduce_records(bayespipe.load_study("cast-iron"), networks.read(town[0], log, until="2020-04-01"))
+    exposure = reduce_records(
+        bayespipe.load_study("cast-iron"), networks.read(town[0], log, until="2020-04-01", unrecorded="none")
+    )
     assert exposure.watched[0, -2] == pytest.approx(1)
     assert exposure.watched[0, -1] > 0.9

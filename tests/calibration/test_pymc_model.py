@@ -8,7 +8,6 @@ import arviz_plots
 import arviz_stats
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
@@ -17,108 +16,45 @@ from scipy import stats
 
 import bayespipe
 from bayespipe import InputError, ReadOptions
-from bayespipe.calibration.model.density import density_of, free_sizes
-from bayespipe.calibration.model.hazard import grid_around
-from bayespipe.calibration.model.named_model import build_named_model
-from bayespipe.calibration.model.reduced_model import build_model, model_data
+from bayespipe.calibration.model.density import free_sizes
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import Initialisation, sample_posterior
-from bayespipe.study.files import load_variant
 from bayespipe.support.compat import as_datatree
 from bayespipe.validation import pointwise
-from tests import referee
-from tests.calibration.test_samples import PITS
+from tests.fit_kinds import KINDS, PITS, cases, network, read
+from tests.left_out import KITCHENER
 from tests.problems import WEAR, worn
 
 pytestmark = pytest.mark.slow
-TRUTH = referee.DEFAULTS | {"rate": 0.05, "early": 4.0}
 QUIET = {"random_seed": 0, "progressbar": False}
-WINDOW = {"since": 2010, "until": 2022}
 
 
 def uncompiled():
     return {"compile_kwargs": {"mode": Mode("py", "merge")}}
 
 
-@pytest.fixture(scope="module")
-def network():
-    pipes, breaks = referee.inventory(np.random.default_rng(0), 200, TRUTH)
-    pipes = pipes.assign(zone=np.resize(["a", "b", "c"], 200), street=np.resize(["x", "y"], 200))
-    return {"pipes": pipes.assign(installed=pipes["installed"] - 5), "breaks": breaks}
-
-
-@pytest.fixture(scope="module")
-def cases(network):
-    """The files and the changes to the study, for each kind of likelihood."""
-    lifetimes = referee.lifetimes(np.random.default_rng(0), 400, TRUTH)
-    whole = lifetimes.assign(entry_age=lifetimes["entry_age"] // 1, exit_age=np.ceil(lifetimes["exit_age"]))
-    frost = pd.DataFrame({"year": np.arange(2010, 2022), "frost": np.cos(np.arange(12))})
-    coupons = pd.DataFrame({"tensile_strength": [95.0, 140, 122]})
-    pooled = {"by": "zone", "covariates": [{"column": "street", "acts_on": "hazard"}]}
-    types = np.resize(["ring", "", "hole", "joint", "split", "ring and joint", ""], len(network["breaks"]))
-    return {
-        "inventory": (network | {"yearly": frost, "inspections": PITS, "measurements": coupons}, pooled),
-        "modes": (network | {"breaks": network["breaks"].assign(failure_mode=types)}, {"failure_modes": True}),
-        "physics only": (network, {"free_terms": [], "variables": {"frailty_cov": {"mean": 0, "prior": False}}}),
-        "break log": ({"breaks": network["breaks"].merge(network["pipes"]).drop(columns="length_m")}, {}),
-        "lifetimes": ({"lifetimes": lifetimes}, {}),
-        "whole years": ({"lifetimes": whole}, {}),
-        "ages alone": ({"lifetimes": pd.DataFrame({"age": np.linspace(30.2, 70.7, 40)})}, {}),
-        "gamma pits": ({"inspections": PITS[:7]}, {"corrosion": {"process": "gamma"}}),
-        "papers": ({"lifetimes": lifetimes}, {"likelihood": "limit-state-residual"}),
-    }
-
-
-def read(files, changes):
-    options = ReadOptions(covariates=("zone", "street") * ("by" in changes), **(WINDOW if "breaks" in files else {}))
-    return bayespipe.check(**files, options=options), load_variant("cast-iron", changes)
-
-
-def as_point(model, vector):
-    pieces = np.split(vector, np.cumsum(free_sizes(model)))
-    return {own.name: piece if own.ndim else piece[0] for own, piece in zip(model.value_vars, pieces, strict=False)}
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "inventory",
-        "modes",
-        "physics only",
-        "break log",
-        "lifetimes",
-        "whole years",
-        "ages alone",
-        "gamma pits",
-        "papers",
-    ],
-)
-@pytest.mark.both_stacks
-def test_the_records_one_by_one_have_the_density_that_fit_samples(cases, name):
-    records, study = read(*cases[name])
+@pytest.mark.parametrize("name", KINDS)
+def test_the_records_one_by_one_have_the_density_that_fit_samples(name):
+    records, study = read(*cases()[name])
     exposure = reduce_records(study, records)
     start = Initialisation.from_exposure(exposure)
-    grid = grid_around(exposure, start.tuning_z_scores(), 1.0) if exposure.uses_hazard else None
-    data = model_data(exposure, grid)
-    reduced, model = (
-        density_of(*build_model(exposure, data))(data),
-        build_named_model(exposure, grid, pointwise.row_labels(exposure)),
-    )
+    reduced, model = start.density, start.model.in_pymc(start.model.first_grid)
     assert not model.potentials
-    logp, gradient = model.compile_logp(mode=Mode("py", "merge")), model.compile_dlogp(mode=Mode("py", "merge"))
+    as_nuts_has_it = model.logp_dlogp_function(ravel_inputs=True, mode=Mode("py", "merge"))
+    as_nuts_has_it.set_extra_values({})
     points = start.posterior_modes[0] + 0.5 * np.random.default_rng(0).standard_normal((4, reduced.size))
     wanted = np.array([reduced(point)[0] for point in points])
     assert np.ptp(wanted) > 0.1
-    assert np.ptp([logp(as_point(model, point)) for point in points] - wanted) < 1e-4
-    np.testing.assert_allclose(gradient(as_point(model, points[0])), reduced(points[0])[1], rtol=1e-4, atol=1e-4)
+    logps, gradients = zip(*map(as_nuts_has_it, points), strict=True)
+    assert np.ptp(logps - wanted) < 1e-4
+    np.testing.assert_allclose(gradients[0], reduced(points[0])[1], rtol=1e-4, atol=1e-4)
     drawn = pm.sample_prior_predictive(3, model=model, random_seed=0, **uncompiled())["prior_predictive"]
     assert all(np.isfinite(drawn[own.name]).all() for own in model.observed_RVs)
 
 
 @pytest.mark.parametrize("name", ["lifetimes", "whole years", "ages alone"])
-@pytest.mark.both_stacks
-def test_drawn_ages_follow_the_hazard(cases, name):
-    records, study = read(*cases[name])
+def test_drawn_ages_follow_the_hazard(name):
+    records, study = read(*cases()[name])
     model = bayespipe.build_model(records, study)
     fixed = pm.do(model, {"hazard": np.full(model["hazard"].type.shape, 0.03)})
     drawn = pm.draw(fixed["exit_age"], 300, random_seed=0, mode=Mode("py", None))
@@ -133,9 +69,9 @@ def test_drawn_ages_follow_the_hazard(cases, name):
 
 
 @pytest.fixture(scope="module")
-def pooled(cases):
+def pooled():
     """A model with every kind of variable, and a few draws from its posterior."""
-    records, study = read(*cases["inventory"])
+    records, study = read(*cases()["inventory"])
     posterior = sample_posterior(reduce_records(study, records), seed=0, draws=40, say=print, progress_bar=False)
     model = bayespipe.build_model(records, study)
     pieces, draws = np.split(posterior.points, np.cumsum(free_sizes(model)), axis=-1), xr.Dataset()
@@ -146,7 +82,6 @@ def pooled(cases):
     return records, model, posterior, draws
 
 
-@pytest.mark.both_stacks
 def test_the_variables_have_names_and_dims(pooled):
     _, model, posterior, _ = pooled
     dims = {name: tuple(own) for name, own in model.named_vars_to_dims.items()}
@@ -157,7 +92,6 @@ def test_the_variables_have_names_and_dims(pooled):
     assert "breaks" in pm.model_to_graphviz(model).source
 
 
-@pytest.mark.both_stacks
 def test_prior_draws_are_those_of_the_study(pooled):
     names = ["long_term_rate", "early_depth", "hazard_level", "year_laid_sd", "year_laid_effect"]
     prior = pm.sample_prior_predictive(1000, model=pooled[1], var_names=names, random_seed=0, **uncompiled())["prior"]
@@ -167,7 +101,6 @@ def test_prior_draws_are_those_of_the_study(pooled):
     assert stats.kstest(steps.ravel(), stats.norm(0, np.sqrt(5)).cdf).pvalue > 0.001
 
 
-@pytest.mark.both_stacks
 def test_posterior_predictive_draws_and_interventions(pooled):
     records, model, _, draws = pooled
 
@@ -189,7 +122,6 @@ def test_posterior_predictive_draws_and_interventions(pooled):
 
 
 @pytest.mark.parametrize("process", ["lognormal", "gamma"])
-@pytest.mark.both_stacks
 def test_drawn_depths_follow_the_law(process):
     model = bayespipe.build_model(*read({"inspections": PITS[:3]}, {"corrosion": {"process": process}}))
     given = {"long_term_rate": 0.1, "early_depth": 2.0, "transition_age": 0.01, "depth_error": 0.05}
@@ -204,7 +136,6 @@ def test_drawn_depths_follow_the_law(process):
     assert np.cov(drawn.T) == pytest.approx(covariance, rel=0.12)
 
 
-@pytest.mark.both_stacks
 def test_pymcs_log_likelihood_is_the_one_that_is_stored(pooled):
     records, model, posterior, draws = pooled
     trace = as_trace(model, draws)
@@ -226,7 +157,6 @@ def as_trace(model, draws):
 
 
 @pytest.mark.parametrize("step", [pm.NUTS, bayespipe.CascadedMetropolis])
-@pytest.mark.both_stacks
 def test_added_evidence_is_weighed_against_the_records(step):
     """Against the exact posterior on a grid. The gauge alone would give 0.15, and the records alone 0.10."""
     table = worn(300, np.random.default_rng(0))
@@ -247,25 +177,23 @@ def test_added_evidence_is_weighed_against_the_records(step):
     assert float(trace["posterior"]["k"].mean()) == pytest.approx(wanted, abs=0.002)
 
 
-@pytest.mark.both_stacks
-def test_a_study_of_another_material_is_refused(network):
+def test_a_study_of_another_material_is_refused():
     with pytest.raises(InputError, match="study is for DI, but the records were read as CI"):
-        bayespipe.build_model(bayespipe.check(**network), "ductile-iron")
+        bayespipe.build_model(bayespipe.check(**network()), "ductile-iron")
 
 
-@pytest.mark.both_stacks
-def test_arviz_takes_the_stored_fit_as_it_is(network, tmp_path, monkeypatch):
+def test_arviz_takes_the_stored_fit_as_it_is(tmp_path, monkeypatch):
     monkeypatch.setattr(pointwise, "MOST_ROWS", 150)
     stored, summaries = {}, {}
     for name in ("free", "physics"):
-        fit = bayespipe.fit(**network, physics_only=name == "physics", draws=200, seed=3, out=tmp_path / name)
+        fit = bayespipe.fit(**network(), physics_only=name == "physics", draws=200, seed=3, out=tmp_path / name)
         stored[name], summaries[name] = xr.open_datatree(tmp_path / name / "posterior.nc").load(), fit.summary
     tree = stored["free"]
     assert "sample of 150 of the 200" in tree["log_likelihood"].attrs["note"]
     assert json.loads(tree.attrs["settings"])["seed"] == 3
     assert json.loads(tree.attrs["versions"])["pymc"] == pm.__version__
     assert 6 * float(tree["constant_data"]["exposure"].sum()) == pytest.approx(
-        12 * network["pipes"]["length_m"].sum(), rel=0.02
+        12 * network()["pipes"]["length_m"].sum(), rel=0.02
     )
     assert arviz_stats.loo(tree).elpd * 200 / 150 == pytest.approx(summaries["free"].comparison[0].elpd, abs=0.5)
     assert set(arviz_stats.compare(stored).index) == set(stored)
@@ -278,6 +206,7 @@ def test_arviz_takes_the_stored_fit_as_it_is(network, tmp_path, monkeypatch):
 
 
 @pytest.mark.long
+@pytest.mark.leaves_out(*KITCHENER)
 def test_a_plain_nutpie_run_converges_on_kitchener(kitchener):
     model = bayespipe.build_model(bayespipe.check(**kitchener, options=ReadOptions(material="CI")))
     # The target that `fit` uses, and that the manual advises. At PyMC's default of 0.8, a few draws may diverge.

@@ -6,6 +6,7 @@ import pytest
 
 import bayespipe
 from tests import referee
+from tests.left_out import leaves_out
 
 pytestmark = pytest.mark.slow
 TRUTH = referee.DEFAULTS | {"rate": 0.06, "early": 2.5, "transition": 10.0, "sigma": 0.4}
@@ -31,6 +32,7 @@ def network():
 
 
 @pytest.fixture(scope="module", params=[True, False], ids=["physics-only", "default"])
+@leaves_out("after the window")
 def fitted(network, request):
     options = bayespipe.ReadOptions(until=2017)
     return bayespipe.fit(pipes=network[0], breaks=network[1], options=options, physics_only=request.param)
@@ -66,6 +68,7 @@ def test_a_lifetime_table_gives_back_the_true_rate_and_curve(tmp_path):
 
 
 @pytest.mark.long
+@pytest.mark.leaves_out("after the window")
 def test_a_break_log_alone_forecasts_and_says_what_it_cannot_know(network, tmp_path):
     log = network[1].merge(network[0]).drop(columns=["length_m", "pipe_id"])
     fit = bayespipe.fit(breaks=log, options=bayespipe.ReadOptions(until=2017), draws=400, out=tmp_path / "fit")

@@ -2,62 +2,33 @@
 
 import numpy as np
 import pandas as pd
-import pytensor.tensor as pt
 import pytest
 from scipy import special, stats
 
 import bayespipe
-from bayespipe.calibration.model.coordinates.free_variables import ZScores
-from bayespipe.calibration.model.effects import effects_at
-from bayespipe.calibration.model.hazard import grid_around, log_hazard_at
-from bayespipe.calibration.model.inputs import class_means
-from bayespipe.calibration.model.priors import parameters_at, stratified_z_scores
-from bayespipe.calibration.model.reduced_model import failures_logp, model_data, sample_logps
-from bayespipe.calibration.model.residual import residual_logp
+from bayespipe.calibration.model.priors import stratified_z_scores
 from bayespipe.calibration.reduction.reduce import reduce_records
-from bayespipe.kernels.tape import Tape
 from bayespipe.lifetime_law.quadrature import dense_rule
 from bayespipe.study.files import load_variant
 from tests import referee
-
-PITS = pd.DataFrame(
-    {
-        "pipe_id": ["a", "a", "a", "b", "b", "", "", "c"],
-        "age": [20, 35, 50, 40, 60, 55, 70, 15],
-        "depth_mm": [4.1, 5.2, 5.0, 7.5, 9.0, 3.3, 8.0, 0.0],
-    }
-)
+from tests.fit_kinds import PITS, model_around
 
 
 def likelihood(study, **files):
-    """A function from prior scores to the log likelihood and the parameters by name, and the exposure."""
+    """The density and the exposure."""
     columns = tuple(covariate.column for covariate in study.all_covariates)
     exposure = reduce_records(study, bayespipe.check(**files, options=bayespipe.ReadOptions(covariates=columns)))
     parameters = exposure.cohort.parameters
-    grid = grid_around(exposure, 0.4 * stratified_z_scores(16, len(parameters)), 0.1) if exposure.uses_hazard else None
-    data = {name: pt.constant(own) for name, own in model_data(exposure, grid).items()}
-    slots = pt.dvector()
-    parts, means = [own.sum() for own in sample_logps(exposure, slots, data)], class_means(slots, data)
-    if grid:
-        hazard = log_hazard_at(exposure.cohort, slots, data).ravel()
-        parts.append(failures_logp(exposure, hazard, effects_at(slots, ZScores(*[None] * 5), data), slots, data))
-    elif exposure.breaks.any():
-        parts.append(residual_logp(exposure.cohort.law, means, data))
-    logp = Tape(slots, len(parameters) + 1, [sum(parts)], {})
-
-    def at(scores):
-        theta = parameters_at(parameters, scores)
-        named = dict(zip((parameter.name for parameter in parameters), theta, strict=True))
-        return float(logp(np.append(theta, 1))[0]), named
-
-    return at, exposure
+    model = model_around(exposure, 0.4 * stratified_z_scores(16, len(parameters)), 0.1)
+    return model.density(model.first_grid), exposure
 
 
-def assert_agrees(at, exposure, plain, tolerance=1e-8, width=0.5):
-    points = width * np.random.default_rng(0).standard_normal((5, len(exposure.cohort.parameters)))
-    ours, wanted = np.array([(found, plain(named)) for found, named in map(at, points)]).T
+def assert_agrees(density, exposure, plain, tolerance=1e-8, width=0.5):
+    found = density.values(width * np.random.default_rng(0).standard_normal((5, density.size)))
+    names = [parameter.name for parameter in exposure.cohort.parameters]
+    wanted = np.array([plain(dict(zip(names, theta, strict=True))) for theta in found.thetas])
     assert np.ptp(wanted) > 1
-    assert np.ptp(ours - wanted) < tolerance
+    assert np.ptp(found.log_likelihood - wanted) < tolerance
 
 
 def law(named, ages, early=None):
@@ -76,8 +47,8 @@ EACH_PIT = [PITS[:3], PITS[3:5], PITS[5:6], PITS[6:7], PITS[7:]]
 
 
 def test_single_repeated_and_zero_depths():
-    at, exposure = likelihood(bayespipe.load_study("spun-iron"), inspections=PITS)
-    assert_agrees(at, exposure, lambda named: sum(lognormal_pit(named, pit) for pit in EACH_PIT))
+    density, exposure = likelihood(bayespipe.load_study("spun-iron"), inspections=PITS)
+    assert_agrees(density, exposure, lambda named: sum(lognormal_pit(named, pit) for pit in EACH_PIT))
 
 
 def test_depths_where_a_corrosion_variable_scatters():
@@ -151,8 +122,8 @@ def test_failure_ages_alone_are_truncated_on_both_sides():
         sound = survival(exposure, named)
         return np.log((sound[ages - 1] - sound[ages]) / (sound[40] - sound[75])).sum()
 
-    at, exposure = likelihood(bayespipe.load_study("spun-iron"), lifetimes=pd.DataFrame({"age": ages}))
-    assert_agrees(at, exposure, plain, 0.05, width=0.4)
+    density, exposure = likelihood(bayespipe.load_study("spun-iron"), lifetimes=pd.DataFrame({"age": ages}))
+    assert_agrees(density, exposure, plain, 0.05, width=0.4)
 
 
 def test_covariates_on_corrosion_and_on_the_hazard():
@@ -195,6 +166,7 @@ def test_the_papers_likelihood_is_g_at_the_means():
     assert_agrees(*likelihood(study, lifetimes=pd.DataFrame({"age": ages})), plain, width=0.3)
 
 
+@pytest.mark.leaves_out("no usable depth", "not the deepest reading of its pipe at that age")
 def test_inspections_in_inches_take_their_age_and_soil_from_the_inventory(town):
     pipes, breaks = town
     pipes = pipes.assign(Soil=np.resize(["Clay", "clay ", "SAND", "n/a"], len(pipes)))
@@ -236,6 +208,7 @@ def test_a_table_that_might_hold_survivors_is_not_read_as_failures_alone():
     )
 
 
+@pytest.mark.leaves_out("outside the window")
 def test_failure_ages_take_their_window_from_the_year_laid():
     table = pd.DataFrame({"age": [45.5, 58.2, 10.0], "installed": [1960, 1950, 1960]})
     rows = bayespipe.check(lifetimes=table, options=bayespipe.ReadOptions(since=2000, until=2012)).lifetimes
@@ -262,6 +235,7 @@ def test_bad_input_to_a_fit_is_named(town, arguments, message):
         bayespipe.fit(pipes=town[0].assign(lone="x"), breaks=town[1], **arguments)
 
 
+@pytest.mark.leaves_out("not the highest pressure of its pipe")
 def test_a_pressure_log_counts_once_for_each_pipe():
     log = pd.DataFrame({"pipe_id": ["a", "a", "b", "a"], "pressure_mpa": [0.5, 0.9, 0.6, 0.4]})
     records = bayespipe.check(measurements=log)
@@ -269,6 +243,7 @@ def test_a_pressure_log_counts_once_for_each_pipe():
     assert records.summary["dropped"]["measurements"] == {"not the highest pressure of its pipe": 2}
 
 
+@pytest.mark.leaves_out("a total or an average", "no usable value")
 def test_a_summary_row_is_no_measurement():
     table = pd.DataFrame({"sample": ["a", "b", "c", "Average"], "strength": [100, 120, "broke in the grip", 110]})
     assert list(bayespipe.check(measurements=table).measurements["value"]) == [100, 120]

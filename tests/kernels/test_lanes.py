@@ -9,6 +9,7 @@ from numba import njit
 from scipy import special
 
 from bayespipe.kernels import lane_math, lanes
+from bayespipe.kernels.inlining import inlined
 from bayespipe.kernels.scalar_source import lanes_source
 
 EDGES = [0.0, -0.0, 1.0, -1.0, -2.0, 5e-324, 1e-310, 1.7e308, np.inf, -np.inf, np.nan, -800.0, 800.0, 1e-17, 0.5, 2.0]
@@ -35,8 +36,9 @@ def test_a_function_matches_numpy_to_its_last_digits(name):
 
 
 def test_the_normal_distribution_keeps_its_far_tail():
-    values = np.append(np.linspace(-37, 9, 1001), [-np.inf, np.inf, np.nan])
-    np.testing.assert_allclose(lane_math.normal_cdf(values), special.ndtr(values), rtol=2e-12)
+    values = np.append(np.linspace(-37, 9, 1005), [-np.inf, np.inf, np.nan])
+    found = applied(inlined(lambda x: lane_math.normal(x)[0]), values)
+    np.testing.assert_allclose(found, special.ndtr(values), rtol=2e-12)
 
 
 @pytest.mark.parametrize("rare", [False, True], ids=["on lanes", "lane by lane"])

@@ -5,13 +5,14 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from pytensor.compile.mode import Mode
-from pytensor.graph.op import Op
+from pytensor.gradient import disconnected_grad
+from pytensor.scalar.basic import UnaryScalarOp, float64
+from pytensor.tensor.elemwise import Elemwise
 
 from bayespipe.kernels.tape import Tape
 from bayespipe.kernels.tape_loop import ON_LANES, OPERATIONS
 from bayespipe.support.threads import in_threads
 
-pytestmark = pytest.mark.both_stacks
 MATRIX = np.array([[1.0, 0.0, 2.0, -1.5], [0.0, 0.0, 0.0, 0.0], [0.5, 1.0, 0.0, 3.0]])
 TWICE = np.array([3, 0, 3, 1, 1])
 GRAPHS = {
@@ -24,7 +25,16 @@ GRAPHS = {
     "indices": lambda x, m: x[TWICE][1:] * (m * x).ravel()[::3] + (m * x).T[TWICE[:4], TWICE[:4] // 2],
     "increments": lambda x, m: pt.zeros(4)[TWICE].inc(x[TWICE] ** 2) + x[1:3].set(x[:2] * 5) + x[0].inc(x[3]),
     "joins": lambda x, m: pt.concatenate([x, pt.ones(1), pt.stack([x[0], 2.0])]) * pt.alloc(x[1], 7),
-    "unknown to it": lambda x, m: pt.arctan(x) + (m * x).max(axis=0) + x.cumsum() + pt.dot(m, x)[0],
+    "in Python": lambda x, m: pt.arctan(x) + pt.erfcinv(pt.sigmoid(x)) + pt.floor(x) + x.astype("int64") % 2,
+    "truth values": lambda x, m: (
+        x * ((x > 0) + (x > 1)) + x * ~(x > 0) + ((3 * x).astype("int64") & 5) + pt.all(x > -1)
+    ),
+    "running sums": lambda x, m: ((m * x).cumsum(axis=1) * (m + x).cumsum(axis=0)).ravel() + (m * x).cumsum() ** 2,
+    "extremes": lambda x, m: (m + x).max(axis=1) * (m + x).max() + (m + x).min(axis=0)[:3] * x.cumsum(axis=-1)[1:],
+    "shifted means": lambda x, m: pt.exp(m * x - disconnected_grad((m * x).max(axis=1))[:, None]).mean(axis=1),
+    "counts": lambda x, m: x[pt.floor(abs(m[0])).astype("int64")].inc(x**2)[TWICE].inc(x[TWICE].clip(-1, 0.5)),
+    "masks": lambda x, m: pt.cast(x <= 0, "float64") * pt.gammaln(3 * x) + pt.gammaln(40 * x**2),
+    "operations on the data": lambda x, m: x * m.max(axis=0).cumsum() + pt.dot(m, m.T)[0, 0],
 }
 
 
@@ -43,10 +53,18 @@ def test_values_and_gradients_are_pytensors(name):
             np.testing.assert_allclose(ours, theirs, rtol=1e-11, atol=1e-12)
 
 
+@pytest.mark.parametrize("name", ["functions", "running sums", "extremes", "shifted means", "counts", "masks"])
+def test_the_models_operations_and_their_gradients_need_no_call_into_python(name):
+    point = pt.dvector()
+    value = GRAPHS[name](point, pt.constant(MATRIX))
+    assert not Tape(point, 4, [value, pt.grad((value**2).sum(), point)], {})._callbacks
+
+
 def test_each_operation_of_the_loop_is_among_those_graphs():
     point, used = pt.dvector(), set()
     for graph in GRAPHS.values():
-        tape = Tape(point, 4, [graph(point, pt.constant(MATRIX))], {})
+        value = graph(point, pt.constant(MATRIX))
+        tape = Tape(point, 4, [value, pt.grad(value.sum(), point)], {})
         used |= {OPERATIONS[code] for code in tape._instructions[:, 0]}
     assert used == set(OPERATIONS)
 
@@ -72,16 +90,17 @@ def test_long_runs_on_lanes_agree_too_and_only_what_is_asked_for_is_computed():
 
 
 def test_an_error_in_a_python_operation_reaches_the_caller():
-    class Picky(Op):
-        itypes = otypes = (pt.dvector,)
+    class Picky(UnaryScalarOp):
+        def output_types(self, types):
+            return [float64]
 
-        def perform(self, node, inputs, outputs):
-            if inputs[0][0] < 0:
+        def impl(self, value):
+            if value < 0:
                 raise ArithmeticError("below 0")
-            outputs[0][0] = inputs[0].copy()
+            return value
 
     point = pt.dvector()
-    tape = Tape(point, 1, [Picky()(point)], {})
+    tape = Tape(point, 1, [Elemwise(Picky())(point)], {})
     with pytest.raises(ArithmeticError, match="below 0"):
         tape(np.array([-1.0]))
     assert tape(np.array([2.0]))[0] == [2]

@@ -10,10 +10,9 @@ from scipy import stats
 import bayespipe
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.lifetime import pipes_in_service as outlook
-from bayespipe.lifetime.curves import HazardCurves
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count, predict
-from bayespipe.lifetime.year_multipliers import YearMultipliers
+from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.records.clean import Window
 from bayespipe.renewal.benefits import CostedPipes, PlanTerms, job_values
 from bayespipe.renewal.policies import NOTHING, OLDEST, PLAN, PolicyOutcomes
@@ -24,6 +23,7 @@ from bayespipe.validation.backtest_cut import PAST, PHYSICS, score_cut
 from bayespipe.validation.capture import Bootstrap, capture
 from bayespipe.validation.count_rivals import crps_of_draws
 from bayespipe.validation.weibull_process import fit_weibull_process
+from tests.left_out import leaves_out
 
 DRAWS, RATE, FRAILTY = 4000, 0.004, 0.8
 START, CUT, END = (pd.Timestamp(year, 1, 1) for year in (2000, 2012, 2016))
@@ -47,10 +47,16 @@ def made_up(records, cumulative=lambda age: RATE * age, effects=0.0, by=None, **
     exposure, ages = reduce_records(load_variant("spun-iron", changes | {"by": by}), records), np.arange(250.0)
     cohort = exposure.cohort
     laws = HazardCurves(cohort, ages, 249, np.tile(cumulative(ages), (DRAWS, len(cohort.classes), 1)))
-    years = np.exp(effects) * np.ones((DRAWS, len(exposure.years)))
+    years = {"year_effect": effects + np.zeros((DRAWS, len(exposure.years)))}
     return Draws(exposure, np.arange(DRAWS), np.tile(cohort.centre, (DRAWS, 1)), years, laws)
 
 
+def counts_of(prediction):
+    """One replicate of the simulated breaks, by draw and year."""
+    return np.concatenate(prediction.simulated["counts"].sum("cohort")[0].to_numpy())
+
+
+@leaves_out("after the window")
 def read(pipes, breaks, until=CUT, **more):
     options = bayespipe.ReadOptions(since=2000, until=until.year, covariates=("diameter",))
     return bayespipe.check(pipes=pipes, breaks=breaks, options=options, **more)
@@ -79,7 +85,7 @@ def test_each_cohorts_forecast_holds_frailty_years_and_counts(town, monkeypatch,
         for own, drawn in ((forecast, counts.sum(axis=1)), (forecast.by_year[2], counts[:, 2])):
             assert [own.low, own.high] == pytest.approx(np.quantile(drawn, [0.05, 0.95]), abs=2)
     assert sum(own.breaks for own in found.by_cohort.values()) == pytest.approx(found.forecast.breaks)
-    assert found.counts.shape == (min(DRAWS, most_cells // 300), 3)
+    assert counts_of(found).shape == (min(DRAWS, most_cells // 300), 3)
 
 
 def test_a_trial_matches_the_negative_binomial(town):
@@ -164,7 +170,8 @@ def prospects(draws, records, **changes):
     terms |= dict.fromkeys(["repair_cost", "failure_cost", "renewal_cost", "job_cost", "costs_file"])
     pipes = records.pipes.assign(renewal_cost=500 * records.pipes["length_m"])
     pipes["break_cost"] = np.where(pipes["diameter_mm"] > 200, 60_000, 20_000)
-    return CostedPipes.from_draws(draws, 2012.0, PlanTerms(**terms), pipes, np.random.default_rng(0))
+    years = draws.coming_years(2012 + np.arange(terms["appraisal_years"]), np.random.default_rng(0))
+    return CostedPipes(outlook.PipesInService.from_draws(draws), years, PlanTerms(**terms), pipes)
 
 
 def test_the_economic_age_is_that_of_shamir_and_howard(town):
@@ -222,7 +229,7 @@ def test_a_drift_is_carried_on_as_a_kalman_filter_would(town):
         gain = (variance + step**2) / (variance + step**2 + sd**2)
         level, variance = level + gain * (seen - level), gain * sd**2
     variance -= sd**2 / 12  # the filter has to find the years' mean, which here is 0 by definition
-    weather = YearMultipliers.coming(draws, np.array([2012, 2021]), np.random.default_rng(0))
+    weather = draws.coming_years(np.array([2012, 2021]), np.random.default_rng(0))
     assert np.log(weather.expected).mean() == pytest.approx(level, abs=0.004)
     assert np.log(weather.drawn).var(axis=(0, 1)) == pytest.approx(
         variance + sd**2 + step**2 * np.array([1, 10]), rel=0.05
@@ -235,8 +242,9 @@ def test_a_large_networks_forecast_lines_up_with_its_draws(town, monkeypatch):
     draws, growth = made_up(town[0], frailty_cov=0.0), np.random.default_rng(0).uniform(1, 300, DRAWS)
     laws = replace(draws.curves, cumulative_hazard=draws.curves.cumulative_hazard * growth[:, None, None])
     found = predict(replace(draws, kept=3 * np.arange(DRAWS // 4), curves=laws), 2, np.random.default_rng(0))
-    assert found.counts.shape == (200, 2)
-    assert np.corrcoef(found.counts.sum(axis=1), growth.reshape(4, -1)[:, found.kept // 3].ravel())[0, 1] > 0.99
+    assert counts_of(found).shape == (200, 2)
+    kept = found.simulated["draw"].to_numpy()
+    assert np.corrcoef(counts_of(found).sum(axis=1), growth.reshape(4, -1)[:, kept // 3].ravel())[0, 1] > 0.99
 
 
 def test_the_rival_is_the_mean_and_scatter_of_the_last_ten_years():
@@ -267,10 +275,10 @@ def test_a_yearly_covariate_is_recovered_and_used_where_it_is_given():
     frost = pd.DataFrame({"year": np.arange(2000, 2017), "frost": [*rng.normal(600, 150, 16), 1000]})
     pipes, breaks = network(rng, 2000, np.exp(0.002 * (frost["frost"][:16] - 600)))
     exposure = reduce_records(load_variant("spun-iron", {"free_terms": []}), read(pipes, breaks, END, yearly=frost))
-    draws = fit_weibull_process(exposure, rng).draws
+    draws = Draws.from_posterior(fit_weibull_process(exposure, 0).posterior, 0)
     slopes = np.log(draws.thetas[:, -1]) / frost["frost"][:16].std()
     assert abs(slopes.mean() - 0.002) < 3 * slopes.std() < 0.001
-    weather = YearMultipliers.coming(draws, np.array([2016, 2017]), rng)
+    weather = draws.coming_years(np.array([2016, 2017]), rng)
     factors = np.exp(0.002 * frost["frost"].to_numpy())
     assert weather.expected.mean(axis=0) == pytest.approx([factors[16] / factors[:16].mean(), 1], rel=0.12)
     given, open_ = np.log(weather.drawn).std(axis=(0, 1))

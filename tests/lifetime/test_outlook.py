@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bayespipe.lifetime.forecast import predict, predict_network
-from bayespipe.lifetime.outlook import Rates, outlook_of
+from bayespipe.lifetime.forecast import Prediction, predict
+from bayespipe.lifetime.outlook import Rates, outlook_of, simulate_outlook
 from bayespipe.renewal.budgets import compare_budgets
 from bayespipe.report.fit.rates import when_passing, yearly_rates
-from tests.lifetime.test_forecasts import RATE, made_up, network, prospects, read
+from tests.lifetime.test_forecasts import RATE, counts_of, made_up, network, prospects, read
 
 PER_100_KM = 100_000 / 6
 
@@ -28,7 +28,7 @@ def growing(records, level=1e-3, growth=0.03, **more):
 def test_the_rate_and_the_year_that_it_passes_a_limit(records):
     draws, rng = growing(records), np.random.default_rng(0)
     coming = predict(draws, 5, rng)
-    found = outlook_of([draws], coming.pipes, 200.0, rng)
+    found = outlook_of([simulate_outlook(draws, coming.pipes, rng)], 200.0)
     for group, age in zip(found.groups, (60, 40), strict=True):
         assert group.rates.mean == pytest.approx(PER_100_KM * 1e-3 * np.exp(0.03 * (age + np.arange(51))), rel=1e-3)
         assert group.passes_limit.year == 2012 + np.ceil(np.log(200 / (PER_100_KM * 1e-3)) / 0.03 - age)
@@ -40,7 +40,7 @@ def test_the_rate_and_the_year_that_it_passes_a_limit(records):
 
 def test_the_rates_interval_widens_with_the_drift_and_has_no_weather(records):
     draws, rng = growing(records, growth=1e-9, year_effect_sd=1e-6, year_drift_sd=0.05), np.random.default_rng(0)
-    rates = outlook_of([draws], predict(draws, 1, rng).pipes, 1.0, rng).rates
+    rates = outlook_of([simulate_outlook(draws, predict(draws, 1, rng).pipes, rng)], 1.0).rates
     assert np.log(rates.high[24] / rates.low[24]) == pytest.approx(2 * stats.norm.ppf(0.95) * 0.05 * 5, rel=0.06)
 
 
@@ -54,10 +54,12 @@ def test_materials_share_their_winters():
     pipes, breaks = network(np.random.default_rng(1), 600)
     halves = [read(half, breaks[breaks["pipe_id"].isin(half["pipe_id"])]) for half in (pipes[:300], pipes[300:])]
     parts = [made_up(half, frailty_cov=0.0, year_effect_sd=0.3) for half in halves]
-    parts[1].exposure.pipes["material"] = "PVC"
-    found, mean = predict_network(parts, 1, np.random.default_rng(0)), RATE * pipes["length_m"].sum() / 6
+    each = [
+        predict(draws, 1, np.random.default_rng(at), shared=7).as_one_cohort(str(at)) for at, draws in enumerate(parts)
+    ]
+    found, mean = Prediction.joined(each), RATE * pipes["length_m"].sum() / 6
     assert found.forecast.breaks == pytest.approx(mean) == sum(one.breaks for one in found.by_cohort.values())
-    assert found.counts.var() == pytest.approx(mean + mean**2 * np.expm1(0.3**2), rel=0.08)
+    assert counts_of(found).var() == pytest.approx(mean + mean**2 * np.expm1(0.3**2), rel=0.08)
     assert found.pipes["rank"].tolist() == list(range(1, 601))
 
 

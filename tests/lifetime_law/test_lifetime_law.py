@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 from scipy import integrate, optimize, stats
 
-from bayespipe.calibration.model.hazard import grid_around
+from bayespipe.calibration.model.hazard_grid import grid_around
 from bayespipe.calibration.model.priors import stratified_z_scores
 from bayespipe.calibration.reduction.reduce import reduce_records
-from bayespipe.lifetime.curves import HazardCurves
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.compiled import kernels
+from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.lifetime_law.monte_carlo import failure_ages
 from bayespipe.lifetime_law.quadrature import dense_rule, packed
 from tests import networks, referee

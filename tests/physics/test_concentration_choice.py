@@ -63,4 +63,5 @@ def test_a_fit_warns_of_pipes_outside_the_runs(town):
 
     assert cautions(diameter_mm=300) == []
     (warning,) = cautions(diameter_mm=1200, wall_mm=12)
-    assert "the radius over the wall is over 30 in 100% of the pipes" in warning
+    assert "the radius over the wall is over 30 in 100% of the pipes" in warning.detail
+    assert warning.code == "outside-range"

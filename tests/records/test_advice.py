@@ -7,8 +7,9 @@ import pytest
 
 import bayespipe
 from bayespipe import InputError, ReadOptions
-from bayespipe.records.merge import merge_records
+from bayespipe.records.merging.merge import merge_records
 from tests import networks
+from tests.left_out import CALGARY, KITCHENER, leaves_out
 from tests.networks import assert_same, checked, read, suggested, written
 
 
@@ -69,8 +70,10 @@ def test_the_advice_of_a_refusal_gives_the_plain_records(name, tmp_path):
         for flag, value in suggested(refusal(*arguments)):
             if re.search(wanted, f"{flag} {value}"):
                 arguments += [flag, re.sub("(?<==)(NAME|UNIT)$", lambda _: next(words), value)]
-    found, plain = checked(*arguments), read(pipes, breaks.loc[tables[1].index])
-    assert_same(found, plain)
+    # A log of each pipe's first break dries up, which would be taken for unrecorded time.
+    with leaves_out(*(["pipe not in the inventory"] if len(tables[0]) < len(pipes) else [])):
+        found = checked(*arguments, "--unrecorded", "none")
+    assert_same(found, read(pipes, breaks.loc[tables[1].index], unrecorded="none"))
 
 
 def test_sheets_are_named_or_stacked_as_advised(town, tmp_path):
@@ -114,6 +117,7 @@ def test_failures_known_to_an_interval():
         bayespipe.check(lifetimes=table.assign(age_upper=[70, 40, None]))
 
 
+@pytest.mark.leaves_out("no installation date", "on a pipe that was left out")
 def test_a_default_year_is_left_out_or_confirmed(town):
     pipes = town[0].assign(installed=town[0]["installed"].dt.year.mask(town[0].index < 15, 1901))
     (doubt,) = read(pipes, town[1]).summary["unread"]
@@ -124,6 +128,7 @@ def test_a_default_year_is_left_out_or_confirmed(town):
     )
 
 
+@pytest.mark.leaves_out("after its pipe was retired")
 def test_a_structural_liner_ends_the_record_of_its_pipe(town):
     lined = town[0].assign(LINER=["CIPP", "Cement", ""] * 20, LINED_DATE=["2015-06-01", "1990-01-01", ""] * 20)
     retired = town[0].assign(retired=["2015-06-01", "", ""] * 20)
@@ -139,6 +144,7 @@ def test_counts_by_year_in_rows_or_in_columns(town):
     assert_same(read(town[0], totals), read(town[0], by_year))
 
 
+@pytest.mark.leaves_out("same pipe and day as another row")
 def test_precision_that_changes_along_a_log(town):
     log = pd.concat([town[1], town[1][::5]]).assign(date=lambda rows: rows["date"] - pd.DateOffset(years=42))
     coarse = log["date"] < "1974"
@@ -148,6 +154,7 @@ def test_precision_that_changes_along_a_log(town):
     assert (records.breaks["date"] == "1970-01-01").any()
 
 
+@pytest.mark.leaves_out("on a pipe that was left out", "pipe not in the inventory")
 def test_selections_add_up_on_either_file(town, tmp_path):
     pipes, breaks = town[0].assign(zone=["N", "S", "E"] * 20), town[1].assign(crew=["a1", "a2", "b"] * 50, zone="x")
     files = written(tmp_path, pipes, breaks)
@@ -160,6 +167,7 @@ def test_selections_add_up_on_either_file(town, tmp_path):
     assert "--value had no effect" in read(pipes, breaks, values={"status:Q": "retired"}).account.warnings[0]
 
 
+@pytest.mark.leaves_out("not a main")
 def test_an_update_reads_new_files_as_the_first_were_read(town):
     pipes = town[0].replace({"material": {"CI": "K1"}})
     log = town[1].assign(crew=["a", "b", "c"] * 50, job=["W1", "W1", "W1", "W2", "W1"] * 30)
@@ -195,7 +203,10 @@ def test_a_faulty_reading_file(town, tmp_path, text, cause):
 
 @pytest.mark.parametrize(
     ("city", "pipes", "breaks"),
-    [("kitchener", "Water_Mains.csv", "Water_Main_Breaks.csv"), ("calgary", "mains.csv", "breaks.csv")],
+    [
+        pytest.param("kitchener", "Water_Mains.csv", "Water_Main_Breaks.csv", marks=pytest.mark.leaves_out(*KITCHENER)),
+        pytest.param("calgary", "mains.csv", "breaks.csv", marks=pytest.mark.leaves_out(*CALGARY)),
+    ],
 )
 def test_both_cities_cast_iron_leaves_nothing_unread(public_data, city, pipes, breaks):
     records = read(public_data / city / pipes, public_data / city / breaks, material="CI")

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import bayespipe
 from bayespipe import InputError
 from tests import networks
+from tests.left_out import KITCHENER, leaves_out
 from tests.networks import assert_accounted, assert_same, read, written
 
 
@@ -42,6 +43,7 @@ def log_of(town, yearly, first=1990, months=range(1, 13)):
         ({"pipe_id": 9003}, "after its pipe was retired"),
     ],
 )
+@pytest.mark.leaves_out("no usable diameter")
 def test_each_faulty_break_is_left_out_under_its_reason(town, row, reason):
     pipe = {"installed": "1950-02-02", "material": "CI", "diameter_mm": 150, "length_m": 10}
     pipes = with_rows(
@@ -50,12 +52,14 @@ def test_each_faulty_break_is_left_out_under_its_reason(town, row, reason):
         pipe | {"pipe_id": 9002, "diameter_mm": 0},
         pipe | {"pipe_id": 9003, "retired": "2012-06-01"},
     )
-    records = read(pipes, with_rows(town[1], {"pipe_id": 1001, "date": "2015-05-05"} | row))
+    with leaves_out(reason):
+        records = read(pipes, with_rows(town[1], {"pipe_id": 1001, "date": "2015-05-05"} | row))
     assert_accounted(records)
     assert records.account.left_out.query("file == 'breaks' and row == 152")["reason"].tolist() == [reason]
     assert len(records.breaks) == len(read(*town).breaks)
 
 
+@pytest.mark.leaves_out("date of a bulk edit", "same pipe and day as another row")
 def test_repeats_and_bulk_stamps(town):
     stamped = [{"pipe_id": pipe, "date": "2014-12-15 15:38:26"} for pipe in town[0]["pipe_id"][:12]]
     frost = [{"pipe_id": pipe, "date": "2014-01-07"} for pipe in town[0]["pipe_id"][:4]]
@@ -71,6 +75,9 @@ def test_breaks_dated_by_year_are_whole_years_and_never_duplicates(town):
     assert (records.summary["record_start"], records.summary["record_end"]) == ("2010-01-01", "2020-01-01")
 
 
+@pytest.mark.leaves_out(
+    "duplicate", "part of a pipe in another row (its length is added)", "id shared by different pipes"
+)
 def test_rows_that_share_an_id(town):
     pipe = {"installed": "1950-02-02", "material": "CI", "diameter_mm": 150, "length_m": 10}
     pipes = with_rows(
@@ -92,6 +99,7 @@ def test_rows_that_share_an_id(town):
     assert {"3", "3 (laid 1950-02-02)"} <= set(records.breaks["pipe_id"])
 
 
+@pytest.mark.leaves_out("pipe not in the inventory")
 def test_survivor_bias_is_sized(town):
     pipes = town[0].assign(material="CI")
     breaks = town[1].assign(pipe_id=np.where(np.arange(150) % 5 == 0, 7, town[1]["pipe_id"]))
@@ -103,10 +111,10 @@ def test_survivor_bias_is_sized(town):
 @pytest.mark.parametrize(
     ("yearly", "start", "end"),
     [
-        ([3, 0, 1, 0, 0, 1, 40, 45, 38, 50], 1996, 2000),
-        ([8, 9, 7, 8, 9, 60, 55, 65, 58], 1995, 1999),
+        pytest.param([3, 0, 1, 0, 0, 1, 40, 45, 38, 50], 1996, 2000, marks=pytest.mark.leaves_out("before the window")),
+        pytest.param([8, 9, 7, 8, 9, 60, 55, 65, 58], 1995, 1999, marks=pytest.mark.leaves_out("before the window")),
         ([20, 24, 29, 35, 42, 50, 60, 72], 1990, 1998),
-        ([40, 45, 38, 0, 0, 0, 1], 1990, 1993),
+        pytest.param([40, 45, 38, 0, 0, 0, 1], 1990, 1993, marks=pytest.mark.leaves_out("after the window")),
     ],
     ids=["strays", "partial record", "true growth", "late stray"],
 )
@@ -126,6 +134,7 @@ def test_a_lost_year_is_not_a_quiet_one(town):
     assert read(town[0], log_of(town, [2, 3, 0, 1, 2])).window.unrecorded_years == ()
 
 
+@pytest.mark.leaves_out("before the window", "after the window")
 def test_the_window_includes_since_and_excludes_until(town):
     first, last = read(*town).breaks["date"].iloc[[10, 18]]
     records = read(*town, since=first.date(), until=str(last.date()))
@@ -153,6 +162,7 @@ def test_bad_options(town, options, message):
         read(*town, **options)
 
 
+@pytest.mark.leaves_out("no word of whether it failed", "no age from 0 to 300 years", "exit before entry")
 def test_lifetime_rows():
     table = pd.DataFrame(
         {"entry": [10, 20, 30, -1, 5], "time": [15.5, 32, 25, 9, 17], "event": ["yes", "0", "1", "0", ""]}
@@ -172,6 +182,22 @@ JUNK = st.sampled_from(
 @given(
     st.lists(st.tuples(st.integers(0, 59), st.integers(0, 4), JUNK), max_size=12),
     st.lists(st.tuples(st.integers(0, 149), st.integers(0, 1), JUNK), max_size=12),
+)
+@pytest.mark.leaves_out(
+    "no id",
+    "pipe not in the inventory",
+    "material unknown",
+    "no date",
+    "no pipe id",
+    "on a pipe that was left out",
+    "no usable diameter",
+    "no installation date",
+    "installation date in the future",
+    "no usable length",
+    "before its pipe was laid",
+    "date in the future",
+    "id shared by different pipes",
+    "before the window",
 )
 def test_rows_used_and_left_out_add_up_to_rows_read(pipe_faults, break_faults):
     tables = [table.astype(str).assign(note="x") for table in networks.town()]
@@ -204,6 +230,7 @@ def test_row_order_encoding_and_units_change_nothing(tmp_path_factory, seed, enc
     pd.testing.assert_frame_equal(found.breaks, wanted.breaks)
 
 
+@pytest.mark.leaves_out(*KITCHENER)
 def test_kitchener_reads_with_no_flags(kitchener):
     records = read(**kitchener, material="CI")
     summary = records.summary

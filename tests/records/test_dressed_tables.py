@@ -1,6 +1,7 @@
 """A plain table, dressed in any mix of the habits of real exports, is never read as something else in silence."""
 
 import re
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 
 from bayespipe import InputError
 from tests import networks
+from tests.left_out import leaves_out
 from tests.networks import assert_same, checked, read, suggested
 
 
@@ -255,11 +257,40 @@ def outcome(arguments):
     return records, [entry["warning"] for entry in records.summary["unread"]]
 
 
+# The habits that add rows which are no pipe or break of the plain records, by the reason that those are left out for.
+EXTRA_ROWS = {
+    "out of service, with no retirement date": [
+        "a flag in French",
+        "a deletion flag",
+        "an active flag",
+        "status words",
+    ],
+    "out of service as it was relined, with no date": ["liners"],
+    "not a main": ["a street called Main", "service jobs", "descriptions", "hydrant leads"],
+    "cancelled": ["cancelled", "a void flag"],
+    "follows another order on its pipe": ["follow-up orders"],
+    "part of a pipe in another row (its length is added)": ["parts between nodes", "parts with a row id"],
+    "duplicate": ["parts with a row id"],
+    "also in an earlier file": ["overlapping files"],
+}
+
+
+def leaves_out_extra_rows(names):
+    return leaves_out(*(reason for reason, habits in EXTRA_ROWS.items() if set(habits) & set(names)))
+
+
+@cache
+def plain_records(seed, follow_up_days):
+    return read(*networks.town(seed), follow_up_days=follow_up_days)
+
+
 def follow_the_advice(names, seed, folder):
+    """Return the records, the arguments that gave them, and what was said before any advice was followed."""
     habits, arguments = dressed(names, seed, folder)
-    doubtful = [habit for habit in habits if habit.cause]
+    doubtful, said = [habit for habit in habits if habit.cause], []
     for _ in range(8):
         records, messages = outcome(arguments)
+        said.append(messages)
         if not messages:
             break
         habit = next((habit for habit in doubtful if habit.cause in messages[0]), None)
@@ -271,17 +302,19 @@ def follow_the_advice(names, seed, folder):
         flag, value = next(option for option in suggested(messages[0]) if re.search(habit.advice, " ".join(option)))
         arguments += [flag, re.sub("(?<==)(NAME|UNIT|MATERIAL)$", "".join(habit.fill), value)]
     assert not messages
-    assert_same(
-        records, read(*networks.town(seed), follow_up_days=records.account.settled.get("follow_up_days")), rtol=1e-5
-    )
-    return records, arguments
+    assert_same(records, plain_records(seed, records.account.settled.get("follow_up_days")), rtol=1e-5)
+    return records, arguments, said[0]
 
 
-@pytest.mark.parametrize("name", HABITS)
+@pytest.fixture(params=HABITS)
+def name(request):
+    with leaves_out_extra_rows([request.param]):
+        yield request.param
+
+
 def test_each_habit_is_read_or_named_and_its_advice_mends_it(name, tmp_path):
-    messages = outcome(dressed([name], 0, tmp_path)[1])[1]
+    records, arguments, messages = follow_the_advice([name], 0, tmp_path)
     assert [HABITS[name].cause in message for message in messages] == [True] * bool(HABITS[name].cause)
-    records, arguments = follow_the_advice([name], 0, tmp_path)
     records.write_reading(tmp_path / "reading.toml")
     files = [
         part
@@ -311,4 +344,5 @@ def compatible(names):
 )
 @given(st.lists(st.sampled_from(list(HABITS)), min_size=3, max_size=8, unique=True).map(compatible), st.integers(0, 99))
 def test_any_mix_of_habits_gives_the_plain_records_once_the_advice_is_followed(tmp_path_factory, names, seed):
-    follow_the_advice(names, seed, tmp_path_factory.mktemp("dressed"))
+    with leaves_out_extra_rows(names):
+        follow_the_advice(names, seed, tmp_path_factory.mktemp("dressed"))

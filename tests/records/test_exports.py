@@ -7,10 +7,28 @@ import pandas as pd
 import pytest
 
 from bayespipe import InputError
+from bayespipe.records.account import OUT_OF_SERVICE
+from tests.left_out import leaves_out
 from tests.networks import checked
 
 EXPORTS = Path(__file__).parents[1] / "fixtures" / "exports"
 WHOLE, HALF, IN_SERVICE = (40, 4.56, 36), (20, 2.5, 20), (30, 3.39, 36)
+BASE_PIPES, BASE_BREAKS = (pd.read_csv(EXPORTS / "base" / name) for name in ("pipes.csv", "breaks.csv"))
+# The rows that an export should lose, as counted in its files. Any other reason fails the test that reads it.
+LOST = {
+    "abandoned-flag": {OUT_OF_SERVICE: 10},
+    "esri-activeflag": {OUT_OF_SERVICE: 10},
+    "equal-parts": {"part of a pipe in another row (its length is added)": 10},
+    "long-headers": {"not a main": 9, "cancelled": 6},
+    "workorders-description": {"not a main": 24},
+    "maximo": {"cancelled": 9},
+    "workorders-followup": {"follows another order on its pipe": 24},
+    "wide-breaks": {"no break": 10},
+    "breaks-count-rows": {"a count of 0": 9},
+    "material-blank-half": {"material unknown": 20, "on a pipe that was left out": 18},
+    "esri-cas": {"material unknown": 4, "on a pipe that was left out": 3},
+    "approx-years": {"no installation date": 4, "on a pipe that was left out": 3},
+}
 
 
 @pytest.fixture
@@ -21,9 +39,20 @@ def export(monkeypatch):
         given = [
             part for role, name in files if role in ("pipes", "breaks", "lifetimes") for part in (f"--{role}", name)
         ]
-        return checked(*given, *shlex.split(arguments), *["--material", "CI"] * ("--material" not in arguments))
+        material = [] if "--material" in arguments else ["--material", "CI"]
+        with leaves_out(*LOST.get(case, ())):
+            return checked(*given, *shlex.split(arguments), *material)
 
     return read
+
+
+def in_file(case, name="pipes.csv"):
+    return pd.read_csv(EXPORTS / case / name)
+
+
+def listed(breaks):
+    """Each break's pipe and ISO date, in order."""
+    return sorted(zip(breaks["pipe_id"], breaks["date"].astype(str), strict=True))
 
 
 def size(records):
@@ -86,7 +115,7 @@ def test_an_export_reads_right_with_no_warning(export, case, arguments, right):
 def test_an_export_warns_of_its_cause(export, case, pipes, breaks, quoted):
     summary = export(case).summary
     assert summary["pipes_used"] == pipes
-    assert summary["breaks_used"] == breaks or case == "lt-duration"
+    assert summary["breaks_used"] == breaks
     (warning,) = (entry["warning"] for entry in summary["unread"] if quoted in entry["warning"])
     assert warning in summary["warnings"]
 
@@ -106,23 +135,116 @@ def test_an_export_is_refused_for_its_cause(export, case, arguments, cause):
         export(case, arguments)
 
 
+@pytest.mark.parametrize("case", LOST)
+def test_an_export_loses_as_many_rows_as_its_files_show(export, case):
+    arguments = {"workorders-followup": "--follow-up-days 1", "wide-breaks": "--breaks pipes.csv"}.get(case, "")
+    counts = export(case, arguments).account.left_out["reason"].value_counts()
+    assert counts.drop(["other material", "on a pipe of other material"], errors="ignore").to_dict() == LOST[case]
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        *("base", "units-row", "merged-header", "merged-material", "equal-parts", "uk-spun-iron", "relined"),
+        *("yearly-files", "yearly-sheets", "xlsx-half-swapped", "cityworks-closed-date", "year-in-date-cell"),
+        *("retire-year-estimate", "third-party", "length-unit-column", "french", "german", "spanish"),
+    ],
+)
+def test_an_export_gives_each_pipe_and_break_of_the_plain_files(export, case):
+    records = export(case)
+    pipes = BASE_PIPES[BASE_PIPES.index % 4 < 2] if case in ("french", "german", "spanish") else BASE_PIPES
+    assert records.pipes["pipe_id"].tolist() == pipes["pipe_id"].tolist()
+    assert records.pipes["installed"].dt.year.tolist() == pipes["installed"].tolist()
+    assert records.pipes["diameter_mm"].tolist() == pipes["diameter_mm"].tolist()
+    assert records.pipes["length_m"].tolist() == pytest.approx(pipes["length_m"].tolist(), abs=0.016)  # 0.05 ft
+    assert records.pipes["retired"].isna().all()
+    assert listed(records.breaks) == listed(BASE_BREAKS[BASE_BREAKS["pipe_id"].isin(pipes["pipe_id"])])
+
+
+@pytest.mark.parametrize(
+    ("case", "arguments", "column", "unit", "metres"),
+    [
+        ("two-lengths", "--unit length=ft", "Shape_Length", "ft", 0.3048),
+        ("uk-mixed-marked", "", "Length", "m", 1),
+        ("uk-mixed-marked", "--unit length=ft", "Length", "ft", 0.3048),
+        ("mercator", "", "Shape__Length", "m", 1),
+    ],
+)
+def test_lengths_are_those_of_the_file_in_metres(export, case, arguments, column, unit, metres):
+    records = export(case, arguments)
+    assert records.pipes["length_m"].tolist() == pytest.approx((metres * in_file(case)[column]).tolist())
+    assert records.summary["length_unit"] == unit
+
+
+def test_lengths_take_the_unit_of_their_row(export):
+    feet = in_file("length-unit-column")["Length"]
+    assert export("length-unit-column").pipes["length_m"].tolist() == pytest.approx((0.3048 * feet).tolist())
+
+
+def test_an_inventory_whose_rows_say_feet_is_reported_in_feet(export):
+    assert export("length-unit-column").summary["length_unit"] == "ft"
+
+
+def test_each_diameter_takes_its_own_mark(export):
+    cells = in_file("uk-mixed-marked")["Diameter"]
+    sizes = [25.4 * float(cell[:-1]) if cell.endswith('"') else float(cell.removesuffix("mm")) for cell in cells]
+    assert export("uk-mixed-marked").pipes["diameter_mm"].tolist() == pytest.approx(sizes)
+
+
+@pytest.mark.parametrize(
+    ("case", "column", "form"),
+    [("default-year-1901", "Date Laid", "%d/%m/%Y"), ("two-lengths", "INSTALLDATE", "%m/%d/%Y %H:%M")],
+)
+def test_dates_laid_keep_their_day_and_month(export, case, column, form):
+    assert export(case).pipes["installed"].tolist() == pd.to_datetime(in_file(case)[column], format=form).tolist()
+
+
+@pytest.mark.parametrize(
+    ("case", "arguments", "kept"),
+    [
+        ("workorders-description", "", "DESCRIPTION == 'Main break'"),
+        ("maximo", "--exclude WORKTYPE=PM", "WORKTYPE != 'PM' and STATUS != 'CAN'"),
+        ("third-party", "--only CAUSE=Corrosion", "CAUSE == 'Corrosion'"),
+        ("long-headers", "", "`Type of asset that broke` == 'MAIN' and `Current status of the job` != 'CANCELLED'"),
+    ],
+)
+def test_the_orders_kept_are_the_main_breaks_on_the_day_they_were_reported(export, case, arguments, kept):
+    rows = in_file(case, "breaks.csv").query(kept).index  # these logs list the plain one's breaks, in its order
+    assert listed(export(case, arguments).breaks) == listed(BASE_BREAKS.loc[rows])
+
+
+def test_breaks_in_columns_as_counts_and_on_split_pipes(export):
+    assert listed(export("wide-breaks", "--breaks pipes.csv").breaks) == listed(BASE_BREAKS)
+    counts = in_file("breaks-count-rows", "breaks.csv").itertuples(index=False)
+    each = [(pipe, f"{year}-01-01") for pipe, year, count in counts for _ in range(count)]
+    assert listed(export("breaks-count-rows").breaks) == sorted(each)
+    parts = set(in_file("split-ids")["pipe_id"])
+    moved = [(pipe if pipe in parts else f"{pipe}-A", day) for pipe, day in listed(BASE_BREAKS)]
+    assert listed(export("split-ids").breaks) == moved
+
+
+def test_a_fiscal_year_counts_as_that_in_which_it_began(export):
+    years = [int(cell[:4]) for cell in in_file("fiscal-2014-15", "breaks.csv")["Year"]]
+    assert export("fiscal-2014-15").breaks["date"].dt.year.tolist() == sorted(years)
+
+
 def test_sizes_dates_and_shares(export):
     base = export("base")
     assert set(export("size-header-cm").breaks["diameter_mm"]) == set(base.pipes["diameter_mm"])
     sizes = export("mixed-inches-mm").pipes["diameter_mm"].value_counts().to_dict()
     assert sizes == {101.6: 16, 152.4: 8, 100: 8, 150: 8}
     assert export("units-row").summary["rows_read"]["pipes"] == 40
-    assert export("long-headers").summary["dropped"]["breaks"] == {"not a main": 9, "cancelled": 6}
-    for case in ("cityworks-closed-date", "xlsx-half-swapped", "yearly-files", "yearly-sheets"):
-        pd.testing.assert_frame_equal(export(case).breaks, base.breaks)
-    assert export("year-in-date-cell").pipes["installed"].dt.year.tolist() == base.pipes["installed"].dt.year.tolist()
     assert export("date-beside-year").breaks["date"].tolist() == base.breaks["date"].tolist()
     assert export("sp-steel", "--material steel").summary["pipes_used"] == 15
     assert size(export("esri-cas", "--material CAS")) == (24, 2.84, 22)
-    assert "8% of the rows" in export("loss-warning-share", "--material DI").account.warnings[0]
+    with leaves_out("material unknown"):
+        warning = export("loss-warning-share", "--material DI").account.warnings[0]
+    assert "8% of the rows could not be used (3 material unknown)" in warning  # of 36
     rough = export("approx-years")
     assert len(rough.pipes) == 36
     assert rough.summary["unread"][0]["values"] == ["pre-1940"]
+    years = rough.pipes.set_index("pipe_id")["installed"].dt.year
+    assert years[["M101", "M103", "M105", "M109"]].tolist() == [1955, 1950, 1952, 1950]  # 1950s, c.1950, 1950-55, 1950?
 
 
 @pytest.mark.parametrize(
@@ -138,6 +260,12 @@ def test_sizes_dates_and_shares(export):
 def test_lifetime_tables(export, case, arguments, lifetimes):
     table = export(case, arguments).lifetimes
     assert (len(table), table["failed"].sum()) == (lifetimes, 10)
+    given = in_file(case, "lifetimes.csv").rename(columns={"time": "exit_age"})
+    given = given.loc[given.index.repeat(given.get("quantity", 1))]
+    failed = given.index % 4 == 0  # in each of these files, however it is written
+    assert sorted(zip(table["exit_age"], table["failed"], strict=True)) == sorted(
+        zip(given["exit_age"], failed, strict=True)
+    )
 
 
 def test_ages_in_months_and_durations(export):
@@ -157,6 +285,7 @@ def test_gis_files_and_workbooks(export, pipes, breaks):
     records = export("gis-and-workbooks", f"--pipes {pipes} --breaks {breaks}")
     assert (len(records.pipes), len(records.breaks), records.account.warnings) == (120, 200, [])
     assert records.pipes["length_m"].tolist() == pytest.approx([100] * 120, rel=0.005)
-    assert records.breaks["date"].min() == pd.Timestamp("2005-01-02")
+    log = in_file("gis-and-workbooks", "bn.csv" if breaks == "bn.csv" else "b.csv")
+    assert listed(records.breaks) == listed(log.astype(str))
     if pipes == "neg.csv":
         assert records.pipes["installed"].dt.year.agg(["min", "max"]).tolist() == [1880, 1939]

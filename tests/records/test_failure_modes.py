@@ -9,11 +9,12 @@ import pytest
 from bayespipe import InputError, ReadOptions
 from bayespipe.records.clean import Records
 from bayespipe.records.describe import describe_records
-from bayespipe.records.merge import merge_records
+from bayespipe.records.merging.merge import merge_records
 from bayespipe.records.values.failure_modes import ModeReader, mode_text
 from bayespipe.support.spreadsheet import read_csv, write_csv
 from bayespipe.workflows.update import _same
 from tests import networks
+from tests.left_out import BAY_AREA, CALGARY, KITCHENER
 from tests.networks import assert_accounted, checked, read, suggested, written
 
 LETTERS = {"A": "ring", "F": "ring", "B": "split", "C": "hole", "G": "hole", "D": "joint", "E": "joint", "S": "joint"}
@@ -142,7 +143,7 @@ def test_titles(town, title):
 @pytest.mark.parametrize(
     ("title", "cells"),
     [
-        ("BREAK_TYPE", ["MAIN", "MAIN", "SERVICE"]),
+        pytest.param("BREAK_TYPE", ["MAIN", "MAIN", "SERVICE"], marks=pytest.mark.leaves_out("not a main")),
         ("Cause", ["CORROSION"]),
         ("Failure type", ["CORROSION", "CORROSION", "FROST", "AGE"]),
         ("Failure mode", ["CORROSION", "FROST"]),
@@ -162,6 +163,7 @@ def test_the_column_can_be_named_or_turned_off(town):
     assert "mode" not in read(town[0], log, columns={"mode": "none"}).breaks
 
 
+@pytest.mark.leaves_out("not a main")
 def test_one_column_may_give_both_type_and_mode(town):
     records = read(town[0], typed(town[1], ["Circular", "Hydrant", "Split"], "Break type"))
     assert records.account.columns["breaks"]["type"] == records.account.columns["breaks"]["mode"]
@@ -194,6 +196,7 @@ def test_a_saved_reading_gives_the_same_modes(town, tmp_path):
 @pytest.mark.parametrize("step", [1, -1])
 @pytest.mark.parametrize("days", [0, 1])
 @pytest.mark.parametrize("alone", [False, True])
+@pytest.mark.leaves_out("same pipe and day as another row", "follows another order on its pipe")
 def test_rows_of_one_break_pool_their_modes(town, step, days, alone):
     second = typed(town[1], ["Hole"]).assign(date=town[1]["date"] + pd.Timedelta(days=days))
     log = pd.concat([typed(town[1], ["Ring"]), second, typed(town[1], ["Zigzag"])]).iloc[::step]
@@ -257,11 +260,13 @@ def test_a_new_export_adds_and_corrects_types(files, tmp_path, cells):
     assert not _same(before, records) and records.summary["unread_modes"] == {}
 
 
+@pytest.mark.leaves_out("same pipe and day as another row")
 def test_duplicates_keep_both_types_through_an_export_without_any(town):
     before = read(town[0], pd.concat([typed(town[1], ["Ring"]), typed(town[1], ["Hole"])]))
     assert _same(before, merged(before, town[1]))
 
 
+@pytest.mark.leaves_out("same pipe and day as another row")
 def test_an_empty_column_wipes_nothing(town):
     log = town[1].merge(town[0])
     before = read(None, typed(log))
@@ -274,6 +279,7 @@ def test_a_folder_from_before_modes_finds_nothing_new_in_its_own_export(files, t
     assert _same(before, merged(before, typed(files[1])))
 
 
+@pytest.mark.leaves_out("after the window")
 def test_an_earlier_end_keeps_the_modes_and_none_drops_them(town):
     before = read(town[0], typed(town[1]))
     pd.testing.assert_frame_equal(merged(before, until=2015).breaks, read(town[0], typed(town[1]), until=2015).breaks)
@@ -291,6 +297,7 @@ def rows_used(records, path):
     return rows, rows.drop(left.loc[left["file"] == "breaks", "row"] - 2)
 
 
+@pytest.mark.leaves_out(*KITCHENER)
 def test_kitchener(kitchener):
     records = read(**kitchener, material="CI")
     assert records.account.columns["breaks"]["mode"] == "BREAK_NATURE"
@@ -304,6 +311,7 @@ def test_kitchener(kitchener):
         assert having(records.breaks["mode"], mode) == having(cells, word)
 
 
+@pytest.mark.leaves_out(*CALGARY)
 def test_calgary(public_data):
     pipes, breaks = public_data / "calgary/mains.csv", public_data / "calgary/breaks.csv"
     coded = read(pipes, breaks, material="CI")
@@ -317,6 +325,7 @@ def test_calgary(public_data):
         assert 0 <= having(records.breaks["mode"], mode) - having(cells, letters) <= repeats
 
 
+@pytest.mark.leaves_out(*BAY_AREA)
 def test_bay_area(public_data):
     records = read(breaks=public_data / "bay-area/breaks.csv", material="CI")
     cells = rows_used(records, public_data / "bay-area/breaks.csv")[1]["leak_type"]

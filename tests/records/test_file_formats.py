@@ -22,7 +22,7 @@ from tests.networks import assert_accounted, assert_same, read, written
         {"encoding": "utf-16-le"},
         {"encoding": "cp1252", "lineterminator": "\r\n"},
         {"sep": "\t"},
-        {"sep": "|", "lineterminator": "\r"},
+        {"sep": "|", "lineterminator": "\r", "quoting": 2},  # or the line feed in a cell may go unquoted
         {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y"},
         {"quoting": 1, "decimal": ","},
     ],
@@ -32,6 +32,7 @@ def test_encodings_and_delimiters(town, tmp_path, arguments):
     assert_same(read(*written(tmp_path, pipes, town[1], **arguments)), read(*town))
 
 
+@pytest.mark.leaves_out("a total or a repeated header")
 def test_titles_blanks_totals_case_and_spaces(town, tmp_path):
     pipes, breaks = written(tmp_path, *town)
     header, *rows = pipes.read_text().lower().replace(",", " , ").splitlines()
@@ -69,6 +70,7 @@ def test_an_open_decimal_mark_is_asked_about(town, tmp_path):
     assert read(*paths, decimal="comma").pipes["length_m"].max() == 1250
 
 
+@pytest.mark.leaves_out("more cells than the header")
 def test_a_row_with_a_stray_delimiter_is_left_out_not_misread(town, tmp_path):
     pipes, breaks = written(tmp_path, *town)
     pipes.write_text(pipes.read_text() + "77,1950-05-01,CI,150,1,200.5\n")

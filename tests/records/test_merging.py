@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from bayespipe import InputError, ReadOptions
-from bayespipe.records.merge import merge_records
+from bayespipe.records.merging.merge import merge_records
 from tests import networks
 from tests.networks import assert_same, read
 
@@ -37,6 +37,7 @@ def test_another_layout_and_spelling_of_the_same_breaks(town):
     assert_same(merged(earlier(town), breaks=new), read(*town))
 
 
+@pytest.mark.leaves_out("no longer in the export")
 def test_a_corrected_date_is_not_a_second_break(town):
     corrected = town[1].copy()
     corrected.loc[50, "date"] += pd.Timedelta(days=3)
@@ -83,6 +84,7 @@ def test_pipes_that_left_the_inventory_keep_their_past(town):
     pd.testing.assert_frame_equal(again.breaks, records.breaks)
 
 
+@pytest.mark.leaves_out("pipe not in the inventory")
 def test_breaks_wait_for_their_pipe(town):
     assert_same(merged(read(town[0].iloc[3:], town[1]), pipes=town[0]), read(*town))
 
@@ -92,12 +94,14 @@ def test_part_of_an_inventory_is_refused(town):
         merged(earlier(town), pipes=town[0].head(5))
 
 
+@pytest.mark.leaves_out("after the window")
 def test_until_moves_the_end_over_records_already_given(town):
     assert_same(merged(read(*town, until=2015), until=2018), read(*town, until=2018))
 
 
 def test_a_missing_export_is_noticed(town):
     assert merged(earlier(town), breaks=town[1][town[1]["date"] >= "2018"]).window.unrecorded_years == (2017,)
-    assert (
-        "export is missing" in merged(earlier(town), breaks=town[1][town[1]["date"] >= "2017-10"]).account.warnings[0]
-    )
+    part = merged(earlier(town), breaks=town[1][town[1]["date"] >= "2017-10"])
+    assert part.summary["unrecorded"] == [["2017-01-01", "2017-10-01"]]
+    denied = merged(earlier(town), breaks=town[1][town[1]["date"] >= "2017-10"], unrecorded="none")
+    assert "export is missing" in denied.account.warnings[0]

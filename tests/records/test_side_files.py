@@ -9,7 +9,8 @@ import shapely
 
 import bayespipe
 from bayespipe import InputError
-from bayespipe.records.kinds.costs import COSTS, costs_by_pipe
+from bayespipe.records.kinds.costs import costs_by_pipe
+from bayespipe.records.vocabulary.roles import COSTS
 from tests.networks import assert_accounted, read
 
 PIPES = pd.DataFrame({"listed_id": ["007", "8", "9"], "diameter_mm": [100.0, 200.0, 600.0]})
@@ -20,6 +21,7 @@ def written(folder, text):
     return folder / "given.csv"
 
 
+@pytest.mark.leaves_out("duplicate")
 def test_yearly_covariates_read_as_they_were_saved(town, tmp_path):
     path = written(
         tmp_path, "Freezing days\n\nYear;Frost;Note\n2011;512,5;hard\n2010.0;300;\n2012;;\n2011;512,5;hard\n"
@@ -62,12 +64,18 @@ def test_a_blank_cost_is_interpolated_with_a_note(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("diameter_mm,renewal cost per ft\n100,3", "may have a unit"),
-        ("diameter_mm,repair cost (k$)\n100,3", "may have a unit"),
-        ("diameter_mm,repair_cost\n100,12k", "no plain amount"),
+        ("diameter_mm,renewal cost per stick\n100,3", "no length that is known"),
+        ("diameter_mm,repair cost per m\n100,3", "should be for one break"),
+        ("diameter_mm,repair cost (lakh)\n100,3", "may have a unit"),
+        ("diameter_mm,repair_cost\n100,12 days", "no plain amount"),
+        ("diameter_mm,repair_cost,renewal_cost\n100,8000,740000", "as much as 92 repairs.*renewal_cost=km"),
         ("diameter_mm,repair_cost\n100,-5", "no plain amount"),
-        ("diameter_mm,repair_cost\n100,12,000\n200,5", "more cells"),
-        ("diameter_mm,replacement cost\n100,5", "not a known cost"),
+        pytest.param(
+            "diameter_mm,repair_cost\n100,12,000\n200,5",
+            "more cells",
+            marks=pytest.mark.leaves_out("more cells than the header"),
+        ),
+        ("diameter_mm,lining cost\n100,5", "not a known cost"),
         ("diameter_mm,repair_cost\n100,5\n100,6", "other costs for 100"),
         ("pipe_id,repair_cost\nX,5", "is of a pipe in service"),
         ("pipe_id,repair_cost\n8,5", "no repair cost for 2 pipes"),
@@ -78,6 +86,7 @@ def test_a_bad_cost_table_is_named(tmp_path, text, cause):
         costs_by_pipe(PIPES, dict.fromkeys(COSTS), written(tmp_path, text), [])
 
 
+@pytest.mark.leaves_out("part of a pipe in another row (its length is added)")
 def test_projected_shapes_come_back_in_degrees_and_parts_are_joined(town, tmp_path):
     pipes = pd.concat([town[0], town[0][:1]], ignore_index=True).drop(columns="length_m")
     degrees = [-80.5, 43.4] + np.arange(len(pipes))[:, None, None] * 0.001 + [[0, 0], [0, 0.0005]]
@@ -99,6 +108,7 @@ def test_shapes_that_are_not_degrees_give_no_map(town):
     assert any("no map" in note for note in records.account.assumed)
 
 
+@pytest.mark.leaves_out("on a pipe that was left out")
 def test_only_keeps_one_cohort_and_accounts_for_the_rest(town):
     pipes = town[0].assign(Zone=np.resize(["North", "south", "South", ""], len(town[0])))
     parts = [read(pipes, town[1], only={"zone": name}) for name in ("north", "SOUTH", "unknown")]

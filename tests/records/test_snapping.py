@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from bayespipe import InputError, ReadOptions
-from bayespipe.records.merge import merge_records
+from bayespipe.records.merging.merge import merge_records
 from tests.networks import assert_accounted, assert_same, read
 
 UTM, EAST, NORTH = "EPSG:26917", 540_000, 4_810_000
@@ -81,6 +81,7 @@ def test_a_missing_prj_is_named(town, mapped, tmp_path):
     assert_same(read(shapes, town[1], crs=UTM), read(*town), rtol=1e-3)
 
 
+@pytest.mark.leaves_out("not a main", "no coordinates", "no pipe within --snap", "before its pipe was laid")
 def test_only_a_main_that_was_in_the_ground_can_have_broken(mapped):
     pipe = {
         "installed": pd.Timestamp("1950-01-01"),

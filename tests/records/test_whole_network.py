@@ -7,7 +7,7 @@ import pytest
 import bayespipe
 from bayespipe import InputError, ReadOptions
 from bayespipe.records.describe import coverage
-from bayespipe.records.merge import merge_records
+from bayespipe.records.merging.merge import merge_records
 from tests import networks
 
 
@@ -28,6 +28,13 @@ def test_every_material_is_kept_under_its_own_name(mixed):
     networks.assert_accounted(records)
 
 
+@pytest.mark.leaves_out(
+    "before its pipe was laid",
+    "material unknown",
+    "no installation date",
+    "no usable diameter",
+    "on a pipe that was left out",
+)
 def test_a_pipe_with_gaps_takes_its_materials_values_and_is_marked(mixed):
     pipes, breaks = mixed
     pipes.loc[pipes["material"] == "DI", ["installed", "diameter_mm"]] = pd.Timestamp("2015-05-01"), 250
@@ -50,6 +57,7 @@ def test_a_large_gap_is_a_warning(mixed):
     assert any("no year laid for 21 pipes" in warning for warning in warnings)
 
 
+@pytest.mark.leaves_out("out of service, with no retirement date", "on a pipe that was left out")
 def test_one_material_says_how_much_of_the_mains_in_service_it_leaves_out(mixed):
     pipes, breaks = mixed
     pipes = pipes.assign(status=np.where(pipes.index < 12, "Abandoned", "Active"), type="Main")

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from bayespipe import InputError, ReadOptions
+from bayespipe.records.joining.neighbours import meeting_pairs
 from bayespipe.records.kinds.plan_columns import weights_of, with_columns
-from bayespipe.records.neighbours import meeting_pairs
 from bayespipe.renewal.jobs import NO_JOB, along_streets, form_jobs
 
 

@@ -7,9 +7,15 @@ import pytest
 import bayespipe
 from bayespipe.report.fit import sampler_plots
 from bayespipe.report.fit.drawing_ahead import SamplerPlots, drawing_ahead
+from tests import pages
 
 STORED = bayespipe.load_fit(Path(__file__).parents[1] / "fixtures/release-3987405")
-pytestmark = pytest.mark.both_stacks
+
+
+@pytest.fixture(autouse=True)
+def afresh():
+    with pages.drawing_afresh():
+        yield
 
 
 def begun(plots):

@@ -1,46 +1,22 @@
-"""The reasons for care, and the lives that may head a report."""
+"""The figures that head a report, and the reasons for care."""
 
-import ast
+import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import bayespipe
-from bayespipe.report.fit import care
+from bayespipe.lifetime.outlook import Outlook, PipeGroup, Rates
 from bayespipe.report.fit.answer import answer
+from bayespipe.report.page import render_report
 from bayespipe.support.outcome import Estimate
-from tests import networks
 
 STORED = bayespipe.load_fit(Path(__file__).parents[1] / "fixtures/release-3987405")
-
-
-def reasons(cautions=(), warnings=()):
-    update = {"cautions": list(cautions), "records": {"warnings": list(warnings)}}
-    return care.reasons_for_care(STORED.summary.model_copy(update=update))
-
-
-def test_each_kind_of_reason_is_one_that_the_package_still_gives():
-    """A kind is known by its words, so a caution that is reworded must not lose its line unseen."""
-    texts = []
-    for path in Path(bayespipe.__file__).parent.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if path.name != "care.py" else ():
-            parts = node.values if isinstance(node, ast.JoinedStr) else [node] * isinstance(node, ast.Constant)
-            texts.append("".join(str(part.value) if isinstance(part, ast.Constant) else "1%" for part in parts))
-    said = "\n".join(texts).replace("been 1% against", "been rising against").replace("no 1% for", "no diameter for")
-    patterns = [kind.pattern for kind in care._KINDS]
-    choices = [one for pattern in patterns for one in ([pattern] if "(" in pattern else pattern.split("|"))]
-    assert [pattern for pattern in choices if not re.search(pattern, said)] == []
-
-
-def test_the_worst_comes_first_and_like_ones_are_one_line(town):
-    pipes, breaks = town
-    warnings = networks.read(pipes.iloc[20:], breaks).account.warnings
-    conflicts = [f"The records conflict with the study: {name} came out at 2." for name in ("pressure", "span")]
-    found = reasons([*conflicts, "Something new happened. It matters."], warnings)
-    assert [reason.line.split()[0] for reason in found] == ["Survivor", "Something", "The"]
-    assert (found[1].line, found[2].details) == ("Something new happened.", conflicts)
-    assert all(reason.action and len(reason.line) <= care.LONGEST_LINE for reason in found)
+FILES = Path(__file__).parents[1] / "fixtures/release-3987405/fits/1"
+KM_A_MILE = 1.609344
 
 
 @pytest.mark.parametrize(
@@ -58,4 +34,72 @@ def test_a_life_that_the_records_do_not_determine_is_no_headline(life, kind, hea
     summary = STORED.summary.model_copy(update={"classes": [main], "records": STORED.summary.records | {"kind": kind}})
     said = answer(type(STORED)(**vars(STORED) | {"summary": summary}))
     assert said.life.figure == headline
+    assert "by which 10% of 6 m lengths of 150 mm" in said.life.detail  # the study's terms, and the commonest size
+    assert ("90% interval 45 to 60." in said.life.detail) == (headline == "50 years")
     assert said.life not in said.leading  # an inventory leads with its break rate
+
+
+def numbers(text):
+    return [float(number.replace(",", "")) for number in re.findall(r"\d[\d,]*(?:\.\d+)?", text)]
+
+
+def measured_in(unit):
+    """The stored fit, as if its inventory had given lengths in this unit."""
+    return replace(STORED, records=replace(STORED.records, account=replace(STORED.records.account, length_unit=unit)))
+
+
+@pytest.fixture(scope="module")
+def cards():
+    """The figure and the detail of each card on the page, by its title."""
+    found = re.findall(r'<h2>([^<]*)</h2><p class="big">([^<]*)</p><p>([^<]*)', render_report(STORED))
+    return {title: (figure, detail) for title, figure, detail in found}
+
+
+def test_the_page_gives_the_breaks_to_expect_beside_those_seen(cards):
+    forecast = json.loads((FILES / "summary.json").read_text(encoding="utf-8"))["forecast"]
+    expected = pd.read_csv(FILES / "pipes.csv")["expected_breaks"].sum()
+    seen = pd.read_csv(FILES / "records/breaks.csv")["date"].between("2019-01-01", "2023-12-31").sum()
+    assert cards["Breaks to expect"] == (
+        f"{expected:.0f} in 5 years",
+        f"90% interval {forecast['low']} to {forecast['high']}, from 1 January 2024 to 31 December 2028, if no pipe "
+        f"is renewed. There were {seen} in the 5 years before.",
+    )
+
+
+def test_the_page_gives_the_diagnostics_that_failed(cards):
+    found = json.loads((FILES / "summary.json").read_text(encoding="utf-8"))["diagnostics"]
+    figure, detail = cards["Can it be trusted?"]
+    assert figure == "Do not use"
+    assert numbers(detail) == [round(found["max_rhat"], 3), 1.01, round(found["min_ess_bulk"]), 400]
+
+
+@pytest.mark.parametrize(("unit", "name", "km"), [("m", "km", 1), ("ft", "miles", KM_A_MILE)])
+def test_rates_and_lengths_are_in_the_units_of_the_inventory(unit, name, km):
+    pipes, said = pd.read_csv(FILES / "pipes.csv"), answer(measured_in(unit))
+    lengths, breaks = pipes["length_m"] / 1000 / km, pipes["expected_breaks"]
+    assert said.rate.figure == f"{100 * breaks.sum() / 5 / lengths.sum():.0f} per 100 {name}"
+    assert numbers(said.rate.detail)[-1] == round(28.6 / KM_A_MILE * km, 1)  # the survey gives 28.6 per 100 miles
+    top = next(count for count in range(len(pipes)) if lengths[:count].sum() >= lengths.sum() / 10)
+    assert said.riskiest == (
+        f"The riskiest {lengths[:top].sum() / lengths.sum():.0%} of the length ({top} pipes, "
+        f"{lengths[:top].sum():.1f} {name}) expects {breaks[:top].sum() / breaks.sum():.0%} of the breaks."
+    )
+
+
+@pytest.mark.parametrize(("unit", "km", "sizes"), [("m", 1, "100 to 150 mm"), ("ft", KM_A_MILE, "4 to 6 in")])
+def test_the_rate_ahead_and_the_pipes_that_drive_it(unit, km, sizes):
+    mean = [30 + 2 * ahead for ahead in range(51)]
+    rates = Rates(first_year=2024, mean=mean, low=[rate - 5 for rate in mean], high=[rate + 8 for rate in mean])
+    common = {"rates": rates, "passes_limit": rates.passing(40)}
+    alike = {"material": "CI", "diameter_mm": (100, 150), "pipes": 9, "breaks_seen": 7, **common}
+    groups = [
+        PipeGroup(decade=1950, length_km=5, share=0.6, **alike),
+        PipeGroup(decade=1960, length_km=8, share=0.3, **alike),
+    ]
+    summary = STORED.summary.model_copy(update={"outlook": Outlook(length_km=20, groups=groups, **common)})
+    said = answer(replace(measured_in(unit), summary=summary))
+    now, in_10, in_25 = ([round(km * (rate + gap)) for gap in (0, -5, 8)] for rate in (30, 50, 80))
+    assert numbers(said.rate.figure) == [now[0], 100]
+    assert numbers(said.rate.detail)[:-1] == [*now[1:], in_10[0], 10, *in_10[1:], in_25[0], 25, *in_25[1:]]
+    assert said.drivers.figure == f"{sizes}, laid in the 1950s"
+    assert said.drivers.detail == f"60% of the breaks, on 25% of the length. Then: {sizes}, laid in the 1960s (30%)."

@@ -55,7 +55,6 @@ def folder(first_fit, tmp_path):
     return Path(shutil.copytree(first_fit.folder, tmp_path / "fit"))
 
 
-@pytest.mark.both_stacks
 def test_a_version_1_folder_opens_whole(stored):
     fit = bayespipe.load_fit(stored)
     written = json.loads((stored / "fits/1/summary.json").read_text())

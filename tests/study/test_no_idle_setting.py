@@ -42,6 +42,7 @@ CHANGES = [
     "reliability.until = 33",
     "gamma.exponent = 0.33",
     "first_passage.correlation = 0.33",
+    'reading.decimal = "comma"',
 ]
 VARIABLE_CHANGES = [
     "mean = {other}",
@@ -118,7 +119,7 @@ def test_every_key_of_every_template(template, tmp_path):
         except InputError:
             continue
         key = ".".join(change.partition(" = ")[0].split(".")[:2])
-        if in_effect(study) == in_effect(base) and not any(key in caution for caution in idle_settings(study)):
+        if in_effect(study) == in_effect(base) and not any(key in caution.detail for caution in idle_settings(study)):
             ignored.append(change)
     assert ignored == []
 
@@ -138,7 +139,7 @@ def test_a_soil_class_beats_a_template_but_not_the_studys_own_means(tmp_path):
     short.write_text(text + "variables.early_depth = 3")
     assert means(short) == ([0.0336, 3], [])
     short.write_text(text + "variables = { early_depth = 3, long_term_rate = 0.01 }")
-    assert "corrosion.soil has no effect" in means(short)[1][0]
+    assert "corrosion.soil has no effect" in means(short)[1][0].detail
 
 
 def test_a_study_that_is_not_unicode_is_refused(tmp_path):

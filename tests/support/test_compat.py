@@ -1,5 +1,7 @@
 """The undocumented names of PyMC, PyTensor and nutpie still do what `compat` needs. `test_tape` covers two more."""
 
+import threading
+
 import numpy as np
 import nutpie
 import pymc as pm
@@ -13,8 +15,6 @@ from pytensor.graph.op import Op
 import bayespipe
 from bayespipe.kernels.tape import Tape
 from bayespipe.support import compat
-
-pytestmark = pytest.mark.both_stacks
 
 
 def test_nutpie_samples_a_tape_and_follows_its_correlation():
@@ -51,3 +51,17 @@ def test_the_cascaded_step_is_one_of_pymcs():
         draws = pm.sample(4000, chains=1, step=step, random_seed=0, **quiet)["posterior"]["mean"]
     assert [draws.mean(), draws.var()] == pytest.approx([1, 0.5], abs=0.1)
     assert step.scaling < 10
+
+
+def test_a_chains_thread_keeps_its_python_state_between_steps():
+    """What is local to a thread lives in that state, so it would be gone at each step if the state were made anew."""
+    local, counts = threading.local(), []
+
+    def log_density(point):
+        local.steps = getattr(local, "steps", 0) + 1
+        counts.append(local.steps)
+        return -point @ point / 2, -point
+
+    model = compat.nutpie_model(2, log_density, lambda seed: np.full(2, 0.5))
+    nutpie.sample(model, chains=1, cores=1, tune=20, draws=20, progress_bar=False)
+    assert max(counts) == len(counts) > 40

@@ -31,14 +31,20 @@ def cautions(shift=0.0, observed=lambda year: 50 + year % 3, tail=0.3, life=60, 
         hazard=about(hazard),
         first_hazard=0.002,
     )
-    return " ".join(find_cautions({"rate": rate}, {"year": years}, main, breaks))
+    return {caution.code: caution for caution in find_cautions({"rate": rate}, {"year": years}, main, breaks)}
 
 
 def test_each_doubt_is_raised_by_its_own_cause():
-    assert cautions() == ""
-    assert "conflict with the study" in cautions(shift=-3)
-    assert "too low" in cautions(observed=lambda year: 30 + 2 * year + year % 3)
-    assert "misses some of the breaks" in cautions(tail=0)
-    assert "outside the ages" in cautions(life=140)
-    assert "falls with age" in cautions(hazard=0.001)
-    assert "so few breaks" in cautions(breaks=5)
+    assert cautions() == {}
+    assert list(cautions(shift=-3)) == ["prior-conflict"]
+    assert list(cautions(tail=0)) == ["misfit"]
+    assert list(cautions(life=140)) == ["extrapolated-life"]
+    assert list(cautions(hazard=0.001)) == ["falling-hazard"]
+    assert list(cautions(breaks=5)) == ["few-breaks"]
+
+
+def test_a_trend_says_which_way_it_runs():
+    rising = cautions(observed=lambda year: 30 + 2 * year + year % 3)["omitted-trend"]
+    falling = cautions(observed=lambda year: 70 - 2 * year + year % 3)["omitted-trend"]
+    assert rising.line == "Breaks are rising in a way that the forecast omits." and "too low" in rising.detail
+    assert falling.line == "Breaks are falling in a way that the forecast omits." and "too high" in falling.detail

@@ -22,6 +22,7 @@ from bayespipe.report.page import render_report
 from bayespipe.results.folder import save_new
 from bayespipe.support.spreadsheet import read_csv
 from tests import pages, referee
+from tests.left_out import TWICE_IN_A_DAY, leaves_out
 
 pytestmark = pytest.mark.slow
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
@@ -48,6 +49,7 @@ def network():
 
 
 @pytest.fixture(scope="module")
+@leaves_out("after the window")
 def decided(network, tmp_path_factory):
     """A folder with a fit, a back-test and a plan."""
     folder = tmp_path_factory.mktemp("decided") / "fit"
@@ -58,6 +60,7 @@ def decided(network, tmp_path_factory):
 
 
 @pytest.mark.long
+@pytest.mark.leaves_out("after the window", "date of a bulk edit", TWICE_IN_A_DAY)
 def test_nothing_after_the_cut_reaches_the_fit(network):
     def forecast(breaks, frost):
         yearly = pd.DataFrame({"year": np.arange(2010, 2022), "frost": frost})
@@ -78,6 +81,7 @@ def test_nothing_after_the_cut_reaches_the_fit(network):
 
 
 @pytest.mark.long
+@pytest.mark.leaves_out("after the window")
 def test_a_cluster_gives_the_results_of_a_local_run(network, cluster, tmp_path):
     local = bayespipe.backtest(cut=2018, every=2, **network, **QUICK, workers=1)
     assert bayespipe.backtest(cut=2018, every=2, **network, **QUICK, scheduler=cluster, out=tmp_path) == local
@@ -88,6 +92,7 @@ def test_a_cluster_gives_the_results_of_a_local_run(network, cluster, tmp_path):
 
 
 @pytest.mark.long
+@pytest.mark.leaves_out("on a pipe that was left out")
 def test_separate_fits_resume_and_share_a_budget(network, tmp_path, monkeypatch):
     from bayespipe.workflows.fit import each as separately
 
@@ -247,6 +252,19 @@ def test_bad_input_is_named_and_changes_nothing(decided, arguments, cause):
     assert (decided.folder / "report.html").read_bytes() == before
 
 
+def test_plan_takes_amounts_and_cost_tables_as_they_are_written(decided, tmp_path):
+    (table := tmp_path / "costs.csv").write_text("DN,Surface,Taxa\n100,road,152.4\n600,road,152.4\n100,verge,60\n")
+    reading = ["--costs", table, "--column", "renewal_cost=Taxa", "--unit", "renewal_cost=ft", "--only", "Surface=road"]
+    amounts = ["--budget", "$0.3M", "--repair-cost", "10,000", "--failure-cost", "30k"]
+    assert run("plan", decided.folder, *amounts, *reading, "--out", tmp_path / "plan", "--quiet").exit_code in (0, 3)
+    found = read_csv(tmp_path / "plan" / "plan.csv")
+    assert (found["renewal_cost"].astype(float) / found["length_m"].astype(float)).to_numpy() == pytest.approx(
+        500, rel=1e-3
+    )
+    terms = json.loads((tmp_path / "plan" / "plan.json").read_text())["terms"]
+    assert [terms[name] for name in ("budget", "repair_cost", "failure_cost")] == [300_000, 10_000, 30_000]
+
+
 def test_plan_prints_one_json_object(decided, tmp_path):
     flags = ["--budget", "1e5", "--repair-cost", "1", "--renewal-cost", "500", "--json", "--out", tmp_path]
     printed = json.loads(run("plan", decided.folder, *flags).stdout)
@@ -255,6 +273,7 @@ def test_plan_prints_one_json_object(decided, tmp_path):
 
 
 @pytest.mark.long
+@pytest.mark.leaves_out("after the window")
 def test_the_tutorial(tmp_path, monkeypatch):
     text = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)

@@ -12,9 +12,11 @@ import xarray as xr
 
 import bayespipe
 from bayespipe import InputError
+from bayespipe.calibration import components
 from bayespipe.cli.app import main
-from bayespipe.lifetime import curves
-from bayespipe.lifetime.curves import HazardCurves
+from bayespipe.lifetime_law import curves
+from bayespipe.lifetime_law.curves import HazardCurves
+from bayespipe.lifetime_law.quadrature import dense_rule
 from bayespipe.report import page
 from bayespipe.report.fit import sampler_plots
 from bayespipe.results import contents
@@ -35,6 +37,7 @@ CHECKS = [
     "find_ridges",
     "LogLikelihood.from_posterior",
 ]
+KEPT_STEPS = {"sample_posterior": components, "predict_from": steps, "fit_weibull_process": checks}
 
 
 def fail(*_, **__):
@@ -46,9 +49,9 @@ def sampled():
     """One fit, and what its steps returned, so that each test need not sample again."""
     found, tables = {}, dict(zip(("pipes", "breaks"), networks.town(), strict=True))
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("sample_posterior", "predict_from"):
-            step = getattr(steps, name)
-            patch.setattr(steps, name, lambda *a, name=name, step=step, **k: found.setdefault(name, step(*a, **k)))
+        for name, module in KEPT_STEPS.items():
+            step = getattr(module, name)
+            patch.setattr(module, name, lambda *a, name=name, step=step, **k: found.setdefault(name, step(*a, **k)))
         return tables, found, bayespipe.fit(**tables, draws=20)
 
 
@@ -56,12 +59,12 @@ def sampled():
 def fit(sampled, monkeypatch):
     tables, found, _ = sampled
     for name, result in found.items():
-        monkeypatch.setattr(steps, name, lambda *_, result=result, **__: result)
+        monkeypatch.setattr(KEPT_STEPS[name], name, lambda *_, result=result, **__: result)
     return lambda **arguments: bayespipe.fit(**tables, draws=20, **arguments)
 
 
 def left_out(result):
-    return [caution for caution in result.summary.cautions if caution.startswith("Left out")]
+    return [caution.detail for caution in result.summary.coded_cautions if caution.code == "left-out"]
 
 
 @pytest.mark.slow
@@ -118,7 +121,8 @@ def test_a_rival_that_is_refused_or_has_no_score_is_a_caution(fit, sampled, monk
     monkeypatch.setattr(rivals, step, no_chance if step == "failure_log_likelihood" else refuse)
     with np.errstate(all="ignore"):
         summary = fit(compare=["power"]).summary
-    assert len(summary.comparison) == 2
+    scored = ["This fit"] if step == "failure_log_likelihood" else ["This fit", "Weibull"]
+    assert [model.model for model in summary.comparison] == scored
     assert sum("power" in caution for caution in summary.cautions) == 1
 
 
@@ -197,5 +201,5 @@ def test_curves_are_checked_against_the_dense_rule(sampled, monkeypatch):
     posterior = sampled[1]["sample_posterior"]
     cohort, thetas = posterior.exposure.cohort.only(0), np.concatenate(posterior.thetas)
     assert HazardCurves.from_draws(cohort, thetas).cautions == []
-    monkeypatch.setattr(curves, "sparse_rule", lambda *_, **__: curves.dense_rule(cohort, 0, points=2))
-    assert "too coarse" in HazardCurves.from_draws(cohort, thetas).cautions[0]
+    monkeypatch.setattr(curves, "sparse_rule", lambda *_, **__: dense_rule(cohort, 0, points=2))
+    assert HazardCurves.from_draws(cohort, thetas).cautions[0].code == "coarse-curves"

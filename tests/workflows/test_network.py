@@ -11,9 +11,10 @@ import shapely
 
 import bayespipe
 from bayespipe import InputError, ReadOptions
+from bayespipe.calibration import components
 from bayespipe.report.fit.text import describe_fit
 from bayespipe.support.spreadsheet import read_csv
-from bayespipe.workflows.network import jobs, run
+from bayespipe.workflows.fit import steps
 from tests import pages, referee
 
 pytestmark = pytest.mark.slow
@@ -86,7 +87,7 @@ def test_each_material_has_its_model_and_holds_its_truth(whole, town):
     assert found["AC"]["forecast"]["breaks"] == pytest.approx(town[1]["AC"], rel=0.25)
     assert found["B ODD"]["breaks_seen"] == 0 < found["B ODD"]["forecast"]["rate"] < found["AC"]["forecast"]["rate"]
     assert sum(one["forecast"]["breaks"] for one in found.values()) == pytest.approx(summary["forecast"]["breaks"])
-    assert found["CI"]["forecast"]["breaks"] == pytest.approx(whole.materials["CI"].summary.forecast.breaks, rel=0.02)
+    assert found["CI"]["forecast"] == whole.materials["CI"].summary.forecast.model_dump()
     assert summary["outlook"]["passes_limit"]["limit"] == pytest.approx(40 / 1.609344)
 
 
@@ -168,6 +169,7 @@ def test_the_report_in_a_browser(planned):
 
 
 @pytest.mark.long
+@pytest.mark.leaves_out("after the window")
 def test_a_backtest_and_an_update_take_the_folder(whole, town, tmp_path):
     folder, breaks = Path(shutil.copytree(whole.folder, tmp_path / "fit")), town[0]["breaks"]
     tested = bayespipe.backtest(folder, cut=2019)
@@ -186,26 +188,44 @@ def test_a_backtest_and_an_update_take_the_folder(whole, town, tmp_path):
 def test_a_cluster_finishes_an_interrupted_fit_with_the_same_result(
     whole, town, cluster, tmp_path, monkeypatch, capsys
 ):
-    def interrupted(part, settings, fitted=jobs.fit_part):
-        if part.study:
+    def interrupted(component, *arguments, fitted=steps.fit_component):
+        if not component.has_physics and not component.borrows:
             raise KeyboardInterrupt
-        return fitted(part, settings)
+        return fitted(component, *arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(run, "fit_part", interrupted)
+        patch.setattr(steps, "fit_component", interrupted)
         fit(town, out=tmp_path, workers=1)
     assert fit(town, out=tmp_path, scheduler=cluster, progress=True).summary.materials == whole.summary.materials
-    assert "Resuming: 1 of 3" in capsys.readouterr().err
+    assert "Resuming: 2 of 3" in capsys.readouterr().err
 
 
+@pytest.mark.leaves_out("pipe not in the inventory")
 def test_physics_that_is_refused_gives_way_to_statistics(town, monkeypatch):
     def refuse(*_, **__):
         raise InputError("It cannot explain these records.")
 
-    monkeypatch.setattr(jobs, "fit_records", refuse)
+    monkeypatch.setattr(components, "reduce_records", refuse)
     iron = {"pipes": town[0]["pipes"].head(500), "breaks": town[0]["breaks"]}
     summary = fit([iron], workers=1).summary
     assert [(one.material, one.model) for one in summary.materials] == [("CI", "statistical")]
     assert summary.cautions[0].startswith("CI: Its physics could not be fitted")
+    assert (summary.coded_cautions[0].code, summary.coded_cautions[0].material) == ("no-physics", "CI")
     with pytest.raises(InputError, match="cannot explain"):
         fit([iron], workers=1, by="road")
+
+
+@pytest.mark.leaves_out("after the window")
+def test_a_backtest_is_of_the_model_that_was_fitted(tmp_path):
+    """Cast iron has too few breaks for physics of its own, and gets it by its coupons, which no cut may use."""
+    pipes, breaks = referee.inventory(np.random.default_rng(0), 200, referee.DEFAULTS | {"rate": 0.04, "early": 3.0})
+    files = {"pipes": pipes.assign(material=np.resize(["CI", "CI", "PVC"], 200), diameter_mm=150), "breaks": breaks}
+    coupons, options = pd.DataFrame({"tensile_strength": [95.0, 140, 122]}), ReadOptions(material="all", **WINDOW)
+    whole = bayespipe.fit(**files, measurements=coupons, options=options, draws=20, workers=1, out=tmp_path / "fit")
+    assert len(breaks) < components.FEWEST_BREAKS and list(whole.materials) == ["CI"]
+    tested = bayespipe.backtest(whole.folder, cut=2019, workers=1, out=tmp_path / "test")
+    assert any("with physics for CI" in caution for caution in tested.cautions)
+    own, rival = tested.models[:2]
+    assert abs(own.breaks - rival.breaks) > 1e-3
+    with pytest.raises(InputError, match="brings its own records and study"):
+        bayespipe.backtest(whole.folder, cut=2019, drift=False)

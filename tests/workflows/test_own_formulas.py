@@ -20,7 +20,6 @@ from bayespipe.physics import own_formulas
 from bayespipe.study.files import study_from_text, study_text
 from tests import referee
 
-pytestmark = pytest.mark.both_stacks
 UNARY = "erf erfc tan arctan log10 log2 exp2 sinh cosh arcsin arccos arcsinh arctanh sigmoid softplus deg2rad rad2deg"
 FUNCTIONS = {name: getattr(pt, name) for name in UNARY.split()} | {
     "arccosh": lambda x: pt.arccosh(1 + x),
@@ -93,6 +92,7 @@ def test_own_formulas_give_their_closed_form(own):
 
 @pytest.mark.slow
 @pytest.mark.long
+@pytest.mark.both_stacks
 def test_a_stored_fit_opens_without_its_functions_and_is_updated_with_them(own, tmp_path, monkeypatch):
     rng, folder = np.random.default_rng(0), tmp_path / "fit"
     share = 8.1 / 9 / stats.lognorm(0.5).rvs(3000, random_state=rng)
@@ -119,6 +119,8 @@ def test_a_stored_fit_opens_without_its_functions_and_is_updated_with_them(own, 
 
 @pytest.mark.slow
 @pytest.mark.long
+@pytest.mark.both_stacks
+@pytest.mark.leaves_out("after the window")
 def test_other_processes_are_sent_the_functions(own):
     pipes, breaks = referee.inventory(np.random.default_rng(0), 200, referee.DEFAULTS | {"rate": 0.05})
     result = bayespipe.backtest(cut=[2018, 2020], pipes=pipes, breaks=breaks, study=own, draws=30, workers=2)

@@ -1,7 +1,7 @@
 """A PyMC model's log density and its gradient, as a function of all its free variables joined into one vector."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +10,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.replace import clone_replace
 
-from bayespipe.kernels.tape import SamplerEntry, Tape
+from bayespipe.kernels.graph_function import GraphFunction
+from bayespipe.kernels.tape import SamplerEntry
 from bayespipe.physics.tensor import Tensor
 from bayespipe.support.arrays import Floats
 
@@ -22,9 +23,8 @@ class PointValues(NamedTuple):
     z_scores: Floats
     """Each parameter's z-score in its prior."""
     thetas: Floats
-    year_effect: Floats
-    laid_effect: Floats
-    mode_effect: Floats
+    effects: dict[str, Floats]
+    """By `Effect.stored_name`."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,14 @@ class Density:
     """A model with its data. The outputs of its tape are the log density, `PointValues`, and the gradient."""
 
     size: int
-    tape: Tape
+    effects: Sequence[str]
+    """The names of those."""
+    tape: GraphFunction
+
+    @property
+    def fallback_reason(self) -> str | None:
+        """What the tape refused, if stock PyTensor computes this density. None if the tape does."""
+        return self.tape.fallback_reason
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         """The log density and its gradient."""
@@ -46,14 +53,15 @@ class Density:
 
     def values(self, points: Floats) -> PointValues:
         """Return the likelihood, parameters and effects at `points`, whose last axis is the free vector."""
-        return PointValues(*map(np.array, self.tape(points, range(1, 1 + len(PointValues._fields)))))
+        likelihood, z_scores, thetas, *effects = map(np.array, self.tape(points, range(1, 4 + len(self.effects))))
+        return PointValues(likelihood, z_scores, thetas, dict(zip(self.effects, effects, strict=True)))
 
     def at(self, points: Floats) -> Floats:
         """Return the log density alone, at each of `points`."""
         return self.tape(points, (0,))[0]
 
     def sampler_entry(self, threads: int) -> SamplerEntry:
-        """Return the log density and its gradient for a sampler that calls them from C, in so many threads."""
+        """Return the log density and its gradient for a sampler that calls them in so many threads."""
         return self.tape.sampler_entry(0, -1, threads)
 
 
@@ -63,20 +71,24 @@ def free_sizes(model: pm.Model) -> list[int]:
     return [math.prod(len(model.coords[dim]) for dim in names) for names in dims]
 
 
-def density_of(model: pm.Model, reported: Sequence[Tensor]) -> Callable[[Mapping[str, np.ndarray]], Density]:
-    """Return a function from the model's data, by name, to its `Density`.
+class FreeVector:
+    """A model's free variables, which must be unbounded, as the pieces of one vector `point` of this `size`."""
 
-    `reported` holds the graphs of the fields of `PointValues` after the first. The model's likelihood must be its
-    potentials, and its free variables unbounded.
-    """
-    point, edges = pt.dvector("point"), np.cumsum([0, *free_sizes(model)]).tolist()
-    pieces = {
-        variable: point[first:last] if variable.ndim else point[first]
-        for variable, first, last in zip(model.free_RVs, edges, edges[1:], strict=False)
-    }
-    prior = pt.add(0.0, *(pm.logp(variable, piece, warn_rvs=False).sum() for variable, piece in pieces.items()))
-    outputs = [prior, pt.add(0.0, 0.0, *model.potentials), *reported]
-    prior, likelihood, *others = clone_replace(outputs, pieces, rebuild_strict=False)
-    logp = prior + likelihood
-    outputs = [logp, likelihood, *others, pt.grad(logp, point)]
-    return lambda arrays: Density(edges[-1], Tape(point, edges[-1], outputs, arrays))
+    def __init__(self, model: pm.Model) -> None:
+        edges = np.cumsum([0, *free_sizes(model)]).tolist()
+        self.point, self.size = pt.dvector("point"), edges[-1]
+        self._pieces = {
+            variable: self.point[first:last] if variable.ndim else self.point[first]
+            for variable, first, last in zip(model.free_RVs, edges, edges[1:], strict=False)
+        }
+
+    def at_point(self, graphs: Sequence[Tensor]) -> list[Tensor]:
+        """Return graphs of the free variables as graphs of the `point`."""
+        return list(clone_replace(list(graphs), self._pieces, rebuild_strict=False))
+
+    def density_outputs(self, likelihood: Tensor, reported: Sequence[Tensor]) -> list[Tensor]:
+        """Return the outputs of a `Density`. `reported` holds the z-scores, the parameters and each effect."""
+        priors = (pm.logp(variable, piece, warn_rvs=False).sum() for variable, piece in self._pieces.items())
+        prior, likelihood, *others = self.at_point([pt.add(0.0, *priors), likelihood, *reported])
+        logp = prior + likelihood
+        return [logp, likelihood, *others, pt.grad(logp, self.point)]

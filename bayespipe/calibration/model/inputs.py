@@ -1,6 +1,6 @@
-"""The numbers that enter the model's graph by name, so that one graph serves every hazard grid of a fit.
+"""What enters the model's graph from outside: a hazard grid's arrays, and the cohort's means.
 
-Throughout this package `padded_theta` is the parameters followed by 1, which fixed values point to.
+The arrays go in by name, so that one graph serves every grid of a fit. All other numbers are constants.
 """
 
 from collections.abc import Mapping
@@ -25,16 +25,10 @@ def under(prefix: str, data: Data) -> Data:
     return {name.removeprefix(f"{prefix}."): values for name, values in data.items() if name.startswith(f"{prefix}.")}
 
 
-def means_data(cohort: Cohort) -> Arrays:
-    """The inputs of `class_means`."""
-    constant, theta_index = cohort.mean_factors
-    powers = cohort.exponents.reshape(constant.size, -1)
-    return {"constant": constant, "theta_index": theta_index} | ({"powers": powers} if cohort.physical_terms else {})
-
-
-def class_means(padded_theta: Tensor, data: Data) -> Tensor:
+def class_means(cohort: Cohort, padded_theta: Tensor) -> Tensor:
     """Return `Cohort.means` as a graph, with shape (class, input)."""
-    means = data["constant"] * padded_theta[data["theta_index"]]
-    if "powers" not in data:
+    constant, theta_index = cohort.mean_factors
+    means = padded_theta[theta_index] * constant
+    if not cohort.exponents.any():
         return means
-    return means * pt.exp((data["powers"] * pt.log(padded_theta[:-1])).sum(axis=1)).reshape(means.shape)
+    return means * pt.exp((pt.log(padded_theta[:-1]) * cohort.exponents).sum(axis=-1))

@@ -1,6 +1,7 @@
 """Priors as maps from standard normal z-scores, on which the sampler works."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import pytensor
@@ -17,7 +18,8 @@ _FAMILIES = {"lognormal": 0, "normal": 1, "uniform": 2}
 _EDGE = 1e-15
 
 
-def prior_table(parameters: Sequence[Parameter]) -> Floats:
+@lru_cache(maxsize=32)
+def prior_table(parameters: tuple[Parameter, ...]) -> Floats:
     """Return five rows, by parameter: location, scale, the quantiles of the lower and upper bounds, and the family."""
     columns = []
     for parameter in parameters:
@@ -37,7 +39,7 @@ def prior_table(parameters: Sequence[Parameter]) -> Floats:
 
 def lognormal_widths(parameters: Sequence[Parameter]) -> Floats:
     """The log-sd of each parameter whose prior is an unbounded lognormal, and 0 for any other."""
-    table = prior_table(parameters)
+    table = prior_table(tuple(parameters))
     return table[1] * _is_plain(table)
 
 
@@ -56,41 +58,30 @@ def _is_plain(table: Floats) -> np.ndarray:
     return (table[2] == 0) & (table[3] == 1) & (table[4] == _FAMILIES["lognormal"])
 
 
-def prior_data(parameters: Sequence[Parameter]) -> dict[str, np.ndarray]:
-    """The inputs of `parameters_from_z`. Plain priors have a cheaper map, and so do those with no pooled effects."""
-    table, names = prior_table(parameters), [parameter.name for parameter in parameters]
-    data = {"prior": table[:2]} | ({} if _is_plain(table).all() else {"prior_bounds": table[2:]})
-    if not any(parameter.pool for parameter in parameters):
-        return data
-    pools = np.array([names.index(parameter.pool) if parameter.pool else len(names) for parameter in parameters])
-    weights = np.equal.outer(pools, pools) * [parameter.breaks for parameter in parameters]
-    averaging = weights / weights.sum(axis=1, keepdims=True).clip(1e-300)
-    return data | {"pool": pools, "contrasts": np.eye(len(names)) - averaging}
-
-
-def parameters_from_z(z_scores: Tensor, data: Mapping[str, Tensor]) -> Tensor:
+def parameters_from_z(parameters: Sequence[Parameter], z_scores: Tensor) -> Tensor:
     """Return theta. A pooled effect is exp(spread x (its z-score - the pool's mean z-score))."""
-    if "pool" in data:
-        z_scores = (data["contrasts"] * z_scores[..., None, :]).sum(axis=-1)
-    location, scale = data["prior"][0], data["prior"][1]
-    values = pt.exp(location + scale * z_scores)
-    if "prior_bounds" in data:
-        lower, upper, family = (data["prior_bounds"][row] for row in range(3))
-        share = pt.clip(lower + (upper - lower) * pt.erfc(-z_scores / np.sqrt(2)) / 2, _EDGE, 1 - _EDGE)
-        normal = -np.sqrt(2) * pt.erfcinv(2 * share)
-        value = location + scale * pt.where(pt.eq(family, _FAMILIES["uniform"]), share, normal)
-        logged = pt.eq(family, _FAMILIES["lognormal"])
+    table, names = prior_table(tuple(parameters)), [parameter.name for parameter in parameters]
+    pools = np.array([names.index(parameter.pool) if parameter.pool else len(names) for parameter in parameters])
+    if is_pooled := (pools < len(names)).any():
+        weights = np.equal.outer(pools, pools) * [parameter.breaks for parameter in parameters]
+        contrasts = np.eye(len(names)) - weights / weights.sum(axis=1, keepdims=True).clip(1e-300)
+        z_scores = (z_scores[..., None, :] * contrasts).sum(axis=-1)
+    location, scale, lower, upper, family = table
+    values = pt.exp(z_scores * scale + location)
+    if not _is_plain(table).all():
+        share = pt.clip(pt.erfc(-z_scores / np.sqrt(2)) / 2 * (upper - lower) + lower, _EDGE, 1 - _EDGE)
+        normal, logged = -np.sqrt(2) * pt.erfcinv(2 * share), family == _FAMILIES["lognormal"]
+        value = pt.where(family == _FAMILIES["uniform"], share, normal) * scale + location
         values = pt.where(logged, pt.exp(value * logged), value)
-    if "pool" not in data:
+    if not is_pooled:
         return values
-    return pt.exp(pt.log(values) * pt.concatenate([values, pt.ones_like(values[..., :1])], axis=-1)[..., data["pool"]])
+    return pt.exp(pt.log(values) * pt.concatenate([values, pt.ones_like(values[..., :1])], axis=-1)[..., pools])
 
 
 def parameters_at(parameters: Sequence[Parameter], z_scores: Floats) -> Floats:
     """Return `parameters_from_z` as numbers. The last axis of `z_scores` runs over the parameters."""
     given = pt.tensor(dtype="float64", shape=(None,) * z_scores.ndim)
-    values = parameters_from_z(given, {name: pt.constant(array) for name, array in prior_data(parameters).items()})
-    return pytensor.function([given], values, mode=Mode(linker="py", optimizer=None))(z_scores)
+    return pytensor.function([given], parameters_from_z(parameters, given), mode=Mode("py", None))(z_scores)
 
 
 def stratified_z_scores(count: int, dimensions: int) -> Floats:

@@ -1,34 +1,43 @@
 """Reduce a break log, with or without its inventory, to the time watched and the breaks in each calendar year."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.calibration.reduction.free_terms import FreeTerms
 from bayespipe.calibration.reduction.grouping import (
     carried_terms,
     classify_rows,
+    covariate_terms,
     evidence_weights,
     group_rows,
     modes_drift,
+    pipes_for_terms,
 )
 from bayespipe.calibration.reduction.typed_breaks import TypedBreaks
-from bayespipe.calibration.reduction.years import YearlyCovariates
-from bayespipe.records.clean import Records
+from bayespipe.calibration.terms.drift import Drift
+from bayespipe.calibration.terms.level import Level
+from bayespipe.calibration.terms.term import Term
+from bayespipe.calibration.terms.yearly_covariates import YearlyCovariates
+from bayespipe.calibration.terms.years import Years
+from bayespipe.errors import InputError
+from bayespipe.lifetime_law.cohort import Cohort
+from bayespipe.records.clean import Records, Window
+from bayespipe.records.sense.time import EVEN_BREAKS_A_MONTH
 from bayespipe.records.values.precision import precision_of
-from bayespipe.study.quantities import FREE_TERMS
 from bayespipe.study.schema import Study
-from bayespipe.support.arrays import Floats
+from bayespipe.support.arrays import Floats, Indices
+from bayespipe.support.caution import Caution, plain_kind
 from bayespipe.support.dates import decimal_years, iso
 
 ONE_DAY = 1 / 366
-EVEN_BREAKS_A_MONTH = 5  # pulls a thin record's seasons towards an even year
+Season = Callable[[Floats], Floats]
 
 
-def reduce_dated_breaks(study: Study, records: Records, note: Callable[[str], None]) -> Exposure:
+def reduce_dated_breaks(study: Study, records: Records, note: Callable[[Caution], None]) -> Exposure:
     """Return the exposure by group and calendar year. A part of a year counts by its usual share of the breaks."""
     window, breaks, rows, listed = records.window, records.breaks, records.rows, records.kind == "inventory"
     assert window is not None
@@ -45,13 +54,12 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[str], No
     np.maximum.at(last, broken, np.minimum(when + ONE_DAY, end))
 
     years = np.setdiff1d(np.arange(int(start), int(np.ceil(end))), window.unrecorded_years).astype(np.intp)
-    yearly = YearlyCovariates.from_table(
-        records.yearly, years, {parameter.name for parameter in cohort.parameters}, note
-    )
-    cohort = replace(cohort, parameters=cohort.parameters + yearly.parameters)
-    group, groups, powers = group_rows(cohort, keys.assign(vintage=np.round(laid), first=first, last=last))
-    season = season_of(breaks["date"], start, end)
-    watched = season(groups[["last"]].to_numpy() - years) - season(groups[["first"]].to_numpy() - years)
+    carried, described = carried_terms(study, records), pipes_for_terms(study, records)
+    described["diameter_mm"] = cohort.classes["diameter_mm"].to_numpy()[keys["class"]]
+    keys = keys.assign(**{f"term:{term.name}": term.keys_of(described) for term in carried})
+    group, groups = group_rows(keys.assign(vintage=np.round(laid), first=first, last=last))
+    season = season_of(breaks["date"], window)
+    watched = recorded_shares(season, window, years, groups[["first"]].to_numpy(), groups[["last"]].to_numpy())
     counts = np.zeros(watched.shape)
     events = pd.DataFrame({"pipe": broken if listed else group, "period": np.searchsorted(years, when.astype(int))})
     np.add.at(counts, (group[broken], events["period"]), 1)
@@ -64,22 +72,28 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[str], No
             {"unit_lengths": "first", "breaks": "sum", "age_now": "mean"}
         )
     age, classes = np.maximum(years - groups[["vintage"]].to_numpy(), 0).astype(np.intp), groups["class"].to_numpy()
-    watched, terms = watched.clip(0), carried_terms(study, records)
-    free = FreeTerms.from_groups(
-        tuple(FREE_TERMS[term] for term in terms),
-        cohort.classes["diameter_mm"].to_numpy()[classes],
-        groups["vintage"].to_numpy(),
-        watched.sum(axis=1) * np.bincount(group, unit_lengths),
+    exposure = watched * np.bincount(group, unit_lengths)[:, None]
+    is_fitted = len(breaks) > 0 and study.likelihood == "survival"
+    year_term = (Drift if is_fitted and Drift in carried else Years).from_groups(
+        np.zeros(len(groups)),
+        exposure,
+        calendar=years,
+        covariates=YearlyCovariates.from_table(records.yearly, years, {own.name for own in cohort.parameters}, note),
+        is_fitted=is_fitted,
+        # A free level is the average over the exposure, and the drift is measured from it.
+        weights=exposure.sum(axis=0) if Level in carried else np.ones(len(years)),
     )
+    free = [term.from_groups(groups[f"term:{term.name}"], exposure) for term in carried if term is not Drift]
     types = None
     if study.failure_modes:
         ages = age[group[broken], events["period"]]
         types = TypedBreaks.from_breaks(breaks, classes[group[broken]], ages, drifts=modes_drift(study, records))
         if types is None:
-            note(f"No break before {iso(window.end)} has a type, so the modes' shares there are the priors'.")
+            detail = f"No break before {iso(window.end)} has a type, so the modes' shares there are the priors'."
+            note(plain_kind("no-typed-breaks").caution(detail))
     return Exposure(
         records.kind,
-        cohort,
+        _with_parameters(cohort, [year_term, *free]),
         years=years,
         group_class=classes,
         age=age,
@@ -87,18 +101,36 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[str], No
         breaks=counts,
         pipes=pipes,
         events=events,
-        group_powers=powers,
-        free=free,
+        terms=(year_term, *covariate_terms(cohort, groups, exposure), *free),
         end=window.end,
-        yearly=yearly,
-        free_terms=terms,
         types=types,
     )
 
 
-def season_of(dates: pd.Series, start: float, end: float) -> Callable[[Floats], Floats]:
+def _with_parameters(cohort: Cohort, terms: Sequence[Term]) -> Cohort:
+    parameters = (*cohort.parameters, *(parameter for term in terms for parameter in term.parameters))
+    if (names := pd.Index([parameter.name for parameter in parameters])).has_duplicates:
+        raise InputError(f'The model has two parameters named "{names[names.duplicated()][0]}". Rename the term\'s.')
+    return replace(cohort, parameters=parameters)
+
+
+def season_of(dates: pd.Series, window: Window) -> Season:
     """Return the share of a year's breaks that fall before each fraction of it. A winter quarter may hold half."""
-    whole = dates[dates.dt.year.between(np.ceil(start), np.floor(end) - 1) & (precision_of(dates) != "year")]
+    (start, end), year = decimal_years([window.start, window.end]), dates.dt.year
+    in_whole_year = year.between(np.ceil(start), np.floor(end) - 1) & ~year.isin(window.broken_years)
+    whole = dates[in_whole_year & (precision_of(dates) != "year")]
     months = EVEN_BREAKS_A_MONTH + np.bincount(whole.dt.month - 1, minlength=12).astype(float)
     shares = np.append(0, months.cumsum() / months.sum())
     return lambda point: np.interp(point, np.linspace(0, 1, 13), shares)
+
+
+def recorded_shares(season: Season, window: Window, years: Indices, first: Any, last: Any) -> Floats:
+    """Return the share of each year's breaks that fall from `first` to `last`, in decimal years, and are recorded."""
+
+    def between(start: Any, end: Any) -> Floats:
+        return (season(end - years) - season(start - years)).clip(0)
+
+    shares = between(first, last)
+    for start, end in map(decimal_years, map(list, window.unrecorded)):
+        shares = shares - between(np.maximum(first, start), np.minimum(last, end))
+    return shares.clip(0)

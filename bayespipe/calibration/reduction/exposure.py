@@ -1,22 +1,26 @@
 """Records reduced to the time watched and the breaks seen, so that a fit's cost does not grow with their number."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from bayespipe.calibration.reduction.free_terms import FreeTerms
 from bayespipe.calibration.reduction.lengths import merge_lengths
 from bayespipe.calibration.reduction.samples import Depths, Measured
 from bayespipe.calibration.reduction.typed_breaks import TypedBreaks
-from bayespipe.calibration.reduction.years import YearlyCovariates, Years
+from bayespipe.calibration.terms.factors import Factors
+from bayespipe.calibration.terms.free_terms import listed_terms
+from bayespipe.calibration.terms.term import Effect, Term, Values
+from bayespipe.calibration.terms.years import Years
 from bayespipe.lifetime_law.cohort import Cohort
+from bayespipe.lifetime_law.curves import HazardCurves
+from bayespipe.lifetime_law.quadrature import DENSE_POINTS, Quadrature, dense_rules
 from bayespipe.records.clean import Kind
-from bayespipe.study.quantities import LEVEL
 from bayespipe.support.arrays import Floats, Indices
-from bayespipe.support.failure_modes import MODES
+
+DOUBLING_BREAKS = (4_000, 20_000)  # more breaks call for a smaller error, so past each the nodes are doubled
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Exposure:
     """Records as tables of groups by periods.
 
     A class is the pipes that share a lifetime law. A group is the pipes of a class that also share a year laid, a time
-    in service and the covariates on the hazard. A period is a calendar year, or a year of age for a lifetime table.
+    in service and the key of each term. A period is a calendar year, or a year of age for a lifetime table.
     """
 
     kind: Kind
@@ -52,9 +56,8 @@ class Exposure:
     """
     events: pd.DataFrame
     """A row for each break: its `pipe` (a row of `pipes`) and its `period`."""
-    group_powers: Floats
-    """The powers of the covariates' factors on the hazard, with shape (group, parameter)."""
-    free: FreeTerms
+    terms: tuple[Term, ...]
+    """What is added to the baseline's log hazard."""
     end: pd.Timestamp | None = None
     """The first day after the records. A lifetime table has none."""
     failures_by_year: bool = False
@@ -63,28 +66,46 @@ class Exposure:
     """For failure ages with no survivors: 1 where a failure would have been recorded, with shape (group, period)."""
     depths: Depths | None = None
     measured: Sequence[Measured] = ()
-    yearly: YearlyCovariates = field(default_factory=YearlyCovariates)
-    free_terms: tuple[str, ...] = ()
-    """The study's free terms that these records carry."""
     types: TypedBreaks | None = None
     """None unless the study has `failure_modes` and some break has a type."""
     lending: np.ndarray | None = None
     """Whether each group is here only for other materials to learn from. Its pipes have no `age_now`."""
 
-    @cached_property
-    def year_model(self) -> Years:
-        """The model of the calendar years.
-
-        With a free level its drift averages 0 over the exposure, else over the years.
-        """
-        weights = self.unit_lengths @ self.watched if LEVEL in self.free.powers else np.ones(len(self.years))
-        return Years(self.cohort, self.years, weights, self.yearly, "drift" in self.free_terms)
+    @property
+    def year_term(self) -> Years | None:
+        """The term of the calendar years. A lifetime table has none."""
+        return next((term for term in self.terms if isinstance(term, Years)), None)
 
     @property
-    def labels(self) -> dict[str, np.ndarray]:
-        """The coordinates of the effects, by dim."""
-        steps = self.types.steps if self.types else self.years[:0]
-        return {"year": self.years, "year_laid": self.free.steps, "mode": np.array(MODES), "mode_step": steps}
+    def pipe_terms(self) -> list[Term]:
+        """All the other terms."""
+        return [term for term in self.terms if not isinstance(term, Years)]
+
+    @property
+    def free_terms(self) -> list[Term]:
+        """The study's free terms that these records carry, in its order."""
+        return [term for kind in listed_terms(self.cohort.study) for term in self.terms if type(term) is kind]
+
+    @cached_property
+    def effects(self) -> list[Effect]:
+        """The vectors that are fitted beside the parameters."""
+        effects = [*(term.effect for term in self.terms), self.types.drift if self.types else None]
+        return [effect for effect in effects if effect]
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        """The dense rules of the physics. Sampling, the checks and the forecast each take their nodes from these."""
+        return dense_rules(self.cohort, points=self.quadrature_points)
+
+    def curves_of_class(self, index: int, thetas: Floats) -> HazardCurves:
+        """Return the physical curves of one class alone, at each row of `thetas`."""
+        own_rules = [[rules[index]] for rules in self.quadrature]
+        return HazardCurves.from_draws(self.cohort.only(index), thetas, dense=own_rules)
+
+    @property
+    def quadrature_points(self) -> int:
+        """How many nodes each of those has."""
+        return DENSE_POINTS * 2 ** int(np.searchsorted(DOUBLING_BREAKS, self.breaks.sum()))
 
     @property
     def uses_hazard(self) -> bool:
@@ -97,22 +118,21 @@ class Exposure:
         return self.kind != "break-log" and self.recording_window is None and bool(self.breaks.any())
 
     @property
-    def fitted_years(self) -> int:
-        """How many calendar years have a fitted effect."""
-        return len(self.years) * self.uses_hazard
-
-    @property
     def lists_survivors(self) -> bool:
         """Whether there are failure records that say what is still in service, so that a forecast can be made."""
         return self.recording_window is None and (self.kind != "lifetimes" or "exit" in self.pipes)
 
-    def year_multipliers(self, year_effect: Floats) -> Floats:
-        """Return the factor on the hazard, with shape (draw, period), from draws of its logarithm."""
-        return np.exp(year_effect) if self.fitted_years else np.ones((len(year_effect), self.age.shape[1]))
+    def factors(self, thetas: Floats, effects: Mapping[str, Floats] | None = None, *, free: bool = False) -> Factors:
+        """Return the factors of the `pipe_terms` at each row of `thetas`, or of those of them that are `free`."""
+        terms = [term for term in self.pipe_terms if not free or term in self.free_terms]
+        return Factors(terms, Values.from_draws(self.cohort, thetas, effects), len(self.group_class))
 
-    def factors(self, thetas: Floats, laid_effect: Floats | None = None) -> Floats:
-        """Return the factor on the hazard from the covariates and free terms, with shape (draw, group)."""
-        return np.exp(np.log(thetas) @ self.group_powers.T + self.free.log_factors(self.cohort, thetas, laid_effect))
+    @cached_property
+    def pipe_cohorts(self) -> pd.Categorical:
+        """The cohort that each row of `pipes` is forecast in. Without physics, that is its material."""
+        if self.cohort.physics is None:
+            return pd.Categorical(self.pipes["material"].where(self.pipes["age_now"].notna()))
+        return pd.Categorical(self.cohort.labels)[self.group_class[self.pipes["group"]]]
 
     @cached_property
     def unit_lengths(self) -> Floats:
@@ -133,6 +153,7 @@ class Exposure:
             (self.watched > 0) | (self.breaks > 0) | (self.recording_window is not None and self.recording_window > 0)
         )
 
+    @cached_property
     def age_range(self) -> tuple[Indices, Indices]:
         """The youngest and oldest age that was watched in each class."""
         group, period = np.nonzero(self.seen)

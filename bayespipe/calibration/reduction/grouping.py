@@ -3,42 +3,47 @@
 import numpy as np
 import pandas as pd
 
-from bayespipe.calibration.reduction.free_terms import walk_step
 from bayespipe.calibration.reduction.typed_breaks import named_modes
+from bayespipe.calibration.terms.covariate import HazardCovariate
+from bayespipe.calibration.terms.free_terms import listed_terms
+from bayespipe.calibration.terms.random_walk import walk_step
+from bayespipe.calibration.terms.term import Term
 from bayespipe.lifetime_law.choice import law_for
 from bayespipe.lifetime_law.cohort import Cohort
+from bayespipe.lifetime_law.covariate_coding import required_values
 from bayespipe.records.clean import Records
-from bayespipe.study.quantities import BREAK_VARIABLES, FREE_TERMS, MODE_DRIFT, MODE_VARIABLES
+from bayespipe.study.quantities import BREAK_VARIABLES, MODE_DRIFT, MODE_VARIABLES, RECORD_VARIABLES, WEATHER
 from bayespipe.study.schema import Study
+from bayespipe.study.statistical import StatisticalStudy, takes_sizes_from_records
 from bayespipe.support.arrays import Floats, Indices
-from bayespipe.support.dates import decimal_years
 
-EXTRA_VARIABLES = {"inventory": BREAK_VARIABLES, "break-log": ("year_effect_sd",), "lifetimes": (), "samples": ()}
+_OF_KIND = {"inventory": BREAK_VARIABLES, "break-log": (WEATHER,), "lifetimes": (), "samples": ()}
 
 
-def carried_terms(study: Study, records: Records) -> tuple[str, ...]:
-    """The study's free terms that these records can carry.
-
-    A break log alone says nothing of how many pipes there are of each kind, so only the drift would show in it.
-    """
+def carried_terms(study: Study, records: Records) -> list[type[Term]]:
+    """The study's free terms that these records can carry."""
     if records.window is None or study.likelihood != "survival":
-        return ()
-    carried = {"drift": True}
-    if records.kind == "inventory":
-        pipes = records.pipes
-        carried |= {
-            "level": True,
-            "diameter": bool(study.eras) and pipes["diameter_mm"].fillna(study.typical_pipe.diameter_mm).nunique() > 1,
-            "year_laid": len(set(walk_step(decimal_years(pipes["installed"].agg(["min", "max"]))))) > 1,
-        }
-    return tuple(term for term in FREE_TERMS if term in study.free_terms and carried.get(term))
+        return []
+    pipes = pipes_for_terms(study, records)
+    return [term for term in listed_terms(study) if term.is_carried_by(records.kind, pipes)]
+
+
+def pipes_for_terms(study: Study, records: Records) -> pd.DataFrame:
+    """Return the table that `Term.keys_of` takes."""
+    rows = records.rows
+    columns = {name: required_values(rows, name) for term in listed_terms(study) for name in term.columns}
+    sizes = rows.get("diameter_mm", np.nan) if takes_sizes_from_records(study) else np.nan
+    return rows.assign(**columns | {"diameter_mm": sizes}).fillna({"diameter_mm": study.typical_pipe.diameter_mm})
 
 
 def extra_variables(study: Study, records: Records) -> tuple[str, ...]:
     """Return the names of the variables that these records call for, beyond the physical ones."""
-    free = (FREE_TERMS[term] for term in carried_terms(study, records))
-    of_modes = (*MODE_VARIABLES, *[MODE_DRIFT] * modes_drift(study, records)) if study.failure_modes else ()
-    return (*EXTRA_VARIABLES[records.kind], *free, *of_modes, *["depth_error"] * bool(len(records.inspections)))
+    names = {*_OF_KIND[records.kind], *(name for term in carried_terms(study, records) for name in term.variables)}
+    if study.failure_modes:
+        names |= {*MODE_VARIABLES, MODE_DRIFT} if modes_drift(study, records) else {*MODE_VARIABLES}
+    if len(records.inspections):
+        names.add("depth_error")
+    return tuple(name for name in RECORD_VARIABLES if name in names)
 
 
 def modes_drift(study: Study, records: Records) -> bool:
@@ -66,16 +71,22 @@ def classify_rows(study: Study, records: Records, weights: Floats) -> tuple[Coho
     table = rows.assign(
         year_laid=years_laid(study, rows), diameter_mm=rows.get("diameter_mm", pd.Series(np.nan, rows.index))
     ).fillna({"diameter_mm": study.typical_pipe.diameter_mm})
-    cohort, pipe_class = Cohort.from_pipes(study, table, extra_variables(study, records), law_for(study), weights)
-    return cohort, pd.DataFrame({"class": pipe_class} | {term.key: term.codes(table) for term in cohort.hazard_terms})
+    law = None if isinstance(study, StatisticalStudy) else law_for(study)
+    cohort, pipe_class = Cohort.from_pipes(study, table, extra_variables(study, records), law, weights)
+    codes = {coding.key: coding.codes(table) for coding in cohort.hazard_codings}
+    return cohort, pd.DataFrame({"class": pipe_class} | codes)
 
 
-def group_rows(cohort: Cohort, keys: pd.DataFrame) -> tuple[Indices, pd.DataFrame, Floats]:
-    """Group the rows with equal `keys`. Return each row's group, the groups' keys, and `Exposure.group_powers`."""
-    grouped = keys.groupby(list(keys.columns))
-    groups = grouped.size().index.to_frame(index=False)
-    powers = [term.exponents(groups[term.key].to_numpy(), cohort.parameters) for term in cohort.hazard_terms]
-    return grouped.ngroup().to_numpy(), groups, sum(powers, np.zeros((len(groups), len(cohort.parameters))))
+def group_rows(keys: pd.DataFrame) -> tuple[Indices, pd.DataFrame]:
+    """Group the rows with equal `keys`. Return each row's group, and the groups' keys."""
+    grouped = keys.groupby(list(keys.columns), dropna=False)
+    return grouped.ngroup().to_numpy(), grouped.size().index.to_frame(index=False)
+
+
+def covariate_terms(cohort: Cohort, groups: pd.DataFrame, exposure: Floats) -> tuple[Term, ...]:
+    """Return a term for each covariate on the hazard. `exposure` has shape (group, period)."""
+    codings = cohort.hazard_codings
+    return tuple(HazardCovariate.from_groups(groups[coding.key], exposure, coding=coding) for coding in codings)
 
 
 def evidence_weights(breaks: Floats, sizes: Floats) -> Floats:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BarycentricInterpolator
 
+from bayespipe.support.arrays import chebyshev_points
+
 
 def merge_lengths(pipes: pd.DataFrame) -> pd.DataFrame:
     """Rows of group, units, pipes and breaks that give the same likelihood as the pipes themselves.
@@ -20,7 +22,7 @@ def merge_lengths(pipes: pd.DataFrame) -> pd.DataFrame:
     large = (rows.groupby("group")["unit_lengths"].transform("size") > count).to_numpy()
     if not large.any():
         return rows
-    nodes = logs.min() + np.ptp(logs) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    nodes = chebyshev_points(logs.min(), logs.max(), count)
     basis = BarycentricInterpolator(nodes, np.eye(count), rng=0)
     merged = [rows[~large]]
     for group, members in rows[large].groupby("group"):

@@ -4,8 +4,13 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.calibration.reduction.free_terms import FreeTerms
-from bayespipe.calibration.reduction.grouping import classify_rows, described_rows, evidence_weights, group_rows
+from bayespipe.calibration.reduction.grouping import (
+    classify_rows,
+    covariate_terms,
+    described_rows,
+    evidence_weights,
+    group_rows,
+)
 from bayespipe.records.clean import Records
 from bayespipe.records.kinds.lifetimes import in_whole_years
 from bayespipe.study.schema import Study
@@ -31,7 +36,7 @@ def reduce_lifetimes(study: Study, records: Records) -> Exposure:
                 failure_year.max() + 1 if rows["last_age"].nunique() == 1 else failure_year + 1,
             ),
         )
-    group, groups, powers = group_rows(cohort, keys)
+    group, groups = group_rows(keys)
     shape = (len(groups), int(max(exit_age.max(), keys.get("last", exit_age).max())) + 2)
     ages = np.tile(np.arange(shape[1]), (shape[0], 1))
 
@@ -42,7 +47,7 @@ def reduce_lifetimes(study: Study, records: Records) -> Exposure:
         np.add.at(part, (group, ages.astype(int)), ages % 1)
         return ended.sum(axis=1, keepdims=True) - ended.cumsum(axis=1) + part
 
-    counts = np.zeros(shape)
+    counts, watched = np.zeros(shape), (years_before(until) - years_before(entry)).round(9).clip(0)
     np.add.at(counts, (group[failed], failure_year[failed]), 1)
     return Exposure(
         "lifetimes",
@@ -50,7 +55,7 @@ def reduce_lifetimes(study: Study, records: Records) -> Exposure:
         years=np.array([], dtype=np.intp),
         group_class=groups["class"].to_numpy(),
         age=ages,
-        watched=(years_before(until) - years_before(entry)).round(9).clip(0),
+        watched=watched,
         breaks=counts,
         pipes=pd.DataFrame(
             {
@@ -66,8 +71,7 @@ def reduce_lifetimes(study: Study, records: Records) -> Exposure:
             }
         ),
         events=pd.DataFrame({"pipe": np.flatnonzero(failed), "period": failure_year[failed]}),
-        group_powers=powers,
-        free=FreeTerms.none(len(groups)),
+        terms=covariate_terms(cohort, groups, watched),
         failures_by_year=by_year,
         recording_window=1.0 * (ages >= groups[["first"]].to_numpy()) * (ages < groups[["last"]].to_numpy())
         if records.ages_alone
@@ -78,7 +82,7 @@ def reduce_lifetimes(study: Study, records: Records) -> Exposure:
 def reduce_samples(study: Study, records: Records) -> Exposure:
     """Return an exposure with no time at risk, for inspections or measurements that come with no failure records."""
     cohort, keys = classify_rows(study, records, np.ones(len(described_rows(records))))
-    group, groups, powers = group_rows(cohort, keys)
+    group, groups = group_rows(keys)
     nothing = np.zeros((len(groups), 1))
     return Exposure(
         "lifetimes",
@@ -90,6 +94,5 @@ def reduce_samples(study: Study, records: Records) -> Exposure:
         breaks=nothing,
         pipes=pd.DataFrame({"group": group, "unit_lengths": 1.0, "breaks": 0, "age_now": np.nan}),
         events=pd.DataFrame({"pipe": [], "period": []}, dtype=np.intp),
-        group_powers=powers,
-        free=FreeTerms.none(len(groups)),
+        terms=covariate_terms(cohort, groups, nothing),
     )

@@ -14,9 +14,10 @@ from bayespipe.errors import InputError
 from bayespipe.records.clean import Records
 from bayespipe.study.presets import with_record_variables
 from bayespipe.study.schema import Study
+from bayespipe.support.caution import Caution, plain_kind
 
 
-def reduce_records(study: Study, records: Records, note: Callable[[str], None] = lambda _: None) -> Exposure:
+def reduce_records(study: Study, records: Records, note: Callable[[Caution], None] = lambda _: None) -> Exposure:
     """Reduce records for one study. `note` is told of anything in them that the study cannot use."""
     if study.failure_modes and records.window is None:
         raise InputError("--modes, or failure_modes in a study, needs a break log with dates and types.")
@@ -28,12 +29,13 @@ def reduce_records(study: Study, records: Records, note: Callable[[str], None] =
             reduce_lifetimes(study, records) if records.window is None else reduce_dated_breaks(study, records, note)
         )
     cohort, year = exposure.cohort, float(years_laid(study, described_rows(records)).quantile(0.5, "lower"))
-    for term in cohort.physical_terms:
-        if not cohort.scaled_by(term):
-            raise InputError(f'covariates: this model has no corrosion for "{term.covariate.column}" to act on.')
+    for coding in cohort.physical_codings:
+        if not cohort.scaled_by(coding):
+            raise InputError(f'covariates: this model has no corrosion for "{coding.covariate.column}" to act on.')
     diameters = records.rows.get("diameter_mm", pd.Series()).nunique()
     if not study.eras and "diameter" in study.physical_variables and diameters > 1:
-        note("The study has no eras, so its own diameter and wall stand for every pipe, whatever the records say.")
+        detail = "The study has no eras, so its own diameter and wall stand for every pipe, whatever the records say."
+        note(plain_kind("no-eras").caution(detail))
     return replace(
         exposure,
         depths=Depths.from_inspections(cohort, records.inspections, year) if len(records.inspections) else None,

@@ -12,6 +12,7 @@ from bayespipe.errors import InputError, choices
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.study.marginals import Family
 from bayespipe.support.arrays import Floats, Indices
+from bayespipe.support.caution import Caution, plain_kind
 from bayespipe.support.terminal import counted
 
 DEPTH_NODES = 128
@@ -109,14 +110,17 @@ class Measured:
         return np.array(constant)[self.row_class], np.array(theta_index)[self.row_class]
 
 
-def measured_variables(cohort: Cohort, rows: pd.DataFrame, year: float, note: Callable[[str], None]) -> list[Measured]:
+def measured_variables(
+    cohort: Cohort, rows: pd.DataFrame, year: float, note: Callable[[Caution], None]
+) -> list[Measured]:
     """Return the measurements by variable. `note` is told of any that cannot count."""
     study, variables = cohort.study, []
     known = [name for name in study.physical_variables if name in study.variables]
     spelled = {name.lower(): name for name in known}
     for given, of_variable in rows.groupby("variable"):
         if (name := spelled.get(str(given).lower())) is None:
-            note(f'The measurements of "{given}" are not used: there is no such variable. {choices(str(given), known)}')
+            detail = f'The measurements of "{given}" are not used: there is no such variable.'
+            note(plain_kind("unknown-measurement").caution(f"{detail} {choices(str(given), known)}"))
             continue
         variable, values = study.variables[name], of_variable["value"].to_numpy()
         if variable.distribution not in MEASURABLE or min(variable.means) <= 0:
@@ -125,7 +129,9 @@ def measured_variables(cohort: Cohort, rows: pd.DataFrame, year: float, note: Ca
                 f"distributions: {', '.join(MEASURABLE)}."
             )
         if not variable.prior and not variable.scatter_prior:
-            note(f"The {counted(len(values), 'measurement')} of {name} change nothing, since the study fixes its mean.")
+            measurements = counted(len(values), "measurement")
+            detail = f"The {measurements} of {name} change nothing, since the study fixes its mean."
+            note(plain_kind("idle-measurement").caution(detail))
         if variable.distribution not in ("normal", "gumbel") and (values <= 0).any():
             raise InputError(
                 f"A measured {name} is {values.min():g}, and a {variable.distribution} variable is above 0."

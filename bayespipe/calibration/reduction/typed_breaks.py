@@ -1,13 +1,17 @@
 """The breaks whose failure mode is on record, counted by what bears on it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from bayespipe.calibration.reduction.free_terms import walk_root, walk_step
+from bayespipe.calibration.terms.random_walk import RandomWalk, walk_root, walk_step
+from bayespipe.calibration.terms.term import Values
+from bayespipe.physics.tensor import Tensor
 from bayespipe.records.values.precision import precision_of
+from bayespipe.study.quantities import MODE_DRIFT
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.failure_modes import HOLE, MODES, RING, SEPARATOR, SPLIT
 
@@ -27,6 +31,24 @@ def allotted(named: Floats, shares: Floats | float) -> Floats:
     """Share each typed break out among the modes that it names, in proportion to their `shares`."""
     weights = named * shares
     return weights / weights.sum(axis=-1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class ModeDrift(RandomWalk):
+    """A walk for each mode's log share, over `steps` of the calendar. It does not move the whole hazard."""
+
+    steps: Indices
+
+    @property
+    def stored_name(self) -> str:
+        return "mode_effect"
+
+    @property
+    def coords(self) -> dict[str, np.ndarray]:
+        return {"mode": np.array(MODES), "mode_step": self.steps}
+
+    def from_normal(self, values: Values, normal: Tensor) -> Tensor:
+        return super().from_normal(values, normal.reshape((len(MODES), -1)))
 
 
 @dataclass(frozen=True)
@@ -76,7 +98,11 @@ class TypedBreaks:
         """Each mode's rough share of them all, which is never 0."""
         return (self.by_mode.sum(axis=0) + 1) / (self.counts.sum() + len(MODES))
 
-    @property
-    def walk_root(self) -> Floats:
-        """As `free_terms.walk_root`, for one mode's drift. That averages 0 over the typed breaks."""
-        return walk_root(self.steps, np.bincount(self.step, self.counts).astype(float))
+    @cached_property
+    def drift(self) -> ModeDrift | None:
+        """The drift of the modes' shares, if there is one. Each mode's averages 0 over the typed breaks."""
+        if not len(self.steps):
+            return None
+        root = walk_root(self.steps, np.bincount(self.step, self.counts).astype(float))
+        labels = np.array([f"{mode} {year}" for mode in MODES for year in self.steps])
+        return ModeDrift("mode_drift", labels, (MODE_DRIFT,), root, self.steps)

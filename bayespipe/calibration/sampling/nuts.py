@@ -29,8 +29,16 @@ _KEPT_STATISTICS = {
 def run_nuts(problem: SamplingProblem, attempt: Attempt) -> tuple[Floats, xr.Dataset]:
     """Return the draws by chain, and their statistics. A further attempt takes twice the draws."""
     target_accept = SMALL_STEP_ACCEPT if attempt.small_steps else TARGET_ACCEPT
-    entry = problem.density.sampler_entry(CHAINS + 2)  # nutpie has a thread more than its cores
-    compiled = nutpie_model(problem.density.size, entry, lambda seed: problem.start(np.random.default_rng(seed)))
+    entry, faults = problem.density.sampler_entry(CHAINS), []
+
+    def log_density(point: Floats) -> tuple[float, Floats]:
+        try:
+            return entry(point)
+        except Exception as fault:  # nutpie would pass on only its text
+            faults.append(fault)
+            raise
+
+    compiled = nutpie_model(problem.density.size, log_density, lambda seed: problem.start(np.random.default_rng(seed)))
     # A blocking call would swallow Ctrl-C and hand back part of the draws.
     sampler = nutpie.sample(
         compiled,
@@ -52,7 +60,8 @@ def run_nuts(problem: SamplingProblem, attempt: Attempt) -> tuple[Floats, xr.Dat
         sampler.cancel()
         raise
     finally:
-        problem.density.tape.raise_fault()
+        if faults:
+            raise faults[0]
     if attempt.progress_bar and sys.stderr.isatty():
         print(file=sys.stderr)  # the bar does not end its line
     statistics = trace["sample_stats"].to_dataset()[list(_KEPT_STATISTICS)].rename(_KEPT_STATISTICS)

@@ -7,13 +7,11 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from bayespipe.calibration.model.coordinates.free_variables import Coordinates
-from bayespipe.calibration.model.density import Density, PointValues, density_of
-from bayespipe.calibration.model.effects import EFFECT_DIMS
-from bayespipe.calibration.model.hazard import HazardGrid, grid_around, reference_grid
-from bayespipe.calibration.model.inputs import Arrays
+from bayespipe.calibration.model.baselines.choice import baseline_of
+from bayespipe.calibration.model.builder import Model
+from bayespipe.calibration.model.density import Density, PointValues
+from bayespipe.calibration.model.hazard_grid import HazardGrid
 from bayespipe.calibration.model.priors import stratified_z_scores
-from bayespipe.calibration.model.reduced_model import build_model, model_data
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.sampling.convergence import MOST_QUADRATURE_ERROR, Diagnostics, mixing
 from bayespipe.calibration.sampling.plausibility import check_best_fit, check_study
@@ -40,10 +38,8 @@ _DIMS = ("chain", "draw")
 class Initialisation:
     """What is known before sampling. A point is the model's free variables, joined into one vector."""
 
-    exposure: Exposure
-    with_data: Callable[[Arrays], Density]
-    prior_grid: HazardGrid | None
-    """A coarse grid that is roughly right over the whole prior."""
+    model: Model
+    """Its first grid is coarse, and roughly right over the whole prior."""
     density: Density
     """The density on that grid."""
     posterior_modes: list[Floats]
@@ -52,27 +48,14 @@ class Initialisation:
     @classmethod
     def from_exposure(cls, exposure: Exposure) -> Self:
         """Build the model and find its modes. Raise `InputError` if the study cannot explain the records."""
-        check_study(exposure.cohort)
-        count = len(exposure.cohort.parameters)
-        grid = (
-            grid_around(exposure, stratified_z_scores(16, count), tolerance_scale=4.0) if exposure.uses_hazard else None
-        )
-        data = model_data(exposure, grid)
-        with_data = density_of(*build_model(exposure, data))
-        in_blocks = sum(len(block.labels) for block in Coordinates.from_exposure(exposure).blocks)
-        density = with_data(data)
-        posterior_modes = find_posterior_modes(density, max(density.size - in_blocks, 1), density.size)
-        check_best_fit(
-            exposure, grid, list(density.values(np.array(posterior_modes)).z_scores) if posterior_modes else []
-        )
-        return cls(
-            exposure,
-            with_data,
-            grid,
-            density,
-            posterior_modes,
-            NormalApproximation.at_mode(density, posterior_modes[0]),
-        )
+        check_study(exposure)
+        baseline = baseline_of(exposure)
+        grid = baseline.grid(stratified_z_scores(16, len(exposure.cohort.parameters)), tolerance_scale=4.0)
+        model = Model(baseline, grid)
+        density, in_blocks = model.density(grid), sum(len(block.labels) for block in model.coordinates.blocks)
+        modes = find_posterior_modes(density, max(density.size - in_blocks, 1), density.size, baseline.further_searches)
+        check_best_fit(exposure, grid, list(density.values(np.array(modes)).z_scores) if modes else [])
+        return cls(model, density, modes, NormalApproximation.at_mode(density, modes[0]))
 
     def tuning_z_scores(self, widening: float = WIDENING) -> Floats:
         """Return z-scores of the parameters, spread around the modes, at which to tune a finer grid."""
@@ -86,18 +69,24 @@ class Initialisation:
 
 @dataclass(frozen=True)
 class Posterior:
-    """The draws of one fit, with the exposure and grid that they came from."""
+    """The draws of one fit, with the model and grid that they came from."""
 
-    exposure: Exposure
+    model: Model
     points: Floats
     """The model's free vector, with shape (chain, draw, element)."""
     values: PointValues
     """What follows from each of those."""
+    draws: xr.Dataset
+    """The parameters and the effects, under the names that they are stored by."""
     statistics: xr.Dataset
     diagnostics: Diagnostics
     grid: HazardGrid | None
     """The grid that was sampled on."""
-    prior_grid: HazardGrid | None
+
+    @property
+    def exposure(self) -> Exposure:
+        """The reduced records."""
+        return self.model.exposure
 
     @property
     def thetas(self) -> Floats:
@@ -115,9 +104,9 @@ def sample_posterior(
     *,
     seed: int,
     draws: int | None,
-    say: Callable[[str], None],
-    progress_bar: bool,
     sampler: str = "nuts",
+    say: Callable[[str], None] = lambda _: None,
+    progress_bar: bool = False,
 ) -> Posterior:
     """Run the sampler until it converges or its attempts are spent. With `draws` given, it runs once.
 
@@ -153,16 +142,31 @@ def further_attempt(attempt: Attempt, diagnostics: Diagnostics, seed: int) -> At
     )
 
 
-def diagnose(draws: xr.Dataset, statistics: xr.Dataset, sampler: str, attempt: Attempt) -> Diagnostics:
-    """Return the tests that need only the draws and the sampler's `statistics`. The others are left at 0."""
+def _run(
+    start: Initialisation, sampler: str, attempt: Attempt, tuning_z_scores: Floats, approximation: NormalApproximation
+) -> Posterior:
+    """Make one attempt, on a grid that is tuned at `tuning_z_scores`."""
+    model, baseline = start.model, start.model.baseline
+    grid = baseline.grid(tuning_z_scores, attempt.tolerance_scale)
+    reference = baseline.reference_grid(grid) if grid else None
+    density = model.density(grid) if reference else start.density
+    points, statistics = SAMPLERS[sampler].run(SamplingProblem(density, approximation, start.posterior_modes), attempt)
+    values = density.values(points)
+    seen = NormalApproximation.from_draws(np.concatenate(values.z_scores))
+    posterior_modes = start.density.values(np.array(start.posterior_modes)).z_scores
+    draws = as_dataset(model.exposure, values.thetas)
+    for effect in model.exposure.effects:
+        if (drawn := values.effects[effect.stored_name]).any():  # it is 0 where the study fixes its deviation at 0
+            draws[effect.stored_name] = xr.DataArray(drawn, dims=(*_DIMS, *effect.coords), coords=effect.coords)
+    draws = baseline.stored(draws)
     (rhat, bulk, tail), independent = mixing(draws), statistics.attrs.get("effective_draws", np.inf)
-    return Diagnostics(
+    diagnostics = Diagnostics(
         max_rhat=rhat,
         min_ess_bulk=min(bulk, independent),
         min_ess_tail=min(tail, independent),
         divergences=int(statistics["diverging"].sum()),
-        quadrature_error=0.0,
-        missed_peaks=0,
+        quadrature_error=_spread_between(density, model.density(reference), _thinned(points)) if reference else 0.0,
+        missed_peaks=int(sum(np.abs(seen.whitened(mode)).max() > FARTHEST_MODE for mode in posterior_modes)),
         chains=CHAINS,
         draws=draws.sizes["draw"],
         target_accept=statistics.attrs.get("target_accept"),
@@ -170,42 +174,13 @@ def diagnose(draws: xr.Dataset, statistics: xr.Dataset, sampler: str, attempt: A
         sampler=sampler,
         pareto_k=statistics.attrs.get("pareto_k"),
     )
-
-
-def _run(
-    start: Initialisation, sampler: str, attempt: Attempt, tuning_z_scores: Floats, approximation: NormalApproximation
-) -> Posterior:
-    """Make one attempt, on a grid that is tuned at `tuning_z_scores`."""
-    exposure = start.exposure
-    grid = grid_around(exposure, tuning_z_scores, attempt.tolerance_scale) if exposure.uses_hazard else None
-    density = start.with_data(model_data(exposure, grid))
-    points, statistics = SAMPLERS[sampler].run(SamplingProblem(density, approximation, start.posterior_modes), attempt)
-    values = density.values(points)
-    seen = NormalApproximation.from_draws(np.concatenate(values.z_scores))
-    finer = start.with_data(model_data(exposure, reference_grid(exposure, grid))) if grid else density
-    posterior_modes = start.density.values(np.array(start.posterior_modes)).z_scores
-    further = {
-        "quadrature_error": _spread_between(density, finer, _thinned(points)),
-        "missed_peaks": int(sum(np.abs(seen.whitened(mode)).max() > FARTHEST_MODE for mode in posterior_modes)),
-    }
-    diagnostics = diagnose(with_effects(exposure, values), statistics, sampler, attempt).model_copy(update=further)
-    return Posterior(exposure, points, values, statistics.drop_attrs(), diagnostics, grid, start.prior_grid)
+    return Posterior(model, points, values, draws, statistics.drop_attrs(), diagnostics, grid)
 
 
 def as_dataset(exposure: Exposure, thetas: Floats) -> xr.Dataset:
     """Return draws under their parameters' names."""
     named = {parameter.name: (_DIMS, thetas[..., index]) for index, parameter in enumerate(exposure.cohort.parameters)}
     return xr.Dataset(named, coords={dim: np.arange(size) for dim, size in zip(_DIMS, thetas.shape, strict=False)})
-
-
-def with_effects(exposure: Exposure, values: PointValues) -> xr.Dataset:
-    """Return `as_dataset`, with each effect that the model has."""
-    dataset, effects = as_dataset(exposure, values.thetas), (values.year_effect, values.laid_effect, values.mode_effect)
-    for (key, dims), effect in zip(EFFECT_DIMS.items(), effects, strict=True):
-        if effect.any():
-            coords = {dim: exposure.labels[dim] for dim in dims}
-            dataset[f"{key}_effect"] = xr.DataArray(effect, dims=(*_DIMS, *dims), coords=coords)
-    return dataset
 
 
 def _thinned(draws: Floats) -> Floats:

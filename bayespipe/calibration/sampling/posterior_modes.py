@@ -13,7 +13,6 @@ from bayespipe.support.arrays import Floats
 
 LogDensity = Callable[[Floats], tuple[float, Floats]]
 CHAINS = 4
-STARTS = 12
 CREDIBLE_DROP = 5.0  # in log density
 LEAST_CURVATURE = 0.5  # the prior alone gives 1
 
@@ -76,11 +75,11 @@ class Attempt:
     """A factor on the error that the integral over the scatter may have."""
 
 
-def find_posterior_modes(density: LogDensity, parameters: int, size: int) -> list[Floats]:
+def find_posterior_modes(density: LogDensity, parameters: int, size: int, searches: int) -> list[Floats]:
     """Return the distinct modes that may hold real probability, the heaviest first.
 
-    The searches start from all over the prior in the first `parameters` elements of the free vector, and from 0 in the
-    rest.
+    One search starts from 0. So many further `searches` start from all over the prior in the first `parameters`
+    elements of the free vector, and from 0 in the rest.
     """
 
     def negative_log_density(point: Floats) -> tuple[float, Floats]:
@@ -88,7 +87,8 @@ def find_posterior_modes(density: LogDensity, parameters: int, size: int) -> lis
         finite = np.isfinite(value) and np.isfinite(gradient).all()
         return (-value, -gradient) if finite else (1e300, np.zeros(size))
 
-    starts = np.pad(stratified_z_scores(STARTS, parameters), ((1, 0), (0, size - parameters)))
+    starts = np.zeros((1 + searches, size))
+    starts[1:, :parameters] = stratified_z_scores(searches, parameters)
     with np.errstate(all="ignore"):
         ends = [optimize.minimize(negative_log_density, start, jac=True, method="BFGS") for start in starts]
     ends.sort(key=lambda end: end.fun)

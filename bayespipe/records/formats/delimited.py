@@ -23,7 +23,7 @@ def read_delimited(path: Path, named: Collection[str], encoding: str | None) -> 
     if declared := re.match(r'"?sep=(.)"?\n', text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
-        delimiter = max(DELIMITERS, key=lambda candidate: _fit(text[:1_000_000], candidate, named))
+        delimiter = max(DELIMITERS, key=lambda candidate: _delimiter_score(text[:1_000_000], candidate, named))
     rows = _checked_rows(path.name, text, delimiter) if '"' in text else _rows(text, delimiter)
     try:
         table = from_rows(path.name, rows, named, delimiter)
@@ -39,7 +39,7 @@ def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _fit(text: str, delimiter: str, named: Collection[str]) -> tuple[bool, int, int]:
+def _delimiter_score(text: str, delimiter: str, named: Collection[str]) -> tuple[bool, int, int]:
     """The right delimiter splits the header into known names, and most rows into as many cells."""
     rows = list(islice(_rows(text, delimiter), HEADER_ROWS)) or [[]]
     position, known = find_header(rows, named)

@@ -1,5 +1,6 @@
 """GeoJSON, Esri JSON, GeoPackages, File Geodatabases and shapefiles. These need the `gis` extra."""
 
+import codecs
 import json
 import re
 from dataclasses import replace
@@ -12,6 +13,7 @@ import pandas as pd
 from bayespipe.errors import InputError
 from bayespipe.records.formats.limits import check_shape
 from bayespipe.records.formats.table import Table, from_frame
+from bayespipe.records.options import ReadOptions
 
 GEOMETRY_LENGTH = "geometry_length_m"
 DEGREES = "EPSG:4326"
@@ -46,19 +48,43 @@ def checked_crs(given: str) -> str:
     return code
 
 
-def read_layers(path: Path, name: str, crs: str | None) -> dict[str, Table]:
-    """Return each layer that has features. `name` is for messages, and `crs` is for a file that gives none."""
+def read_layers(path: Path, name: str, options: ReadOptions) -> dict[str, Table]:
+    """Return each layer that has features. `name` is for messages."""
     need_extra(f"{name}: GIS files")
+    is_shapefile = path.suffix.lower() == ".shp"
+    try:
+        return _read_layers(path, name, options.crs, _first_encoding(options.encoding) if is_shapefile else None)
+    except UnicodeDecodeError:
+        if not is_shapefile:
+            raise InputError(
+                f"{name}: its text is not UTF-8, as that of such a file must be. Export it again."
+            ) from None
+    tables = _read_layers(path, name, options.crs, options.encoding or "cp1252")
+    for table in tables.values():
+        table.notes.append(f"{name} is not UTF-8, and is read as {options.encoding or 'cp1252'} (--encoding).")
+    return tables
+
+
+def _first_encoding(given: str | None) -> str | None:
+    """As for a CSV file, the given one holds only where the text is not Unicode."""
+    try:
+        codecs.lookup(given or "utf-8")
+    except LookupError:
+        raise InputError(f'--encoding: "{given}" is not an encoding. Try cp1252 or cp1251.') from None
+    return given and "utf-8"
+
+
+def _read_layers(path: Path, name: str, crs: str | None, encoding: str | None) -> dict[str, Table]:
     import pyogrio.raw
     import shapely
 
     source, tables = _source(path, name), {}
     try:
         for layer, _ in pyogrio.list_layers(source):
-            info = pyogrio.read_info(source, layer=layer)
+            info = pyogrio.read_info(source, layer=layer, encoding=encoding)
             check_shape(name, info["features"], len(info["fields"]))
             meta, keys, geometry, fields = pyogrio.raw.read(
-                source, layer=layer, datetime_as_string=True, return_fids=True
+                source, layer=layer, encoding=encoding, datetime_as_string=True, return_fids=True
             )
             frame = _with_keys(pd.DataFrame(dict(zip(meta["fields"], fields, strict=True))), keys, info["fid_column"])
             if frame.empty:
@@ -82,7 +108,7 @@ def read_layers(path: Path, name: str, crs: str | None) -> dict[str, Table]:
 def with_shapes(name: str, frame: pd.DataFrame, shapes: Any, own_crs: Any, given_crs: str | None) -> Table:
     """Return the table with its shapes in degrees and their lengths, if its own or the given system can place them."""
     for crs in filter(None, (own_crs, given_crs) if shapes is not None else ()):
-        if (degrees := transformed(shapes, crs, DEGREES)) is not None and on_earth(degrees).mean() >= 0.5:
+        if (degrees := transformed(shapes, crs, DEGREES)) is not None and mostly_on_earth(degrees):
             degrees = np.where(on_earth(degrees), degrees, None)
             lengths = lengths_m(degrees)
             table = from_frame(name, frame if lengths is None else frame.assign(**{GEOMETRY_LENGTH: lengths}))
@@ -112,6 +138,14 @@ def on_earth(shapes: Any) -> Any:
     import shapely
 
     return (np.abs(shapely.bounds(shapes)) <= [180, 90, 180, 90]).all(axis=1)
+
+
+def mostly_on_earth(shapes: Any) -> bool:
+    """Whether half the shapes could be in longitude and latitude. Rows that have none do not count."""
+    import shapely
+
+    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    return bool(present.any() and on_earth(shapes[present]).mean() >= 0.5)
 
 
 def lengths_m(shapes: Any) -> Any:

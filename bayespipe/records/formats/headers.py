@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from bayespipe.records.roles import best_score
 from bayespipe.records.vocabulary import words
+from bayespipe.records.vocabulary.roles import best_score
 
 Row = Sequence[str]
 _UNIT = re.compile(
@@ -50,7 +50,7 @@ def read_header(rows: Sequence[Row], named: Collection[str]) -> tuple[int, list[
 
 
 def _is_unit(cell: str) -> bool:
-    return _UNIT.fullmatch(words(cell)) is not None or cell.strip("()[] ") in ('"', "'")
+    return _UNIT.fullmatch(words(cell)) is not None or cell.strip("()[] ") in ('"', "'", "%", "$", "£", "€")
 
 
 def _has_digits(row: Row) -> bool:

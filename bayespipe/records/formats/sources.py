@@ -2,6 +2,7 @@
 
 import re
 import stat
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +21,7 @@ from bayespipe.records.formats.stacking import stacked
 from bayespipe.records.formats.table import Table, from_frame
 from bayespipe.records.formats.workbooks import read_workbook
 from bayespipe.records.options import ReadOptions, Source
-from bayespipe.records.roles import name_score
+from bayespipe.records.vocabulary.roles import name_score
 from bayespipe.support.terminal import flag, quoted
 from bayespipe.support.text import file_errors
 
@@ -33,7 +34,7 @@ def open_table(source: Source, file: str, needs: Sequence[str], options: ReadOpt
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError(f"--{file}: the list of files is empty.")
-    labels = [f"the {file} table" + f" {number}" * (len(sources) > 1) for number in range(1, len(sources) + 1)]
+    labels = [f"the {file} table {at + 1}" if len(sources) > 1 else f"the {file} table" for at in range(len(sources))]
     return stacked(
         [table for pair in zip(sources, labels, strict=True) for table in _open(*pair, file, needs, options)]
     )
@@ -80,7 +81,7 @@ def _sheets_for(path: Path, tables: dict[str, Table], file: str, needs: Sequence
 def _read(path: Path, name: str, options: ReadOptions) -> dict[str, Table]:
     status = path.stat()
     if path.is_dir() and path.suffix.lower() == ".gdb":
-        return geospatial.read_layers(path, name, options.crs)
+        return geospatial.read_layers(path, name, options)
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{path}: this is {'a folder' if path.is_dir() else 'a stream'}, not a file.")
     limits.refuse_over(name, status.st_size, limits.MOST_BYTES, "bytes")
@@ -88,11 +89,13 @@ def _read(path: Path, name: str, options: ReadOptions) -> dict[str, Table]:
         signature = stream.read(4)
     named = list(options.columns.values())
     if path.suffix.lower() in geospatial.SUFFIXES:
-        return geospatial.read_layers(path, name, options.crs)
+        return geospatial.read_layers(path, name, options)
     if signature == b"PK\x03\x04" and is_archive(path):
         with unpacked(path) as members:
-            read = {member.stem: _read(member, name, options) for member in members}
-        return {title or stem: table for stem, tables in read.items() for title, table in tables.items()}
+            read = {member: _read(member, name, options) for member in members}
+        layers = [(member, title or member.stem, table) for member in read for title, table in read[member].items()]
+        names = Counter(title for _, title, _ in layers)
+        return {title if names[title] == 1 else f"{member.name}:{title}": table for member, title, table in layers}
     if signature in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         return read_workbook(path, named)
     if signature == b"PAR1":

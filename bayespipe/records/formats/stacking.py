@@ -8,8 +8,8 @@ import pandas as pd
 from bayespipe.errors import InputError
 from bayespipe.records.formats.limits import check_shape
 from bayespipe.records.formats.table import Table
-from bayespipe.records.roles import OWN_NAMES, name_score
 from bayespipe.records.vocabulary import words
+from bayespipe.records.vocabulary.roles import OWN_NAMES, name_score
 
 # A column with one of these roles may change its name from file to file. A measure may not, as its unit might too.
 _RENAMED = ("pipe_id", "date", "installed", "material")
@@ -44,8 +44,8 @@ def stacked(tables: Sequence[Table]) -> Table:
 
 def _origin(table: Table, before: Sequence[Table]) -> pd.DataFrame:
     """Files in different folders may share a name."""
-    twins = sum(other.name == table.name for other in before)
-    return table.origins.assign(source=table.name + f" ({twins + 1})" * bool(twins))
+    same_name = sum(other.name == table.name for other in before)
+    return table.origins.assign(source=f"{table.name} ({same_name + 1})" if same_name else table.name)
 
 
 def _titles_as_in(first: Table, table: Table) -> dict[str, str]:

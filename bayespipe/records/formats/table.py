@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
 import pandas as pd
@@ -27,11 +27,18 @@ _MISSING = [
     "<null>",
     "(null)",
     "none",
+    "blank",
+    "(blank)",
+    "<blank>",
     "\\n",
     "-",
     "--",
     "?",
 ]
+
+
+class NoRowsError(InputError):
+    """A file or a sheet holds no table."""
 
 
 @dataclass(frozen=True)
@@ -57,10 +64,13 @@ class Table:
 
     def place(self, row: int) -> str:
         """Return where a row is, for a message."""
-        if self.origin is None:
-            return f"row {row}"
-        source, number = self.origin.loc[row]
-        return f"row {number}" + f" of {source}" * (source != self.name)
+        source, number = self.origins.loc[row]
+        return f"row {number}" if source == self.name else f"row {number} of {source}"
+
+    def with_cells(self, column: str, text: pd.Series) -> "Table":
+        """Return the table with other text in a column. Rows that the `text` lacks are blank."""
+        cells = self.cells.assign(**{column: text.reindex(self.cells.index, fill_value="").astype("str")})
+        return replace(self, cells=cells)
 
     @property
     def origins(self) -> pd.DataFrame:
@@ -73,7 +83,7 @@ def from_rows(name: str, rows: Iterable[Sequence[str]], named: Collection[str], 
     remaining = iter(rows)
     top = list(islice(remaining, HEADER_ROWS))
     if not any(cell.strip() for row in top for cell in row):
-        raise InputError(f"{name}: there is nothing in it.")
+        raise NoRowsError(f"{name}: there is nothing in it.")
     position, header = read_header(top, named)
     if delimiter:
         while not header[-1].strip():
@@ -97,7 +107,7 @@ def from_rows(name: str, rows: Iterable[Sequence[str]], named: Collection[str], 
         check_shape(name, count, width)
         chunks.append(pa.table({str(at): pa.array(cells[at::width], pa.large_string()) for at in range(width)}))
     if not chunks:
-        raise InputError(f"{name}: there are no rows under its header.")
+        raise NoRowsError(f"{name}: there are no rows under its header.")
     text = pa.concat_tables(chunks).combine_chunks().to_pandas().set_axis(range(width), axis=1)
     return Table(name, _tidy(text, header, first_row), overlong, delimiter)
 
@@ -131,6 +141,6 @@ def _tidy(cells: pd.DataFrame, header: Sequence[str], first_row: int) -> pd.Data
         seen[title] += 1
         column = cells[position].str.strip(_SPACE)
         column = column.mask(column.str.lower().isin(_MISSING), "")
-        # The suffix is one that no role pattern sees, so that twin columns stay rivals.
+        # The suffix is one that no role pattern sees, so that columns of one title suit a role equally.
         tidied[title + "'" * (seen[title] - 1)] = column.array
     return pd.DataFrame(tidied, index=pd.RangeIndex(first_row, first_row + len(cells)))

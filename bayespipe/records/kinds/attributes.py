@@ -2,14 +2,15 @@
 
 import pandas as pd
 
+from bayespipe.records import cautions
 from bayespipe.records.account import FileRows
-from bayespipe.records.columns import Sheet
+from bayespipe.records.columns.sheet import Sheet
+from bayespipe.records.kinds.covariates import read_covariates
 from bayespipe.records.kinds.material_rows import LOSS_SHARE, select_material
-from bayespipe.records.roles import OWN_NAMES
 from bayespipe.records.values.dates import today
 from bayespipe.records.values.materials import ALL
 from bayespipe.records.values.placeholders import default_day
-from bayespipe.records.vocabulary import words
+from bayespipe.records.vocabulary.roles import OWN_NAMES, name_score
 from bayespipe.support.dates import iso
 from bayespipe.support.terminal import counted, flag
 
@@ -41,16 +42,17 @@ def read_installed(sheet: Sheet, column: str, material: str) -> None:
 
 
 def describe_sample(sheet: Sheet) -> None:
-    """For a file of inspections or tests, which need not say: the material, the diameter, and when it was laid."""
+    """For a file of inspections or tests, which need not say: the material, diameter, date laid and covariates."""
     labels = [sheet.cells(name).str.fullmatch(_SUMMARY) for name in sheet.table.cells.columns[:2]]
     sheet.leave_out(pd.concat(labels, axis=1).any(axis=1), "a total or an average")
     if sheet.candidates("material"):
         select_material(sheet)
     read_measure(sheet, "diameter", sheet.find("diameter"), needed=False)
     # A bare "year" is as likely to be that of the test.
-    sure = sheet.named("installed") or any(words(name) not in ("year", "yr") for name in sheet.candidates("installed"))
+    sure = sheet.named("installed") or any(name_score(name, "installed") >= 9 for name in sheet.candidates("installed"))
     if sure and (column := sheet.find("installed")):
         sheet.rows["installed"] = sheet.dates("installed", column)["day"]
+    read_covariates(sheet, needed=False)
 
 
 def read_measure(sheet: Sheet, role: str, column: str | None, *, needed: bool) -> None:
@@ -76,8 +78,9 @@ def warn_of_losses(sheet: FileRows, reasons: tuple[str, ...]) -> None:
     lost = {reason: count for reason, count in dropped.items() if reason.startswith(reasons)}
     share = sum(lost.values()) / max(sum(lost.values()) + len(sheet.rows), 1)
     if share > LOSS_SHARE:
-        sheet.account.warnings.append(
+        sheet.account.warn(
+            cautions.UNUSABLE_ROWS,
             f"{share:.0%} of the rows of {sheet.account.files[sheet.file]} that should have counted could not be used "
             f"({', '.join(f'{count:,} {reason}' for reason, count in lost.items())}). The forecast leaves "
-            "them out, so it is too low for the whole network."
+            "them out, so it is too low for the whole network.",
         )

@@ -4,22 +4,22 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayespipe.records.account import FileRows
-from bayespipe.records.columns import Sheet
-from bayespipe.records.join import loose_ids
+from bayespipe.records import cautions
+from bayespipe.records.account import PREDATES, FileRows
+from bayespipe.records.columns.pipe_ids import loose_ids
+from bayespipe.records.columns.selection import select_breaks
+from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.kinds import attributes, codes
 from bayespipe.records.kinds.break_modes import read_modes
 from bayespipe.records.kinds.covariates import read_covariates
 from bayespipe.records.kinds.material_rows import select_material
-from bayespipe.records.mode_column import MODE, pooled
-from bayespipe.records.selection import select_breaks
 from bayespipe.records.values.dates import parse_bound, today
+from bayespipe.records.values.mode_column import MODE, pooled
 from bayespipe.records.values.precision import precision_of
 from bayespipe.records.vocabulary import words
 from bayespipe.support.dates import iso
 from bayespipe.support.terminal import counted
 
-PREDATES = "before its pipe was laid"
 BULK_ROWS = 10
 # A pipe may well break again soon after its repair. More than these shares within so many days are second orders.
 FOLLOW_UPS = {1: 0.08, 3: 0.1, 7: 0.15, 14: 0.25}
@@ -67,8 +67,9 @@ def _leave_out_bulk_stamps(sheet: Sheet, dates: pd.DataFrame) -> None:
         )
     if len(busy):
         listed = ", ".join(f"{iso(date)} ({count})" for date, count in sorted(busy.head(5).items()))
-        sheet.account.warnings.append(
-            f"Unusually many breaks share a date: {listed}. They are kept. Check that it is not a date of data entry."
+        sheet.account.warn(
+            cautions.SHARED_DATE,
+            f"Unusually many breaks share a date: {listed}. They are kept. Check that it is not a date of data entry.",
         )
     sheet.leave_out(stamped.reindex(sheet.rows.index, fill_value=False), "date of a bulk edit")
 

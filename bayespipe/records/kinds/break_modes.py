@@ -7,12 +7,13 @@ import re
 
 import pandas as pd
 
-from bayespipe.records.columns import SAMPLE_ROWS, Sheet, translated
-from bayespipe.records.meanings import BLANK
-from bayespipe.records.mode_column import MODE, UNREAD_CELL
-from bayespipe.records.roles import SCANNED, name_score
+from bayespipe.records.columns.meanings import BLANK
+from bayespipe.records.columns.sheet import Sheet
+from bayespipe.records.columns.table_rows import SAMPLE_ROWS, translated
 from bayespipe.records.values.failure_modes import ModeReader, mode_text, names_a_shape, plain
+from bayespipe.records.values.mode_column import MODE, UNREAD_CELL
 from bayespipe.records.vocabulary import matches, mentions, words
+from bayespipe.records.vocabulary.roles import SCANNED, name_score
 from bayespipe.support.failure_modes import MODES, SEPARATOR
 from bayespipe.support.terminal import counted, quoted
 
@@ -120,7 +121,7 @@ def _cells(sheet: Sheet, columns: list[str]) -> pd.Series:
     for column in columns:
         filled = (table.cells[column] != "").groupby(table.origins["source"]).transform("any") & cells.isna()
         cells = cells.mask(filled, table.cells[column])
-        used += [column] * bool(filled.any())
+        used += [column] if filled.any() else []
     if others := [column for column in used if column != columns[0]]:
         sheet.account.assumed.append(f'Where a file has no "{columns[0]}", {quoted(others)} gives the type of break.')
     return cells

@@ -9,10 +9,11 @@ from functools import cache
 
 import pandas as pd
 
-from bayespipe.records.columns import Sheet, translated
-from bayespipe.records.roles import name_score
-from bayespipe.records.selection import chosen_columns
+from bayespipe.records.columns.selection import chosen_columns
+from bayespipe.records.columns.sheet import Sheet
+from bayespipe.records.columns.table_rows import translated
 from bayespipe.records.vocabulary import matches, mentions, pattern, words
+from bayespipe.records.vocabulary.roles import name_score
 
 UNREAD, EMPTY = "unread", "empty"
 _FLAGS = {
@@ -34,7 +35,7 @@ def _other_job() -> re.Pattern[str]:
 
 def type_of(text: str) -> str:
     """Return "main", "other", "planned" or `UNREAD`, for the words of a type or a description."""
-    if _other_job().match(text):
+    if _other_job().match(text) or (matches(text, "status", "cancelled") and mentions(text, "type", "failure")):
         return "other"
     if mentions(text, "type", "job") or matches(text, "type", "planned"):
         return "planned"

@@ -1,17 +1,16 @@
 """Tables whose rows stand for several breaks or pipes: a count, a column for each break, or one for each year."""
 
 import re
-from dataclasses import replace
 
 import pandas as pd
 
-from bayespipe.errors import InputError
-from bayespipe.records.columns import Sheet
+from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.formats.limits import check_shape
-from bayespipe.records.roles import name_score
+from bayespipe.records.kinds.date_parts import join_date_parts
 from bayespipe.records.values.dates import looks_like_dates
 from bayespipe.records.values.precision import dated_by
 from bayespipe.records.vocabulary import words
+from bayespipe.records.vocabulary.roles import name_score
 from bayespipe.support.terminal import counted, quoted
 
 _ORDINAL = r"\d+(?:st|nd|rd|th)?|\b(?:first|second|third|fourth|fifth|sixth)\b"
@@ -28,13 +27,15 @@ def date_of_breaks(sheet: Sheet) -> str:
     if column := _from_numbered_columns(sheet) or _from_yearly_columns(sheet):
         sheet.account.columns[sheet.file]["date"] = column
         return column
-    if not sheet.suited("date") and (count := sheet.find("count")):
-        raise InputError(
-            f'{sheet.table.name}: "{count}" counts {counted(int(sheet.numbers(count)["value"].sum()), "break")}, but '
+    if joined := join_date_parts(sheet):
+        sheet.account.columns[sheet.file]["date"] = joined
+    elif not sheet.suited("date") and (count := sheet.find("count")):
+        raise sheet.error(
+            f'"{count}" counts {counted(int(sheet.numbers(count)["value"].sum()), "break")}, but '
             "no column dates them. Counts cannot be used without dates. Export one row for each break, with its date "
             "or year."
         )
-    column = sheet.need("date")
+    column = joined or sheet.need("date")
     if _from_lists(sheet, column):
         return column
     if count := sheet.find("count"):
@@ -54,8 +55,8 @@ def repeat_rows(sheet: Sheet, column: str, noun: str) -> None:
     cells, counts = sheet.cells(column), sheet.numbers(column)["value"]
     counts = counts.mask(cells == "", 1)
     if len(odd := cells[~((counts >= 0) & (counts % 1 == 0))]):
-        raise InputError(
-            f'{sheet.table.name}: "{column}" holds "{odd.iloc[0][:40]}" ({sheet.table.place(odd.index[0])}), which is '
+        raise sheet.error(
+            f'"{column}" holds "{odd.iloc[0][:40]}" ({sheet.table.place(odd.index[0])}), which is '
             f"no count of {noun}s. If each row is one {noun}, give {sheet.column_flag('count', 'none')}."
         )
     check_shape(sheet.table.name, int(counts.sum()), sheet.table.cells.shape[1])
@@ -71,10 +72,11 @@ def _apply_counts(sheet: Sheet, column: str, date: str) -> None:
     counts, days = sheet.numbers(column)["value"], sheet.dates_of("date", date)["day"][sheet.rows.index]
     dated = counts[days.notna()].dropna()
     key = next(iter(sheet.candidates("pipe_id")), None)
-    by_pipe = dated.groupby(sheet.cells(key) if key else dated.index)
+    pipes = sheet.cells(key) if key else dated.index
+    by_pipe = dated.groupby(pipes)
     rows, several = by_pipe.transform("size"), dated != 1
     # A log may give each pipe's total so far, or in all, beside every one of its breaks.
-    order = days[dated.index].groupby(sheet.cells(key) if key else dated.index).rank(method="first")
+    order = days[dated.index].groupby(pipes).rank(method="first")
     describes = any((dated == tally)[several].mean() >= 0.8 for tally in (rows, order, order - 1))
     if not several.any() or (describes and rows.max() > 1 and not sheet.named("count")):
         del sheet.account.columns[sheet.file]["count"]
@@ -88,9 +90,9 @@ def _apply_counts(sheet: Sheet, column: str, date: str) -> None:
     )
     way = f"If each row is one break, give {sheet.column_flag('count', 'none')}."
     if one_of_several or sheet.named("count") or (key and rows.max() == 1):
-        raise InputError(f"{sheet.table.name}: {said} Export one row for each break, with its own date. {way}")
+        raise sheet.error(f"{said} Export one row for each break, with its own date. {way}")
     del sheet.account.columns[sheet.file]["count"]
-    use = f" If it counts each row's own breaks, give {sheet.column_flag('count', column)}." * of_the_pipe
+    use = f" If it counts each row's own breaks, give {sheet.column_flag('count', column)}." if of_the_pipe else ""
     sheet.doubt(column, sheet.sample(column).unique()[:5], f"{said} The counts are not used. {way}{use}")
 
 
@@ -118,15 +120,14 @@ def _from_numbered_columns(sheet: Sheet) -> str | None:
     columns = next((titles for titles in groups.values() if len(titles) > 1 and given in (None, *titles)), None)
     if columns is None or not any(re.search(_ORDINAL, words(title)) for title in columns):
         return None
-    filled = sheet.table.cells.loc[sheet.rows.index, columns] != ""
+    cells = sheet.table.cells.loc[sheet.rows.index, columns]
+    filled = cells != ""
     # Later breaks are rarer than first ones. Two full columns are more likely two dates of one break.
     if filled.all(axis=None) and not re.search("br|burst|fail|leak", words(columns[0])):
         return None
     sheet.account.assumed.append(f"Each filled cell of {quoted(columns)} is a break.")
     sheet.lists_dates = True
-    _one_row_each(
-        sheet, columns[0], sheet.table.cells.loc[sheet.rows.index, columns].where(filled).stack().dropna().droplevel(1)
-    )
+    _one_row_each(sheet, columns[0], cells.where(filled).stack().dropna().droplevel(1))
     return columns[0]
 
 
@@ -150,7 +151,5 @@ def _one_row_each(sheet: Sheet, column: str, dates: pd.Series) -> None:
     """Put the `dates`, whose index is their rows, into one column."""
     later = dates.index.duplicated()
     sheet.leave_out(~sheet.rows.index.isin(dates.index), NO_BREAK)
-    cells = sheet.table.cells.copy()
-    cells[column] = dates[~later].reindex(cells.index, fill_value="").astype("str")
-    sheet.table = replace(sheet.table, cells=cells)
+    sheet.table = sheet.table.with_cells(column, dates[~later])
     sheet.add_rows(dates.index[later], {column: dates[later]})

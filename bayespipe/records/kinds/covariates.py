@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from bayespipe.errors import InputError, choices
-from bayespipe.records.columns import Sheet
-from bayespipe.records.roles import OWN_NAMES
-from bayespipe.records.selection import of_pipes
+from bayespipe.errors import InputError
+from bayespipe.records.columns.selection import of_pipes
+from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.values.numbers import split_numbers
 from bayespipe.records.vocabulary import words
+from bayespipe.records.vocabulary.roles import OWN_NAMES
 from bayespipe.support.spreadsheet import COVARIATE
 
 NUMERIC_SHARE = 0.95
@@ -23,7 +23,7 @@ def read_covariates(sheet: Sheet, *, needed: bool = True) -> None:
     texts = {name: column_text(sheet, name) for name in dict.fromkeys([*kept, *(one.name for one in chosen)])}
     for name, text in texts.items():
         if text is None and needed:
-            raise InputError(f'{sheet.table.name}: there is no column "{name}". {choices(name, sheet.table.cells)}')
+            raise sheet.no_column(name)
         if text is not None and name in kept:
             sheet.rows[COVARIATE + name] = text
     for one in chosen:
@@ -39,7 +39,7 @@ def column_text(sheet: Sheet, name: str) -> pd.Series | None:
     if values is None:
         title = sheet.title(name)
         values = None if title is None else _from_cells(sheet, title)
-    if values is not None and _numeric(values):
+    if values is not None and pd.api.types.is_numeric_dtype(values):
         values = values.map({value: f"{value:.10g}" for value in values.dropna().unique()})
     return None if values is None else values.astype("str").fillna("")
 
@@ -53,10 +53,6 @@ def covariate_values(rows: pd.DataFrame, name: str) -> pd.Series | None:
     numbers = pd.to_numeric(distinct.replace("", None), errors="coerce").where(lambda found: found.abs() < 1e300)
     is_number = numbers.notna().any() and numbers[distinct != ""].notna().all()
     return text.map(dict(zip(distinct, numbers, strict=True))).astype(float) if is_number else text
-
-
-def _numeric(values: pd.Series) -> bool:
-    return bool(pd.api.types.is_numeric_dtype(values))
 
 
 def _cleaned(sheet: Sheet, name: str) -> pd.Series | None:

@@ -4,12 +4,12 @@ import re
 
 import pandas as pd
 
-from bayespipe.records.columns import NOTABLE_SHARE, Sheet
+from bayespipe.records.columns.selection import chosen_columns
+from bayespipe.records.columns.sheet import NOTABLE_SHARE, Sheet
 from bayespipe.records.kinds.codes import EMPTY, UNREAD, coded_columns, flag_of, read_codes
-from bayespipe.records.roles import SCANNED, core, name_score
-from bayespipe.records.selection import chosen_columns
 from bayespipe.records.values.dates import looks_like_dates
 from bayespipe.records.vocabulary import matches, words
+from bayespipe.records.vocabulary.roles import SCANNED, core, name_score
 from bayespipe.support.terminal import counted, flag, quoted
 
 MOST_CODES = 25
@@ -17,7 +17,7 @@ MOST_CODES = 25
 # Under such a title, a type that is not understood is more likely a kind of fracture or a pressure class.
 _HARMLESS_TYPE = re.compile("break|brk|burst|fail|leak|class|categ")
 _DAMAGE = r"(?i)\b(?:hit|struck|damaged?|party|dig)\b"  # a comment may name a contractor who only did the repair
-_ASIDE = re.compile(
+_FILLER_WORDS = re.compile(
     r"^(is|caused by|damaged? by) | (damage|flag|ind|yn)$|excavation"
 )  # of a title such as "Is third party"
 
@@ -26,18 +26,17 @@ def doubt_log(sheet: Sheet) -> None:
     """Warn of rows that were counted as breaks, and may not be."""
     _doubt_types(sheet)
     _doubt_statuses(sheet, "done", "cancelled")
+    third_party = "That sounds like damage by a third party, not ageing"
     for column in coded_columns(sheet, "cause"):
         codes = read_codes(sheet, "cause", column)
         kept = "cause:{}=natural"
-        _doubt(sheet, column, codes == "suspect", "That sounds like damage by a third party, not ageing", kept)
+        _doubt(sheet, column, codes == "suspect", third_party, kept)
         if _is_coded(sheet, column):
             _doubt(sheet, column, codes == UNREAD, "That is no known cause, and may be damage by a third party", kept)
     for column in _other_columns(sheet):
-        if matches(_ASIDE.sub("", words(column)).strip(), "cause", "third_party"):
-            marked = sheet.cells(column).map(
-                {cell: matches(words(cell), "flags", "yes") for cell in sheet.cells(column).unique()}
-            )
-            _doubt(sheet, column, marked, "That sounds like damage by a third party, not ageing")
+        if matches(_FILLER_WORDS.sub("", words(column)).strip(), "cause", "third_party"):
+            yes = [cell for cell in sheet.cells(column).unique() if matches(words(cell), "flags", "yes")]
+            _doubt(sheet, column, sheet.cells(column).isin(yes), third_party)
     _doubt_other_columns(sheet, {"type": "other", "status": "cancelled", "cause": "suspect"})
 
 
@@ -66,19 +65,13 @@ def _doubt_types(sheet: Sheet) -> None:
             _doubt(sheet, column, codes == UNREAD, "That is no known type, and may not be of a main", kept)
 
 
-def _doubt_statuses(sheet: Sheet, kept: str, dropped: str) -> None:
+def _doubt_statuses(sheet: Sheet, counts: str, dropped: str) -> None:
     for column in coded_columns(sheet, "status"):
-        codes = read_codes(sheet, "status", column)
+        codes, kept = read_codes(sheet, "status", column), f"status:{{}}={counts}"
         if sheet.file == "pipes":
             _doubt(sheet, column, codes == "doubtful", "Such pipes may be out of service")
         if _is_coded(sheet, column) and not (flag_of(column) and looks_like_dates(sheet.sample(column))):
-            _doubt(
-                sheet,
-                column,
-                codes == UNREAD,
-                f"That is no known status, and may mean {dropped}",
-                f"status:{{}}={kept}",
-            )
+            _doubt(sheet, column, codes == UNREAD, f"That is no known status, and may mean {dropped}", kept)
 
 
 def _doubt_linings(sheet: Sheet) -> None:
@@ -150,15 +143,16 @@ def _doubt(sheet: Sheet, column: str, rows: pd.Series, why: str, kept: str | Non
     if _share(sheet, rows) <= NOTABLE_SHARE:
         return
     values = list(sheet.cells(column)[rows].value_counts().index[:MOST_CODES])
-    key = f"{sheet.file}." * ("pipes" in sheet.account.files or "earlier pipes" in sheet.account.files) + column
+    key = f"{sheet.file}.{column}" if sheet.account.files.keys() & {"pipes", "earlier pipes"} else column
     leave = " ".join(flag("exclude", f"{key}={value}") for value in values[:3] if len(value) <= 60)
     if rows.all():  # leaving them all out would leave nothing
         leave = flag("exclude", f"{key}={values[-1]}") + " for any that should not count"
     keep = flag("value", kept.format(values[0])) if kept and len(values[0]) <= 60 else flag("only", f"{key}=*")
+    confirm = "" if keep.startswith("--only") and sheet.account.is_update else f", or confirm them as in {keep}"
     sheet.doubt(
         column,
         values,
         f'"{column}" holds {quoted(values)} for {_amount(sheet, rows)}. {why}. They are counted. Leave them out with '
-        f"{leave or flag('exclude', f'{key}=TEXT*')}, or confirm them as in {keep}.",
+        f"{leave or flag('exclude', f'{key}=TEXT*')}{confirm}.",
     )
     sheet.account.choose("exclude", {key: values}, sure=False)

@@ -6,17 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespipe.records.columns import Sheet
-from bayespipe.records.formats.geospatial import DEGREE_DECIMALS, DEGREES, lengths_m, on_earth, transformed
+from bayespipe.records.columns.sheet import Sheet
+from bayespipe.records.formats.geospatial import (
+    DEGREE_DECIMALS,
+    DEGREES,
+    lengths_m,
+    mostly_on_earth,
+    on_earth,
+    transformed,
+)
 from bayespipe.records.vocabulary import words
 from bayespipe.support.terminal import counted
 
-_TITLE = re.compile(r"(the )?(geometry|geom|shape|wkt|point|location|(multi ?)?line ?string)( (wkt|geom|geometry))?")
-_TEXT = r"(?i)(SRID=\d+;)?(MULTI)?(POINT|LINESTRING)\b.*"
+_TITLE = re.compile(
+    r"(the )?(geometry|geom|shape|wkt|point|location|(multi ?)?line ?string)( (wkt|geom|geometry|json))?|geo ?json"
+)
+_TEXT = r"""(?is)(SRID=\d+;)?(MULTI)?(POINT|LINESTRING)\b.*|\{.*["']coordinates["'].*\}"""  # or GeoJSON
 
 
 def text_column(sheet: Sheet) -> str | None:
-    """Return the column of well-known text, if there is one."""
+    """Return the column of well-known text or GeoJSON, if there is one."""
     named = (title for title in sheet.table.cells if _TITLE.fullmatch(words(title)))
     return next((title for title in named if sheet.sample(title).str.fullmatch(_TEXT).mean() > 0.5), None)
 
@@ -35,11 +44,11 @@ def shapes_in_degrees(sheet: Sheet, rows: pd.Index) -> pd.Series | None:
     if (column := text_column(sheet)) is None:
         return None
     shapes, crs = written_shapes(sheet, column, rows)
-    if (crs or on_earth(shapes).mean() < 0.5) and (crs := crs or sheet.options.crs):
+    if (crs or not mostly_on_earth(shapes)) and (crs := crs or sheet.options.crs):
         shapes = transformed(shapes, crs, DEGREES)
-    if shapes is None or (placed := on_earth(shapes)).mean() < 0.5:
+    if shapes is None or not mostly_on_earth(shapes):
         return None
-    return pd.Series(np.where(placed, shapes, None), rows)
+    return pd.Series(np.where(on_earth(shapes), shapes, None), rows)
 
 
 def read_geometry(sheet: Sheet, parts: pd.Series) -> None:
@@ -80,4 +89,9 @@ def shapes_of(text: pd.Series) -> Any:
     import shapely
 
     plain = text.fillna("").str.replace(r"(?i)^SRID=\d+;", "", regex=True)
-    return shapely.from_wkt(np.where(plain == "", None, plain.to_numpy(dtype=object)), on_invalid="ignore")
+    is_json = plain.str.startswith("{").to_numpy()
+    cells: Any = np.where(plain == "", None, plain.to_numpy(dtype=object))
+    shapes = shapely.from_wkt(np.where(is_json, None, cells), on_invalid="ignore")
+    if is_json.any():
+        shapes[is_json] = shapely.from_geojson([cell.replace("'", '"') for cell in cells[is_json]], on_invalid="ignore")
+    return shapes

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.columns import NOTABLE_SHARE, Sheet
+from bayespipe.records.columns.pipe_ids import tidy_ids
+from bayespipe.records.columns.sheet import NOTABLE_SHARE, Sheet
 from bayespipe.records.formats.geospatial import GEOMETRY_LENGTH
-from bayespipe.records.join import tidy_ids
 from bayespipe.records.kinds import attributes, codes
 from bayespipe.records.kinds.covariates import read_covariates
 from bayespipe.records.kinds.doubts import doubt_inventory
@@ -16,8 +16,10 @@ from bayespipe.records.kinds.geometry import drawn_lengths, read_geometry, text_
 from bayespipe.records.kinds.material_rows import select_material
 from bayespipe.records.kinds.rest_of_network import left_out_km
 from bayespipe.records.kinds.service import find_retired, read_retired
-from bayespipe.records.kinds.stand_ins import fill_in
+from bayespipe.records.kinds.stand_ins import fill_in, undo_relining
 from bayespipe.records.values.materials import ALL
+from bayespipe.records.values.numbers import read_numbers
+from bayespipe.records.vocabulary.roles import name_score
 from bayespipe.support.terminal import counted
 
 NEEDS = ("installed", "diameter", "length", "material")
@@ -28,9 +30,33 @@ def find_columns(sheet: Sheet) -> dict[str, str | None]:
     """Return the column of each role but the id and the material."""
     if GEOMETRY_LENGTH in sheet.table.cells and not sheet.named("length"):
         sheet.account.columns[sheet.file]["length"] = GEOMETRY_LENGTH
+    if sheet.account.columns[sheet.file].get("length", sheet.named("length")) == GEOMETRY_LENGTH:
+        _fill_in_undrawn(sheet)
     found: dict[str, str | None] = {role: sheet.need(role) for role in ("installed", "diameter")}
     found["length"] = sheet.account.columns[sheet.file].get("length") or _need_length(sheet)
     return found | {"retired": find_retired(sheet)} | {role: sheet.find(role) for role in ("wall", "pressure")}
+
+
+def _fill_in_undrawn(sheet: Sheet) -> None:
+    """A row with no shape takes a listed length. The rows that have both show what that is in metres."""
+    drawn = sheet.numbers(GEOMETRY_LENGTH)["value"].where(lambda lengths: lengths > 0)
+    if drawn.notna().all():
+        return
+    for column in sorted(sheet.table.cells.columns.drop(GEOMETRY_LENGTH), key=lambda name: -name_score(name, "length")):
+        if not name_score(column, "length"):
+            return
+        listed = read_numbers(sheet.table, column, drawn.index, sheet.options.decimal or "point")["value"]
+        ratios = (drawn / listed.where(listed > 0)).dropna()
+        filled = (listed * ratios.median()).where(drawn.isna() & (listed > 0)).dropna()
+        if len(filled) and (ratios / ratios.median() - 1).abs().median() < 0.1:
+            text = sheet.table.cells[GEOMETRY_LENGTH].copy()
+            text[filled.index] = filled.round(3).astype("str")
+            sheet.table = sheet.table.with_cells(GEOMETRY_LENGTH, text)
+            sheet.account.assumed.append(
+                f'"{column}" gives the length for {counted(len(filled), "row")} with no shape. It is scaled to the '
+                f"shapes of the others, at {ratios.median():.3g} m for each of its units."
+            )
+            return
 
 
 def _need_length(sheet: Sheet) -> str:
@@ -58,25 +84,20 @@ def clean_pipes(sheet: Sheet, columns: dict[str, str | None], key: str | None) -
     read_retired(sheet, columns["retired"])
     if material == ALL:
         fill_in(sheet)
+    if sheet.options.relined_after is not None:
+        undo_relining(sheet, material, sheet.options.relined_after)
     _settle_shared_ids(sheet)
     attributes.warn_of_losses(sheet, ("no ", "more cells", "id shared", "installation"))
     if sheet.rows.empty:
         why = " ".join([sheet.account.reasons(sheet.file), *(doubt["warning"] for doubt in sheet.account.unread)])
-        raise InputError(f"{sheet.table.name}: no {material} pipe can be used.{why}")
+        raise sheet.error(f"no {material} pipe can be used.{why}")
     sheet.rows["material"] = sheet.rows.get("material", material)
     read_covariates(sheet)
     account, left_out = sheet.account, sheet.account.left_out
     reasons = left_out[left_out["file"] == sheet.file].set_index("row")["reason"]
     read_geometry(sheet, listed[reasons.index[reasons == _PART]])
     doubt_inventory(sheet)
-    account.length_unit = next(
-        (
-            chosen["units"]["length"]
-            for chosen in (account.settled, account.doubtful)
-            if "length" in chosen.get("units", {})
-        ),
-        "m",
-    )
+    account.length_unit = min(sheet.units_read["length"], default="m")
     account.left_out_km = left_out_km(sheet, columns, reasons, listed)
     _doubt_lengths(sheet, str(columns["length"]))
     others = listed.index.difference(sheet.rows.index)
@@ -123,7 +144,7 @@ def _doubt_lengths(sheet: Sheet, column: str) -> None:
 
 def _is_repeated(sheet: Sheet, column: str) -> bool:
     """Whether another column, such as a label, opens with the same lengths."""
-    cells = sheet.table.cells.loc[sheet.some_rows]
+    cells = sheet.table.cells.loc[sheet.some_rows[:: len(sheet.some_rows) // 200 + 1]]
     leading = cells.apply(lambda text: text.str.extract(r"^(\d+(?:\.\d+)?)")[0].astype(float))
     return bool(((leading.drop(columns=column).div(leading[column], axis=0) - 1).abs() < 0.03).mean().max() > 0.7)
 

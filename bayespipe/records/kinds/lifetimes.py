@@ -4,16 +4,17 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.columns import Sheet
-from bayespipe.records.join import tidy_ids
+from bayespipe.records import cautions
+from bayespipe.records.columns.pipe_ids import tidy_ids
+from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.kinds import attributes
 from bayespipe.records.kinds.counts import repeat_rows
 from bayespipe.records.kinds.covariates import read_covariates
 from bayespipe.records.kinds.material_rows import select_material
 from bayespipe.records.kinds.outcomes import find_outcomes, read_outcomes
-from bayespipe.records.roles import core
 from bayespipe.records.values.dates import parse_bound
-from bayespipe.records.values.units import header_unit
+from bayespipe.records.values.measures import header_unit
+from bayespipe.records.vocabulary.roles import core
 from bayespipe.support.dates import decimal_years
 
 NEEDS = ("entry_age", "exit_age", "failed")
@@ -41,9 +42,10 @@ def clean_lifetimes(sheet: Sheet) -> str:
             copy > 1, sheet.rows["pipe_id"] + " (" + copy.astype("str") + ")"
         )
     if "entry_age" not in ages and not ages_alone:
-        sheet.account.warnings.append(
+        sheet.account.warn(
+            cautions.NO_ENTRY_AGE,
             f"{sheet.table.name} has no entry age, so every pipe is taken as watched from new. If recording "
-            "began later, the lives found are too long: add an entry_age column."
+            "began later, the lives found are too long: add an entry_age column.",
         )
     _read_ages(sheet, ages)
     if failed:
@@ -58,31 +60,32 @@ def clean_lifetimes(sheet: Sheet) -> str:
     read_covariates(sheet)
     attributes.warn_of_losses(sheet, ("no ", "exit before", "more cells"))
     if not sheet.rows["failed"].any():
-        raise InputError(f"{sheet.table.name}: there are no failures in it.{sheet.account.reasons(sheet.file)}")
+        raise sheet.error(f"there are no failures in it.{sheet.account.reasons(sheet.file)}")
     _doubt_lengths(sheet)
     if ages_alone:
         _truncate(sheet)
     if in_whole_years(sheet.rows):
         sheet.account.assumed.append("Ages are whole years, so each failure is known only to its year.")
     if sheet.rows["failed"].all() and not ages_alone:
-        sheet.account.warnings.append(
+        sheet.account.warn(
+            cautions.NO_SURVIVORS,
             "Every pipe in the table failed. If others survived and are not listed, the lives found are far "
-            "too short: add them with failed = 0."
+            "too short: add them with failed = 0.",
         )
     return material
 
 
 def _find_ages(sheet: Sheet) -> dict[str, str]:
     """The columns by role: maybe an entry age, and an exit age, a duration, or the two ends of an interval."""
+
+    def replaces_exit(role: str) -> bool:
+        return bool(sheet.suited(role) and (sheet.named(role) or not sheet.suited("exit_age")))
+
     roles = ["exit_age"]
     if not sheet.named("exit_age"):
-        if (
-            sheet.suited("lower_age")
-            and sheet.suited("upper_age")
-            and (sheet.named("upper_age") or not sheet.suited("exit_age"))
-        ):
+        if sheet.suited("lower_age") and replaces_exit("upper_age"):
             roles = ["lower_age", "upper_age"]
-        elif sheet.suited("duration") and (sheet.named("duration") or not sheet.suited("exit_age")):
+        elif replaces_exit("duration"):
             roles = ["duration"]
     found = {role: sheet.need(role) for role in roles}
     entry = sheet.need("entry_age") if "duration" in found else sheet.find("entry_age")
@@ -139,15 +142,16 @@ def _read_intervals(sheet: Sheet, columns: dict[str, str], lower: pd.Series, upp
     failed, lower = upper.notna() & (upper < 999), lower.mask(lower.isna() & upper.notna(), sheet.rows["entry_age"])
     widths, between = (upper - lower)[failed], f'between "{columns["lower_age"]}" and "{columns["upper_age"]}"'
     if (widths > WIDEST_INTERVAL).mean() > 0.05:
-        raise InputError(
-            f"{sheet.table.name}: failures are known only to lie {between}, which are up to {widths.max():g} years "
+        raise sheet.error(
+            f"failures are known only to lie {between}, which are up to {widths.max():g} years "
             f"apart. Intervals over {WIDEST_INTERVAL} years cannot be used. Give the age at each failure."
         )
     sheet.rows["exit_age"], sheet.rows["failed"] = lower.mask(failed, (lower + upper) / 2).mask(upper < lower), failed
     if widths.max() > 0:
-        sheet.account.warnings.append(
+        sheet.account.warn(
+            cautions.FAILURE_INTERVALS,
             f"{sheet.table.name}: each failure is known only to lie {between}, and is put at the middle. They are up "
-            f"to {widths.max():g} years apart, and the fit's intervals do not allow for that."
+            f"to {widths.max():g} years apart, and the fit's intervals do not allow for that.",
         )
 
 
@@ -178,12 +182,13 @@ def _truncate(sheet: Sheet) -> None:
         rows["entry_age"], rows["last_age"] = first, last
         window = f"ages {first:g} to {last:g}, which are all that it holds, and every pipe as watched throughout"
     if sheet.rows["exit_age"].nunique() < 2:
-        raise InputError(f"{sheet.table.name}: failure ages alone need at least two different ages in their window.")
-    sheet.account.warnings.append(
+        raise sheet.error("failure ages alone need at least two different ages in their window.")
+    sheet.account.warn(
+        cautions.NO_SURVIVORS,
         f"{sheet.table.name} has failure ages alone, which is weak evidence. The pipes that survived are unknown, so "
         "it shows how failures change with age, but not what share of pipes fail, and gives no forecast. Failure "
         f"probability and service life rest mostly on the priors. Recording is taken to cover {window}. If some rows "
-        "did not fail, name the column that says so with --column failed=NAME."
+        "did not fail, name the column that says so with --column failed=NAME.",
     )
 
 

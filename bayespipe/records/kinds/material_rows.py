@@ -5,8 +5,9 @@ import re
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.columns import NOTABLE_SHARE, Sheet, translated
-from bayespipe.records.roles import name_score
+from bayespipe.records import cautions
+from bayespipe.records.columns.sheet import NOTABLE_SHARE, Sheet
+from bayespipe.records.columns.table_rows import translated
 from bayespipe.records.values.materials import (
     ALL,
     MATERIALS,
@@ -19,6 +20,7 @@ from bayespipe.records.values.materials import (
 )
 from bayespipe.records.values.numbers import read_numbers
 from bayespipe.records.vocabulary import words
+from bayespipe.records.vocabulary.roles import name_score
 from bayespipe.support.terminal import counted, flag, quoted
 
 DEFAULT_MATERIAL = "CI"
@@ -32,9 +34,8 @@ def select_material(sheet: Sheet, *, may_be_absent: bool = False) -> str:
     wanted = sheet.material = named or DEFAULT_MATERIAL
     column = sheet.find("material")
     if column is None and wanted == ALL:
-        raise InputError(
-            f"{sheet.table.name}: --material all needs a column of materials. Name it with "
-            f"{sheet.column_flag('material', 'NAME')}."
+        raise sheet.error(
+            f"--material all needs a column of materials. Name it with {sheet.column_flag('material', 'NAME')}."
         )
     if column is None:
         _take_all_as(sheet, wanted)
@@ -52,9 +53,10 @@ def select_material(sheet: Sheet, *, may_be_absent: bool = False) -> str:
     if wanted not in found and not may_be_absent:
         listed = ", ".join(f"{name[:30]} ({count:,})" for name, count in found.head(12).items())
         code = cells[materials == strange[0]].iloc[0] if strange else "CODE"
-        raise InputError(
-            f'{sheet.table.name}: no row of "{column}" is {wanted}. It holds {listed}. Choose one with --material, or '
-            f"say what a code means, as in {flag('value', f'material:{code}={wanted}')}."
+        say = "Say" if sheet.account.is_update else "Choose one with --material, or say"
+        raise sheet.error(
+            f'no row of "{column}" is {wanted}. It holds {listed}. '
+            f"{say} what a code means, as in {flag('value', f'material:{code}={wanted}')}."
         )
     written = sorted({cell.upper() or "a blank" for cell in cells[materials == wanted].unique()})
     if set(written) - {wanted}:
@@ -62,7 +64,7 @@ def select_material(sheet: Sheet, *, may_be_absent: bool = False) -> str:
     if not named and len(found) > 1:
         sheet.account.assumed.append("No material was named, so the cast iron is used.")
     if strange:
-        _note_strange(sheet, column, materials, strange)
+        _note_unknown_codes(sheet, column, materials, strange)
     if (unknown := materials == UNKNOWN).mean() > LOSS_SHARE:
         blank = cells[unknown].mode()[0] or UNKNOWN
         sheet.doubt(
@@ -92,17 +94,18 @@ def _take_all_as(sheet: Sheet, wanted: str) -> None:
         for column in sheet.table.cells:
             coded = name_score(column, "material") >= 9 and sheet.sample(column).nunique() > 1
             if coded or sheet.share_of_materials(column) > 0.15 or _describes_materials(sheet, column):
-                raise InputError(
-                    f'{sheet.table.name}: "{column}" looks like materials ({quoted(sheet.sample(column).unique())}). '
+                raise sheet.error(
+                    f'"{column}" looks like materials ({quoted(sheet.sample(column).unique())}). '
                     f"Use it with {sheet.column_flag('material', column)}. Or take every row as {wanted}, with "
                     f"{sheet.column_flag('material', 'none')}."
                 )
     if sheet.options.material:
         sheet.account.assumed.append(f"{sheet.table.name} has no material column, so it is all taken as {wanted}.")
     else:
-        sheet.account.warnings.append(
+        sheet.account.warn(
+            cautions.NO_MATERIAL_COLUMN,
             f"{sheet.table.name} has no material column, so it is all taken as cast iron. If it is not, "
-            "name the material with --material or the column with --column material=NAME."
+            "name the material with --material or the column with --column material=NAME.",
         )
 
 
@@ -117,8 +120,8 @@ def _refuse_headings(sheet: Sheet) -> None:
     cells = sheet.table.cells.loc[sheet.rows.index]
     alone = cells[(cells != "").sum(axis=1) == 1].head(1000).sum(axis=1)
     if len(headings := [text for text in alone.unique() if is_material(text)]) > 1:
-        raise InputError(
-            f"{sheet.table.name}: its rows are grouped under headings such as {quoted(headings)}. Give the material "
+        raise sheet.error(
+            f"its rows are grouped under headings such as {quoted(headings)}. Give the material "
             "in a column of its own, in every row."
         )
 
@@ -137,7 +140,7 @@ def refuse_mixed_log(pipes: Sheet, breaks: Sheet) -> None:
             )
 
 
-def _note_strange(sheet: Sheet, column: str, materials: pd.Series, strange: list[str]) -> None:
+def _note_unknown_codes(sheet: Sheet, column: str, materials: pd.Series, strange: list[str]) -> None:
     """Unknown codes matter by their share of the length, unless they seem to be kinds of another material."""
     wanted, length = sheet.material, sheet.account.columns[sheet.file].get("length")
     weights = pd.Series(1.0, materials.index)

@@ -3,11 +3,10 @@
 import re
 from collections.abc import Iterable
 
-from bayespipe.errors import InputError
-from bayespipe.records.columns import Sheet
-from bayespipe.records.join import tidy_ids
-from bayespipe.records.roles import CENSORED, core, name_score
+from bayespipe.records.columns.pipe_ids import tidy_ids
+from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.vocabulary import matches, mentions, words
+from bayespipe.records.vocabulary.roles import CENSORED, core, name_score
 from bayespipe.support.terminal import flag
 
 
@@ -78,8 +77,8 @@ def read_outcomes(sheet: Sheet, column: str) -> None:
     sheet.rows["failed"] = read.astype(object).mask(given.notna(), given == "yes")
     odd = cells[sheet.rows["failed"].isna() & (cells != "")]
     if len(odd) > 0.05 * len(sheet.rows):
-        raise InputError(
-            f'{sheet.table.name}: "{column}" holds "{odd.iloc[0][:40]}" ({sheet.table.place(odd.index[0])}). Write 1 '
+        raise sheet.error(
+            f'"{column}" holds "{odd.iloc[0][:40]}" ({sheet.table.place(odd.index[0])}). Write 1 '
             "for a pipe that failed and 0 for one that did not, or say what it means: "
             f"{flag('value', f'failed:{odd.iloc[0]}=yes')} or {flag('value', f'failed:{odd.iloc[0]}=no')}."
         )

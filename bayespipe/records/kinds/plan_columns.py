@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayespipe.errors import InputError, choices
+from bayespipe.errors import InputError
 from bayespipe.records.account import Account
-from bayespipe.records.columns import Sheet
-from bayespipe.records.join import spelled_as
+from bayespipe.records.columns.pipe_ids import spelled_as
+from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.kinds import inventory
 from bayespipe.records.kinds.covariates import column_text, covariate_values
 from bayespipe.records.options import ReadOptions, Source
@@ -39,7 +39,7 @@ def with_columns(
     notes += [*sheet.table.warnings, *(note.partition(" (--")[0].rstrip(".") + "." for note in sheet.table.notes)]
     for name in [*names, *filter(None, [key])]:
         if sheet.title(name) is None:
-            raise InputError(f'{sheet.table.name}: there is no column "{name}". {choices(name, sheet.table.cells)}')
+            raise sheet.no_column(name)
     ids = spelled_as(pipes["listed_id"], inventory.pipe_ids(sheet, key and sheet.title(key))[sheet.rows.index])
     if (found := pipes["listed_id"].isin(ids)).mean() < LEAST_LISTED:
         raise InputError(

@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayespipe.errors import InputError
 from bayespipe.records.account import Account
-from bayespipe.records.columns import Sheet
+from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.kinds import codes
 from bayespipe.records.kinds.covariates import read_covariates
 from bayespipe.records.kinds.service import read_retired
@@ -26,7 +26,8 @@ def left_out_km(sheet: Sheet, columns: dict[str, str | None], reasons: pd.Series
     scratch.selections = account.selections
     options = replace(sheet.options, units={**sheet.options.units, "length": account.length_unit}, covariates=())
     options = replace(options, date_order=options.date_order or account.date_orders.get(sheet.file))
-    rest = replace(sheet, account=scratch, rows=pd.DataFrame(index=rows), options=options, _dates=dict(sheet._dates))
+    rest = replace(sheet, account=scratch, rows=pd.DataFrame(index=rows), options=options)
+    rest.units_read, rest._dates = dict(sheet.units_read), dict(sheet._dates)
     try:
         codes.keep_mains(rest)
         rest.rows["installed"] = rest.dates("installed", str(columns["installed"]))["day"]

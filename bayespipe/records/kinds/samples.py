@@ -6,14 +6,14 @@ import pandas as pd
 
 from bayespipe.errors import InputError
 from bayespipe.records.clean import Records, in_order
-from bayespipe.records.columns import Sheet
+from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.kinds import inspections, measurements, yearly
 from bayespipe.records.kinds.material_rows import DEFAULT_MATERIAL
 from bayespipe.records.options import ReadOptions, Source
 from bayespipe.records.values.materials import ALL
 from bayespipe.support.terminal import counted
 
-_OWN_ROLES = ("age", "depth", "variable", "value", "unit", "strength", "toughness")
+_OWN_ROLES = ("age", "depth", "remaining", "variable", "value", "unit", "strength", "toughness")
 
 
 def with_samples(
@@ -47,8 +47,9 @@ def with_samples(
                 records.account.assumed.append(f"The {file} inform the fit of {material} alone.")
             if file == "inspections":
                 inspections.clean_inspections(sheet, pipes, unused)
-            new = sheet.rows if file == "inspections" else measurements.clean_measurements(sheet)
-            table = _joined(table, new, ["pipe_id", "age"] if file == "inspections" else ["variable"])
+                table = _add_to_earlier(table, sheet.rows, ["pipe_id", "age"], "depth_mm")
+            else:
+                table = _add_to_earlier(table, measurements.clean_measurements(sheet), ["variable"], "value")
         elif len(table):
             records.account.assumed.append(f"The earlier {file} ({counted(len(table), 'row')}) still count.")
         tables[file] = table
@@ -70,9 +71,8 @@ def with_yearly(
     return replace(records, yearly=in_order(both.drop_duplicates(["year", "variable"], keep="last")))
 
 
-def _joined(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def _add_to_earlier(old: pd.DataFrame, new: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame:
     """A row that is given again counts once, and a pipe's new reading at an age replaces its old one."""
-    value = "depth_mm" if "depth_mm" in new else "value"
 
     def numbered(rows: pd.DataFrame) -> pd.MultiIndex:
         same = rows[keys].assign(value=rows[value].round(6))

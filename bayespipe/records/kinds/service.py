@@ -2,13 +2,14 @@
 
 import pandas as pd
 
-from bayespipe.records.columns import Sheet
+from bayespipe.records.account import NEVER_IN_SERVICE, OUT_OF_SERVICE
+from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.kinds import codes
-from bayespipe.records.roles import is_planned_retirement
+from bayespipe.records.sense.ages import refuse_retired_before_laid
 from bayespipe.records.values.dates import looks_like_dates, today
+from bayespipe.records.vocabulary.roles import is_planned_retirement
 from bayespipe.support.terminal import counted
 
-OUT_OF_SERVICE = "out of service, with no retirement date"
 PLANNED_SHARE = 0.1
 
 
@@ -53,7 +54,8 @@ def read_retired(sheet: Sheet, column: str | None) -> None:
             )
             sheet.account.assumed.append(f'A pipe with a structural liner counts until "{dated[0]}".')
         sheet.leave_out(relined & sheet.rows["retired"].isna(), "out of service as it was relined, with no date")
-    sheet.leave_out(sheet.rows["retired"] <= sheet.rows["installed"], "retired before it was laid")
+    refuse_retired_before_laid(sheet)
+    sheet.leave_out(sheet.rows["retired"] <= sheet.rows["installed"], NEVER_IN_SERVICE)
 
 
 def _doubt_active(sheet: Sheet, column: str, retired: pd.Series) -> None:

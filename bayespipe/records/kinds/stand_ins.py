@@ -1,15 +1,20 @@
-"""In a whole network, give a pipe with no year laid or diameter those of its material, and mark it."""
+"""Give a pipe with no year laid or diameter those of its material, and mark it.
+
+In a whole network that is done for every such pipe. In any inventory it is done for one dated by its lining, if asked.
+"""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
 from bayespipe.errors import InputError
+from bayespipe.records import cautions
 from bayespipe.records.account import FileRows
 from bayespipe.records.clean import Window
-from bayespipe.records.join import loose_ids
+from bayespipe.records.columns.pipe_ids import loose_ids
 from bayespipe.records.kinds.material_rows import LOSS_SHARE
-from bayespipe.records.values.materials import UNKNOWN
+from bayespipe.records.values.dates import today
+from bayespipe.records.values.materials import ALL, UNKNOWN, YEARS_LAID
 from bayespipe.support.terminal import counted
 
 ASSUMED = "assumed"
@@ -25,13 +30,11 @@ _RULES = {
 def fill_in(sheet: FileRows) -> None:
     """Fill in the `installed` and `diameter_mm` that are missing, and add the column `ASSUMED`."""
     rows, file = sheet.rows, sheet.account.files[sheet.file]
-    missing = pd.DataFrame(
-        dict(
-            zip(
-                _RULES, (rows["material"] == UNKNOWN, rows["installed"].isna(), rows["diameter_mm"].isna()), strict=True
-            )
-        )
-    )
+    missing = {
+        "material": rows["material"] == UNKNOWN,
+        YEAR_LAID: rows["installed"].isna(),
+        "diameter": rows["diameter_mm"].isna(),
+    }
     for name in (YEAR_LAID, "diameter"):
         if len(rows) and missing[name].all():
             raise InputError(f"{file}: no pipe in service has a usable {name}.")
@@ -46,7 +49,30 @@ def fill_in(sheet: FileRows) -> None:
             said = (
                 f"{file} gives no {name} for {counted(int(lacks.sum()), 'pipe')} ({share:.1%} of the length). {rule}."
             )
-            (sheet.account.warnings if share > LOSS_SHARE else sheet.account.assumed).append(said)
+            if share > LOSS_SHARE:
+                sheet.account.warn(cautions.INVENTORY_GAPS, said, name, f"{share:.1%}")
+            else:
+                sheet.account.assumed.append(said)
+
+
+def undo_relining(sheet: FileRows, material: str, year: int) -> None:
+    """Give the pipes that were "laid" after `year` the median year of the rest of their material.
+
+    In a whole network, it is done for the materials that are no longer laid. The others' dates are likely to be true.
+    """
+    rows, laid = sheet.rows, sheet.rows["installed"].dt.year
+    materials = rows.get("material", pd.Series(material, rows.index))
+    ended = [name for name, (_, last) in YEARS_LAID.items() if last < today().year]
+    lined = (laid > year) & (materials.isin(ended) | (material != ALL))
+    if lined.all():
+        raise InputError(f"--relined-after: no pipe was laid by {year}, so nothing shows how old they are.")
+    rows.loc[lined, "installed"] = _new_years(_medians(laid.mask(lined), materials)[lined])
+    marks = rows.get(ASSUMED, pd.Series("", rows.index, dtype="str"))
+    rows[ASSUMED] = marks.mask(lined, (f"{YEAR_LAID}, " + marks).str.removesuffix(", "))
+    sheet.account.assumed.append(
+        f"The dates after {year} of {counted(int(lined.sum()), 'pipe')} are those of a lining. {_RULES[YEAR_LAID]}. "
+        "They keep their breaks, and the lining is taken to change nothing."
+    )
 
 
 def lay_before_breaks(inventories: Sequence[FileRows], logs: Sequence[FileRows], window: Window) -> None:
@@ -56,7 +82,7 @@ def lay_before_breaks(inventories: Sequence[FileRows], logs: Sequence[FileRows],
     breaks = pd.concat([log.rows.loc[log.rows["date"] < window.end, ["listed_id", "date"]] for log in logs])
     first = breaks["date"].dt.year.groupby(loose_ids(breaks["listed_id"]).to_numpy()).min()
     holders = pd.concat([part.rows["listed_id"] for part in inventories]).value_counts()
-    for rows in (part.rows for part in inventories):
+    for rows in (part.rows for part in inventories if ASSUMED in part.rows):
         guessed = rows[rows[ASSUMED].str.contains(YEAR_LAID) & (rows["listed_id"].map(holders) == 1)]
         years = first.reindex(loose_ids(guessed["listed_id"])).set_axis(guessed.index)
         earlier = years[years < guessed["installed"].dt.year]

@@ -20,7 +20,9 @@ _DECADE = re.compile(r"(early|mid|late)?[ -]?(\d{3}0)['\u2019]?s")
 _ABOUT = re.compile(
     rf"(?:~|{pattern('dates', 'about')}\.?)? ?(?P<year>\d{{4}}) ?(?:[?*]|\(?{pattern('dates', 'about')}\.?\)?)?"
 )
-_GROUPED_YEAR = re.compile(r"[12][,. ]\d{3}")
+# The least date of .NET and of several databases, which stands for none.
+_YEAR_ZERO = re.compile(r"^000[01](?:[-/.]\d|\d{4}$)|^[^\s:]+[-/. ]000[01](?:$|[ T])")
+_GROUPED_YEAR = re.compile(r"[12][,.\s]\d{3}")
 
 
 class Form(NamedTuple):
@@ -35,7 +37,16 @@ class Form(NamedTuple):
     """Of the day, on the clock as written. A time zone does not move the date."""
 
 
+def month_named(cell: str) -> int | None:
+    """Return the number of the month whose name, or the start of it, a cell holds."""
+    name = words(cell)
+    months = {number for month, number in _MONTHS if len(name) >= 3 and month.startswith(name)}
+    return months.pop() if len(months) == 1 else None
+
+
 def date_form(cell: str) -> Form:
+    if "000" in cell and _YEAR_ZERO.search(cell):
+        return Form("number", 0)
     if iso := _ISO.fullmatch(cell):  # the commonest form, and often a different one in every row
         year, month, day, hour, minute = map(int, iso.groups("0"))
         return Form("ymd", year, month, day, hour * 60 + minute)

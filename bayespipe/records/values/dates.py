@@ -1,7 +1,7 @@
 """Read a column of dates. Whatever is ambiguous in one cell is decided for the whole column."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.records.options import Date
+from bayespipe.records.options import Date, listed
 from bayespipe.records.values.date_forms import Form, date_form
-from bayespipe.records.values.placeholders import placeholder_days
+from bayespipe.records.values.placeholders import UNIX_ZERO, placeholder_days
 from bayespipe.support.terminal import counted, quoted
 
 # The positions of year, month and day.
 ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 _ORDER_WORDS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 FIRST_YEAR, LAST_YEAR = 1801, 2098
-_EXCEL_ZERO, _UNIX_ZERO = pd.Timestamp("1899-12-30"), pd.Timestamp("1970-01-01")
+_EXCEL_ZERO = pd.Timestamp("1899-12-30")
 
 
 def today() -> pd.Timestamp:
@@ -34,6 +34,25 @@ def parse_bound(given: Date, flag: str) -> pd.Timestamp:
     if not 1700 <= day.year <= 2200:
         raise InputError(f'{flag}: "{given}" is not a year or an ISO date such as 2017-01-31.')
     return pd.Timestamp(day)
+
+
+def parse_stretches(given: str | Sequence[str]) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """Return the first day, and the day after the last, of each stretch such as 2021-04..2024-03 or 2019."""
+    stretches = []
+    for text in (part.strip() for entry in listed(given) for part in entry.split(",")):
+        if text.lower() == "none":
+            continue
+        ends = [re.fullmatch(r"(1[89]\d\d|20\d\d)(?:-(0[1-9]|1[0-2]))?", end.strip()) for end in text.split("..")]
+        first, last = ends[0], ends[-1]
+        if first and last and len(ends) <= 2:
+            start = pd.Timestamp(int(first[1]), int(first[2] or 1), 1)
+            if start < (end := pd.Timestamp(int(last[1]), int(last[2] or 12), 1) + pd.DateOffset(months=1)):
+                stretches.append((start, end))
+                continue
+        raise InputError(
+            f'--unrecorded: "{text}" should be a year, a month, or the first and last, as in 2021-04..2024-03.'
+        )
+    return stretches
 
 
 def looks_like_dates(sample: pd.Series) -> bool:
@@ -101,7 +120,7 @@ def read_dates(
     )
     read.dates = table.iloc[codes].set_axis(cells.index)
     unknown = placeholder_days(read.dates["day"], bare_year.to_numpy()[codes])
-    if (read.dates["day"][unknown] == _UNIX_ZERO).any():
+    if (read.dates["day"][unknown] == UNIX_ZERO).any():
         read.assumed.append(f"1970-01-01 in {column} stands for an unknown date.")
     read.dates["day"] = read.dates["day"].mask(unknown)
     return read
@@ -190,10 +209,7 @@ def _order(forms: pd.DataFrame, parts: np.ndarray, where: str, given: str | None
         faults = faults.drop("ymd")
     best, *rivals = faults.index[faults == faults.min()]
     if faults[best] > len(unread) // 100 and given is None:
-        odd, other = (
-            forms.iloc[unread[best].idxmax()],
-            forms.iloc[unread[faults.drop(best).idxmin()].idxmax()],
-        )
+        odd, other = (forms.iloc[unread[order].idxmax()] for order in (best, faults.drop(best).idxmin()))
         raise InputError(
             f"{where}, {odd['example']} ({place(odd['row'])}) and {other['example']} ({place(other['row'])}) "
             "have day and month in different orders. Mend the file, or keep one kind with --date-order dmy or mdy."
@@ -216,19 +232,19 @@ def _from_numbers(numbers: pd.Series, column: str, assumed: list[str], from_1904
     year_like = numbers.between(1700, 2200) & (numbers % 1 == 0)
     years = _calendar(np.column_stack([numbers.where(year_like, 0), np.ones((len(numbers), 2))]))
     others = numbers[~year_like].dropna().abs()
-    if len(others) <= year_like.sum() and others.between(10_000, 73_000).sum() < 3:
-        return years, year_like
-    if others.median() < 1000:
+    mostly_years = len(others) <= year_like.sum() and others.between(10_000, 73_000).sum() < 3
+    if mostly_years or others.median() < 1000:
         return years, year_like
     if others.median() < 1e6:
-        meaning, days = "Excel's day numbers" + ", from 1904" * from_1904, numbers.where(numbers.abs() <= 73_000) // 1
-        dates = _EXCEL_ZERO + pd.to_timedelta(days + 1462 * from_1904, unit="D")
+        meaning = "Excel's day numbers, from 1904" if from_1904 else "Excel's day numbers"
+        days = numbers.where(numbers.abs() <= 73_000) // 1
+        dates = _EXCEL_ZERO + pd.to_timedelta(days + (1462 if from_1904 else 0), unit="D")
         if year_like.sum() > 0.1 * len(others):  # too many to be days of 1904 to 1906
             assumed.append(f"Numbers in {column} are years or {meaning}.")
             return dates.mask(year_like, years), year_like
     else:
         meaning, per_day = ("seconds from 1970", 86_400) if others.median() < 5e9 else ("milliseconds from 1970", 864e5)
         days = numbers // per_day
-        dates = _UNIX_ZERO + pd.to_timedelta(days.where(days.abs() < 60_000), unit="D")
+        dates = UNIX_ZERO + pd.to_timedelta(days.where(days.abs() < 60_000), unit="D")
     assumed.append(f"Numbers in {column} are {meaning}.")
     return dates, year_like & False

@@ -23,15 +23,17 @@ _NAMES = {
     UNKNOWN: "Unknown material",
 }
 _NAMES |= {name: name.capitalize() for name in ("CONCRETE", "STAINLESS STEEL", "STEEL", "COPPER")}
+YEARS_LAID = {"CI": (0, 1990), "DI": (1948, 9999), "AC": (1913, 2005), "PVC": (1935, 9999), "PE": (1945, 9999)}
+"""Assumed, and wide: the first and last years in which mains of each material were laid in any number."""
 _CODES = {"CI": "CI", "DI": "DI", "STEEL": "ST"}
 
 
-def _plain(spelling: str) -> str:
+def _joined_initials(spelling: str) -> str:
     """Join up the letters of codes such as "C.I." and "D I C L"."""
     return re.sub(r"\b(\w) (?=\w\b)", r"\1", words(spelling))
 
 
-def _unfinished(text: str) -> str:
+def _without_finishes(text: str) -> str:
     """Return the words without those of a lining or wrapping."""
     return " ".join(re.sub(rf"\b{pattern('materials', 'finishes')}\b", " ", text).split())
 
@@ -39,10 +41,12 @@ def _unfinished(text: str) -> str:
 @cache
 def material_of(spelling: str) -> str:
     """CI, DI, STEEL and so on. A spelling that is not known stays as it is, in capitals."""
-    text = _plain(spelling)
+    text = _joined_initials(spelling)
     if matches(text, "materials", "none"):
         return UNKNOWN
-    found = (name for part in (_unfinished(text), text) for name in MATERIALS if mentions(part, "materials", name))
+    found = (
+        name for part in (_without_finishes(text), text) for name in MATERIALS if mentions(part, "materials", name)
+    )
     return next(found, text.upper())
 
 
@@ -53,14 +57,15 @@ def is_known(material: str) -> bool:
 
 def is_material(spelling: str) -> bool:
     """Whether a cell is a material and nothing else, as "Mill St" and "Grey Road" are not."""
-    text = _unfinished(_plain(spelling))
+    text = _without_finishes(_joined_initials(spelling))
     known = "|".join(pattern("materials", key) for key in (*MATERIALS, "other", "fillers"))
     return is_known(material_of(spelling)) and not re.sub(rf"\b({known})\b", "", text).strip()
 
 
-def looks_like_materials(sample: pd.Series) -> bool:
-    """Whether any cell names a material."""
-    return any(material_of(spelling) in MATERIALS for spelling in sample.unique())
+def share_naming_materials(sample: pd.Series) -> float:
+    """Return the share of the cells that name a material."""
+    shares = sample.value_counts(normalize=True)
+    return float(shares[[material_of(spelling) in MATERIALS for spelling in shares.index]].sum())
 
 
 def resembled(code: str) -> str | None:

@@ -9,7 +9,7 @@ _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _SHAPED = (
     r"^(?i:(dn|ø|⌀) ?)?"  # a nominal size, in mm
     r"([+-]?[\d.,][\d.,'\u2019 \u00a0\u202f]*?(?:[eE][+-]?\d+)?)"  # the digits
-    r"(?:[ -](\d+)/(\d+))? ?([^\d.,\s][^\d]*)?$"  # a fraction, and a unit
+    r"(?:[ -](\d+)/(\d+))? ?([^\d.,\s](?:\D|(?<=[mnhH])2)*)?$"  # a fraction, and a unit
 )
 _FEET_AND_INCHES = r"""^(\d+)' ?-? ?(\d{1,2})"$"""
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
@@ -40,6 +40,11 @@ def split_numbers(cells: pd.Series) -> pd.DataFrame:
         parts.loc[rest.index, "fraction"] = (found[2].astype(float) / found[3].astype(float)).fillna(0)
         parts.loc[rest.index, "unit"] = found[4].fillna("").str.lower().mask(found[0].notna() & found[4].isna(), "mm")
     return parts
+
+
+def looks_like_numbers(sample: pd.Series) -> bool:
+    """Whether at least half the cells are numbers. An empty sample is not."""
+    return bool(len(sample) and (split_numbers(sample)["digits"] != "").mean() >= 0.5)
 
 
 def read_numbers(table: Table, column: str, rows: pd.Index, decimal: str | None) -> pd.DataFrame:

@@ -1,8 +1,9 @@
 """How finely dates were recorded. That often changes along a log, and a coarse date is written as a first day."""
 
+import numpy as np
 import pandas as pd
 
-NEIGHBOURS = 11
+COMPARED_DATES = 11
 
 
 def dated_by(dates: pd.Series) -> str:
@@ -20,19 +21,22 @@ def precision_of(dates: pd.Series) -> pd.Series:
     """
     if dates.empty:
         return pd.Series("day", dates.index)
-    found, whole = pd.Series("day", dates.index), dated_by(dates)
-    distinct, years = dates.drop_duplicates().sort_values(), dates.dt.year
-    for name, number in (("month", "day"), ("year", "day_of_year")):
-        first = getattr(dates.dt, number) == 1
-        firsts = pd.Series((getattr(distinct.dt, number) == 1).to_numpy(), distinct.to_numpy())
+    distinct, position, counts = np.unique(dates.to_numpy(), return_inverse=True, return_counts=True)
+    days, whole, found = pd.DatetimeIndex(distinct), dated_by(dates), np.full(len(distinct), "day", object)
+    year = np.unique(days.year, return_inverse=True)[1]
+    for name, first in (("month", days.day == 1), ("year", days.day_of_year == 1)):
         # Looking both ways in turn finds the dates at either end of a coarse stretch.
-        before, after = (way.rolling(NEIGHBOURS // 2 + 1, min_periods=3).mean() for way in (firsts, firsts[::-1]))
-        around = pd.concat([before, after], axis=1).max(axis=1).reindex(dates).to_numpy() > 0.6
-        common = (first.groupby(years).transform("mean") > 0.25) & (
-            dates.where(first).groupby(years).transform("nunique") >= 4
+        around = _mostly_so_far(first) | _mostly_so_far(first[::-1])[::-1]
+        common = (np.bincount(year, counts * first) > 0.25 * np.bincount(year, counts)) & (
+            np.bincount(year, first) >= 4
         )
-        found = found.mask(first & (around | common | (whole in (name, "year"))), name)
-    return found
+        found[first & (around | common[year] | (whole in (name, "year")))] = name
+    return pd.Series(found[position], dates.index, str)
+
+
+def _mostly_so_far(first: np.ndarray) -> np.ndarray:
+    """Whether most of each date and the few before it are firsts."""
+    return pd.Series(first).rolling(COMPARED_DATES // 2 + 1, min_periods=3).mean().to_numpy() > 0.6
 
 
 def latest_day(dates: pd.Series, precision: pd.Series) -> pd.Series:

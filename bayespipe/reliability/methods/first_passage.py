@@ -1,14 +1,12 @@
 """First passage from the expected crossings N(t) into failure, as a Poisson process or as a bound."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import special
 
 from bayespipe.reliability.crossings import Motion, crossing_grid
 from bayespipe.reliability.curve import Curve, Effort, at_ages
 from bayespipe.reliability.design_points import design_points
-from bayespipe.reliability.methods.form import curve_at_points, system_indices
+from bayespipe.reliability.methods.form import curve_at_points
 from bayespipe.reliability.methods.mean_deviation import LARGEST_INDEX, sampled_moments
 from bayespipe.reliability.problem import Problem
 from bayespipe.study.forward import FirstPassage
@@ -45,7 +43,7 @@ def _linearised(problem: Problem, grid: Floats) -> Motion:
     found = design_points(problem, grid)
     alphas = np.array([at.points[0].alpha if at.points else np.zeros(len(problem.random)) for at in found])
     return Motion.from_curve(
-        curve_at_points(problem, grid, found, system_indices(found)),
+        curve_at_points(problem, grid, found),
         np.linalg.norm(np.diff(alphas, axis=0), axis=1),
         alphas**2 @ problem.score_speeds**2,
     )
@@ -58,7 +56,7 @@ def _whole_margin(problem: Problem, grid: Floats, settings: FirstPassage, effort
     beta, steps = problem.limit.joined(by_mode), np.diff(grid)
     curve = Curve(grid, special.ndtr(-beta), index=beta)
     if np.isnan(beta).any():
-        curve = replace(curve, problems=[f"The margin has no mean or deviation{at_ages(grid[np.isnan(beta)], True)}."])
+        curve.problems.append(f"The margin has no mean or deviation{at_ages(grid[np.isnan(beta)], True)}.")
     if settings.correlation is None:
         return Motion(
             curve, -np.diff(beta) / steps, np.full(len(steps), np.sqrt(2) / (settings.correlation_length or 1))

@@ -20,12 +20,8 @@ def form(problem: Problem, ages: Floats, effort: Effort) -> Curve:
     """Hasofer and Lind's index for one limit state. A system of modes joins the half-spaces at all its points."""
     found = design_points(problem, ages)
     if len(problem.limit.modes) > 1:
-        return curve_at_points(problem, ages, found, system_indices(found))
+        return curve_at_points(problem, ages, found)
     return curve_at_points(problem, ages, found, np.array([at.points[0].beta if at.points else np.nan for at in found]))
-
-
-def system_indices(found: list[Found]) -> Floats:
-    return np.array([union_beta(list(map(equivalent, at.points))) if at.points else np.nan for at in found])
 
 
 def sorm(problem: Problem, ages: Floats, effort: Effort) -> Curve:
@@ -71,17 +67,20 @@ def _corrected(point: DesignPoint, curvatures: Floats, asymptotic: bool) -> Half
     return -side * float(special.ndtri_exp(log_probability)), alpha
 
 
-def curve_at_points(problem: Problem, ages: Floats, found: list[Found], index: Floats) -> Curve:
-    """The curve of `index`, with the nearest design points, and with the ages that have none accounted for."""
+def curve_at_points(problem: Problem, ages: Floats, found: list[Found], index: Floats | None = None) -> Curve:
+    """The curve of `index`, with the nearest design points, and with the ages that have none accounted for.
+
+    By default the index is that of the union of the half-spaces at all of each age's points.
+    """
+    if index is None:
+        index = np.array([union_beta(list(map(equivalent, at.points))) if at.points else np.nan for at in found])
     have, lost = np.array([bool(at.points) for at in found]), np.array([at.lost for at in found])
     beyond, failed = ~have & ~lost, np.array([at.failed_at_origin for at in found])
     index = np.where(lost, np.nan, np.where(beyond, np.where(failed, -REACH, REACH), index))
     z_scores, alphas = np.zeros((2, len(problem.random), len(ages)))
-    nearest = [at.points[0] for at in found if at.points]
-    if nearest:
-        z_scores[:, have], alphas[:, have] = np.transpose(
-            [(point.z_scores, point.alpha) for point in nearest], (1, 2, 0)
-        )
+    for row in np.flatnonzero(have):
+        nearest = found[row].points[0]
+        z_scores[:, row], alphas[:, row] = nearest.z_scores, nearest.alpha
     values = np.where(have, problem.values(z_scores)[problem.random], np.nan)
     problems = []
     if lost.any():

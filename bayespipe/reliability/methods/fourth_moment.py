@@ -64,17 +64,12 @@ def phi2_plus(problem: Problem, ages: Floats, effort: Effort) -> Curve:
     return replace(curve, samples=-(-wanted // size) * size, parameters={"margin": name})
 
 
-def _margins(problem: Problem, ages: Floats, values: Floats) -> Floats:
-    """By age and sample."""
-    return np.array([problem.limit.joined(problem.limit.margins(age, values)) for age in ages])
-
-
 def _best_form(problem: Problem, last: float) -> str:
     """That whose cubic comes nearest to a pilot sample, at failure or as near to it as the sample reaches."""
     if not problem.limit.model.built_in:
         return AS_WRITTEN
     values = problem.values(SOBOL.draw(np.random.default_rng(0), len(problem.random), 2 * BLOCK))
-    margins = _margins(problem, last * np.linspace(0, 1, PILOT_AGES + 1)[1:], values)
+    margins = problem.limit.margin_by_age(last * np.linspace(0, 1, PILOT_AGES + 1)[1:], values)
     level = np.clip(0, *np.quantile(margins, [PILOT_TAIL, 1 - PILOT_TAIL], axis=1))
     seen = -special.ndtri((margins <= level[:, None]).mean(axis=1).clip(PILOT_TAIL, 1 - PILOT_TAIL))
 
@@ -104,13 +99,13 @@ def _sums(problem: Problem, grid: Floats, form: Form, centre: Floats, rng: np.ra
     sums = np.zeros((7, len(grid)))
     for start in range(0, len(grid), AGES_AT_ONCE):
         rows = np.arange(max(start - 1, 0), min(start + AGES_AT_ONCE, len(grid)))
-        margins = form(_margins(problem, grid[rows], values))
+        margins = form(problem.limit.margin_by_age(grid[rows], values))
         apart = margins - centre[rows, None]
         square = apart * apart
         sums[1:5, rows] = [np.einsum("an,n->a", power, weights) for power in (apart, square, square * apart, square**2)]
         sums[5, rows[1:]] = np.einsum("an,n->a", np.diff(apart, axis=0) ** 2, weights)
         if problem.has_processes:
-            rates = (form(_margins(problem, grid[rows], moved)) - margins) / time
+            rates = (form(problem.limit.margin_by_age(grid[rows], moved)) - margins) / time
             sums[6, rows] = np.einsum("an,n->a", rates**2, weights)
     sums[0] = weights.sum()
     return sums

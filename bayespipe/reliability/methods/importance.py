@@ -17,7 +17,7 @@ from bayespipe.reliability.curve import (
 )
 from bayespipe.reliability.design_points import design_points
 from bayespipe.reliability.methods.designs import LARGEST_BLOCK
-from bayespipe.reliability.methods.form import curve_at_points, system_indices
+from bayespipe.reliability.methods.form import curve_at_points
 from bayespipe.reliability.problem import Problem
 from bayespipe.support.arrays import Floats
 from bayespipe.support.threads import in_threads
@@ -65,20 +65,20 @@ def estimate_around(problem: Problem, age: float, centres: Floats, effort: Effor
         mean, square, undefined = sums / samples
         error = np.sqrt(max(square - mean**2, 0) / samples)
         if samples == wanted < most and not (effort.samples or effort.rough or 0 < error <= AIM * effort.cov * mean):
-            wanted += LARGEST_BLOCK * bool(mean < 1)
+            wanted += LARGEST_BLOCK if mean < 1 else 0
     return Estimate(min(mean, 1.0), error, undefined, samples)
 
 
 def importance_sampling(problem: Problem, ages: Floats, effort: Effort) -> Curve:
     found, acceptable = design_points(problem, ages), problem.study.acceptable_probability
-    first_order = curve_at_points(problem, ages, found, system_indices(found))
+    first_order = curve_at_points(problem, ages, found)
     governing = first_order.governing(acceptable)
     slight = first_order.probability < SLIGHT_SHARE * first_order.probability[governing]
 
     def at_age(row: int) -> Estimate:
         at = found[row]
         centres = np.array([point.z_scores for point in at.points if not at.failed_at_origin])
-        most = MOST_SAMPLES if row == governing else min(MOST_SAMPLES, MOST_IN_ALL // len(ages)) * (not slight[row])
+        most = MOST_SAMPLES if row == governing else 0 if slight[row] else min(MOST_SAMPLES, MOST_IN_ALL // len(ages))
         return estimate_around(problem, ages[row], centres, effort, most)
 
     probability, error, undefined, samples = np.array(in_threads(at_age, range(len(ages)))).T

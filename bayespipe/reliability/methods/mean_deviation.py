@@ -7,7 +7,6 @@ import scipy
 from scipy import special
 
 from bayespipe.errors import InputError
-from bayespipe.physics.systems import fold
 from bayespipe.reliability.curve import Curve, Effort, at_ages
 from bayespipe.reliability.methods.designs import FEWEST_BLOCKS, SOBOL
 from bayespipe.reliability.problem import Problem
@@ -73,12 +72,6 @@ def sampled_moments(problem: Problem, ages: Floats, effort: Effort) -> tuple[Mom
     return moments(np.sum(groups, axis=0)), [moments(np.sum(groups, axis=0) - one) for one in groups], blocks * size
 
 
-def joined_index(problem: Problem, moments: Moments, lognormal: bool = False) -> Floats:
-    """A system takes the index of its governing mode."""
-    by_mode = dict(zip(problem.limit.modes, moments.beta(lognormal), strict=True))
-    return fold(problem.limit.system, by_mode.__getitem__, np.minimum, np.maximum)
-
-
 def _at_pole(problem: Problem, moments: Moments, at: int) -> bool:
     """Whether a built-in load effect owes its deviation to samples with no wall left."""
     wild = np.sqrt(moments.load_variance[:, at]) > WILDEST * moments.resistance[:, at]
@@ -93,8 +86,8 @@ def mean_deviation(problem: Problem, ages: Floats, effort: Effort, lognormal: bo
             'The lognormal index needs a limit state of the form "R - S" or "1 - S / R", with both sides positive. '
             "Use --method mean-deviation."
         )
-    index = joined_index(problem, moments, lognormal)
-    others = [joined_index(problem, some, lognormal) for some in left_out]
+    index = problem.limit.joined(moments.beta(lognormal))  # that of the governing mode
+    others = [problem.limit.joined(some.beta(lognormal)) for some in left_out]
     error = np.std(others, axis=0) * np.sqrt(len(others) - 1)  # the jackknife
     curve = Curve(ages, special.ndtr(-index), error=scipy.stats.norm.pdf(index) * error, index=index, samples=samples)
     at = curve.governing(problem.study.acceptable_probability)

@@ -142,13 +142,10 @@ def yearly_recursion(problem: Problem, ages: Floats, effort: Effort) -> Curve:
         if problem.monotone:
             by_mode, undefined = paths.failure_ages(z_scores)
             return Tally(counts_by_age(limit.joined(by_mode), years)[None], int(undefined.sum()))
-        values, counts, undefined = (
-            problem.values(z_scores),
-            np.empty((1, len(years))),
-            np.zeros(z_scores.shape[1], bool),
-        )
+        values = problem.values(z_scores)
+        counts, undefined = np.empty((1, len(years))), np.zeros(z_scores.shape[1], bool)
         for index, year in enumerate(years):
-            margin = limit.joined(limit.margins(year, values))
+            margin = limit.margin(year, values)
             counts[0, index], undefined = (~(margin > 0)).sum(), undefined | np.isnan(margin)
         return Tally(counts, int(undefined.sum()))
 

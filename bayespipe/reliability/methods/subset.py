@@ -53,7 +53,7 @@ def _run(paths: Paths, size: int, faintest: float, rng: np.random.Generator) -> 
         undefined = level * flags.mean() if within[-1] else undefined
         threshold = np.partition(failed_at, chains - 1)[chains - 1]
         below = np.flatnonzero(failed_at <= threshold)
-        floor, reach = level / chains, reach * (threshold == plateau)
+        floor, reach = level / chains, reach if threshold == plateau else 0.0
         if len(below) > size / 2:
             below = np.flatnonzero(failed_at < threshold)
             if len(below) >= FEWEST_SEEDS * chains or threshold <= ages[0]:
@@ -70,10 +70,8 @@ def _run(paths: Paths, size: int, faintest: float, rng: np.random.Generator) -> 
             return Run(found, 3 * floor, undefined, samples)
         level, seeds = level * len(below) / size, np.resize(rng.permutation(below), chains)
         ceiling = np.nextafter(threshold, -np.inf) if reach else threshold
-        states, widths = (
-            [(z_scores[:, seeds], by_mode[:, seeds], flags[seeds])],
-            z_scores[:, seeds].std(axis=1)[:, None],
-        )
+        states = [(z_scores[:, seeds], by_mode[:, seeds], flags[seeds])]
+        widths = z_scores[:, seeds].std(axis=1)[:, None]
         for step in range(1, CHAIN_LENGTH):
             here, width = states[-1], np.minimum(1, spread * widths.clip(0.05))
             proposed = np.sqrt(1 - width**2) * here[0] + width * rng.standard_normal(here[0].shape)

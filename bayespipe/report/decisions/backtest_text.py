@@ -34,8 +34,9 @@ def describe_backtest(backtest: Backtest) -> str:
         "Seen": [f"{year.observed:,}" for year in years],
         "": ["" if year.predicted.low <= year.observed <= year.predicted.high else "outside" for year in years],
     }
-    alarm = ["A fit did not converge. Do not use these numbers."] * (not backtest.converged)
+    alarm = [] if backtest.converged else ["A fit did not converge. Do not use these numbers."]
     lines = ["", *map(bullet, [*alarm, *backtest.findings]), "", columns(score_table(backtest.models), names=True)]
     lines += ["Area is that under the capture curve. The brackets are 90% bootstrap intervals."]
-    lines += ["", columns(counts)] * bool(years)
-    return "\n".join(lines + ["", "Take care:", *map(bullet, backtest.cautions)] * bool(backtest.cautions))
+    lines += ["", columns(counts)] if years else []
+    lines += ["", "Take care:", *map(bullet, backtest.cautions)] if backtest.cautions else []
+    return "\n".join(lines)

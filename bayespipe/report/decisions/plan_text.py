@@ -46,8 +46,7 @@ def plan_findings(summary: PlanSummary, pipes: pd.DataFrame) -> list[str]:
         said.append(
             f"The budget leaves {counted(len(waiting), 'pipe')} ({lengths.distance(waiting['length_m'].sum() / 1000)}) "
             "waiting past the economic age."
-            + f" Of those, {large:,} would each take over a year's budget."
-            * bool(large)
+            + (f" Of those, {large:,} would each take over a year's budget." if large else "")
         )
     said += on_budgets(summary)
     if what_if := summary.lower_pressure:
@@ -55,11 +54,11 @@ def plan_findings(summary: PlanSummary, pipes: pd.DataFrame) -> list[str]:
         said.append(
             f"With no renewals, {what_if.share:.0%} less pressure would avoid {what_if.breaks_avoided.value:,.1f} "
             f"breaks in {counted(terms.years, 'year')}, or {share.value:.1%} of them ({span(share, '{:.1%}'.format)})."
-            + f" Only {' and '.join(PLURALS[mode] for mode in what_if.modes)} depend on it." * bool(what_if.modes)
-            + f" Only {' and '.join(what_if.materials)} is modelled with a pressure." * bool(what_if.materials)
-            + " That is an assumption, not a finding." * (not what_if.determined)
+            + (f" Only {' and '.join(PLURALS[mode] for mode in what_if.modes)} depend on it." if what_if.modes else "")
+            + (f" Only {' and '.join(what_if.materials)} is modelled with a pressure." if what_if.materials else "")
+            + ("" if what_if.determined else " That is an assumption, not a finding.")
         )
-    return [*[NOT_CONVERGED] * (not summary.converged), *said]
+    return said if summary.converged else [NOT_CONVERGED, *said]
 
 
 def on_budgets(summary: PlanSummary) -> list[str]:
@@ -104,7 +103,7 @@ def plan_cautions(summary: PlanSummary, pipes: pd.DataFrame, fits: Sequence[Fit]
         said.append(f"The plan is no better than its fit, whose report gives {counted(doubts, 'reason')} for care.")
     said.append(
         f"Benefits are counted for {terms.appraisal_years} years, on the fitted ageing of the pipes, which no record "
-        "can yet confirm." + " A renewed pipe is taken never to break." * (not terms.new_break_rate)
+        "can yet confirm." + ("" if terms.new_break_rate else " A renewed pipe is taken never to break.")
     )
     if terms.new_material:
         lengths = Lengths(summary.length_unit)

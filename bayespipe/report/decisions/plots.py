@@ -22,13 +22,8 @@ def backtest_plot(backtest: Backtest) -> Figure:
     _against(panels["years"], labels, [period.predicted for period in periods], [period.observed for period in periods])
     panels["years"].set_title("By year")
     figure.legend(*panels["years"].get_legend_handles_labels(), loc="outside upper right", ncols=3)
-    deciles = backtest.deciles
-    _against(
-        panels["deciles"],
-        [str(decile.decile) for decile in deciles],
-        [*deciles],
-        [decile.observed for decile in deciles],
-    )
+    tenths = backtest.deciles
+    _against(panels["deciles"], [str(one.decile) for one in tenths], [*tenths], [one.observed for one in tenths])
     panels["deciles"].set(title="By tenth of the length", xlabel="From the riskiest")
     axes = panels["capture"]
     axes.plot([0, 1], [0, 1], color=GREY, lw=1)
@@ -58,17 +53,10 @@ def plan_plot(summary: PlanSummary, width: float = WIDTH) -> Figure:
     for shift, policy, colour, mark in zip(
         (-0.12, 0, 0.12), summary.policies, (BLUE, ORANGE, GREY), "osD", strict=True
     ):
-        years, breaks = [year.year + shift for year in policy.by_year], [year.breaks for year in policy.by_year]
-        axes.vlines(
-            years,
-            [expected.low for expected in breaks],
-            [expected.high for expected in breaks],
-            color=colour,
-            alpha=0.4,
-        )
-        axes.plot(
-            years, [expected.value for expected in breaks], f"{mark}-", color=colour, markersize=4, label=policy.name
-        )
+        years = [year.year + shift for year in policy.by_year]
+        mean, low, high = np.array([[one.breaks.value, one.breaks.low, one.breaks.high] for one in policy.by_year]).T
+        axes.vlines(years, low, high, color=colour, alpha=0.4)
+        axes.plot(years, mean, f"{mark}-", color=colour, markersize=4, label=policy.name)
     axes.set(ylabel="Breaks in the year", ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(int(width) + 1, integer=True, min_n_ticks=1))
     axes.ticklabel_format(useOffset=False)

@@ -91,7 +91,7 @@ def _trust(fit: Fit, reasons: list[Reason]) -> Card:
         unsettled = ", ".join(one.material for one in summary.materials if not one.converged)
         problems = "; ".join(summary.diagnostics.problems)
         advice = "Fit again with more --draws, or narrow the priors that you know better."
-        detail = f"The fit did not converge{f' for {unsettled}' * bool(unsettled)}: {problems}. "
+        detail = f"The fit did not converge{f' for {unsettled}' if unsettled else ''}: {problems}. "
         return Card(
             title, "Do not use", detail + (advice if summary.diagnostics.sampler == "nuts" else "Use --sampler nuts.")
         )
@@ -132,21 +132,18 @@ def _drivers(fit: Fit, outlook: Outlook, lengths: Lengths) -> Card:
     is_network, groups = bool(fit.summary.materials), outlook.groups[:LEADING_GROUPS]
     said = [
         f"{group_name(group, lengths, with_material=is_network)} ({percent(group.share)})"
-        for group in groups[not is_network :]
+        for group in (groups if is_network else groups[1:])
     ]
     if is_network:
         first = fit.summary.materials[0]
         name, km = material_name(first.material), first.length_km
-        share = (
-            outlook.by_material.get(first.material, outlook.rates).mean[0]
-            * km
-            / (outlook.rates.mean[0] * outlook.length_km)
-        )
+        its_rates = outlook.by_material.get(first.material, outlook.rates)
+        share = its_rates.mean[0] * km / (outlook.rates.mean[0] * outlook.length_km)
     else:
         name, share, km = group_name(groups[0], lengths, with_material=False), groups[0].share, groups[0].length_km
     detail = f"{percent(share).capitalize()} of the breaks, on {percent(km / outlook.length_km)} of the length."
     further = f" {'By group' if is_network else 'Then'}: {'; '.join(said)}."
-    return Card("What drives it", name, detail + further * bool(said))
+    return Card("What drives it", name, detail + further if said else detail)
 
 
 def _life(fit: Fit) -> Card:
@@ -159,7 +156,7 @@ def _life(fit: Fit) -> Card:
         return Card("Service life", "The records cannot tell", f"{why.capitalize()}. Service life is {meaning}.")
     is_past = summary.forecast.breaks is not None and main.age_now > main.service_life.median
     past = f" Most are now about {main.age_now:.0f}, so they are past it, which does not mean that renewal pays."
-    detail = f"90% interval {span(main.service_life, years)}. That is {meaning}.{past * is_past}"
+    detail = f"90% interval {span(main.service_life, years)}. That is {meaning}.{past if is_past else ''}"
     return Card("Service life", f"{years(main.service_life.median)} years", detail)
 
 
@@ -173,7 +170,7 @@ def _breaks_detail(fit: Fit) -> str:
     since = max(window.start, window.end - pd.DateOffset(years=forecast.horizon_years))
     start, end = decimal_years([since, window.end])
     length = f"{round(end - start, 1):g} years" if round(end - start, 1) != 1 else "year"
-    complete = not any(year >= since.year for year in window.unrecorded_years)
+    complete = not any(stretch.end > since for stretch in window.unrecorded)
     past = f" There were {(fit.records.breaks['date'] >= since).sum():,} in the {length} before." if complete else ""
     return f"{interval}, from {day(forecast.start)} to {day(forecast.end, before=True)}, if no pipe is renewed.{past}"
 

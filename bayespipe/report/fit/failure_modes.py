@@ -69,7 +69,7 @@ def mode_findings(summary: Summary) -> list[str]:
 
 def modes_plot(checks: ModeChecks) -> Figure:
     """Each mode's observed and predicted share of the typed breaks: by diameter, and below that by season."""
-    rows = [("Diameter, mm", checks.diameter), *[("Three months from", checks.season)] * bool(checks.season)]
+    rows = [("Diameter, mm", checks.diameter), *([("Three months from", checks.season)] if checks.season else [])]
     figure = Figure((WIDTH, 0.5 + 2.4 * len(rows)))
     grid = figure.subplots(len(rows), len(MODES), sharey=True, squeeze=False)
     for panels, (title, comparisons) in zip(grid, rows, strict=True):

@@ -4,11 +4,8 @@ from collections.abc import Sequence
 
 from bayespipe.calibration.diagnostics.learning import RATIOS, ParameterResult
 from bayespipe.calibration.diagnostics.power_scaling import NOTABLE
-from bayespipe.calibration.reduction.free_terms import STEP_YEARS
 from bayespipe.report.numbers import figure, span
 from bayespipe.results.fit import Fit
-from bayespipe.study.quantities import DIAMETER_FACTOR, LEVEL
-from bayespipe.support.outcome import Estimate
 from bayespipe.validation.cautions import CONFLICT_SHIFT
 
 WELL, PARTLY = 0.7, 0.3
@@ -28,37 +25,16 @@ def grade(result: ParameterResult) -> str:
 
 def beyond_physics(fit: Fit) -> list[str]:
     """What the free terms came to."""
-    effects, parameters, said = fit.summary.free_terms, fit.summary.parameters, []
-    if effects is None:
+    if (effects := fit.summary.free_terms) is None:
         return []
+    said = []
     if share := effects.physics_share:
         said.append(
             f"The physics explains {share.median:.0%} ({span(share, '{:.0%}'.format)}) of how the break rate differs "
             "between ages, sizes, years laid and calendar years. The rest is carried by free terms, which describe the "
             "records without saying why."
         )
-    if LEVEL in parameters:
-        said.append(f"On average, pipes break {_times(parameters[LEVEL])} as often as the physics alone would have it.")
-    if DIAMETER_FACTOR in parameters:
-        said.append(f"Beyond the physics, twice the diameter means {_times(parameters[DIAMETER_FACTOR])} the breaks.")
-    if effects.year_laid:
-        worst = max(effects.year_laid, key=lambda estimate: estimate.low)
-        said.append(
-            f"At a given age and size, pipes laid from {worst.year} to {worst.year + STEP_YEARS - 1} most clearly "
-            f"break more than the rest: {_times(worst)} the average."
-            if worst.low > 1
-            else "At a given age and size, no year laid is clearly worse than the average."
-        )
-    if effects.drift:
-        said.append(
-            f"By {effects.drift[-1].year} the break rate had drifted to {_times(effects.drift[-1])} its average, apart "
-            "from ageing and the weather. The forecast starts from there, and carries no trend in the drift on."
-        )
-    return said
-
-
-def _times(factor: Estimate) -> str:
-    return f"{factor.median:.2f} times ({span(factor, '{:.2f}'.format)})"
+    return [*said, *effects.found(fit.summary.parameters)]
 
 
 def lessons(fit: Fit) -> list[str]:
@@ -138,17 +114,6 @@ def _ratios(fit: Fit) -> list[str]:
         if not ridges:
             continue
         noun, narrowed = resistance.partition("_")[2], max(ridge.ratio_contraction or 0 for ridge in ridges) >= PARTLY
-        best = {
-            variable: max(
-                (
-                    result.contraction
-                    for result in summary.parameters.values()
-                    if (result.variable, result.role) == (variable, "mean")
-                ),
-                default=0,
-            )
-            for variable in (load, resistance)
-        }
         if not measured & {load, resistance}:
             learnt = (
                 "which they did narrow, so measuring either would fix both"
@@ -164,14 +129,16 @@ def _ratios(fit: Fit) -> list[str]:
         else:
             nouns = {load: "pressure", resistance: noun}
             known, other = (load, resistance) if load in measured else (resistance, load)
+            means = [result for result in summary.parameters.values() if result.role == "mean"]
+            direct, indirect = (
+                max([0, *(mean.contraction for mean in means if mean.variable == name)]) for name in (known, other)
+            )
             follows = (
-                f"The failure records bear on their ratio, so the {nouns[other]} narrows with it, by {best[other]:.0%}."
-                if best[other] >= PARTLY
+                f"The failure records bear on their ratio, so the {nouns[other]} narrows with it, by {indirect:.0%}."
+                if indirect >= PARTLY
                 else f"The failures say little of their ratio here, so the {nouns[other]} is still mostly its prior."
             )
-            said.append(
-                f"The measurements narrow the {nouns[known]}, by {max(best[known], 0):.0%} in variance. {follows}"
-            )
+            said.append(f"The measurements narrow the {nouns[known]}, by {direct:.0%} in variance. {follows}")
     return said
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayespipe.records.joining.neighbours import METRES_A_DEGREE
 from bayespipe.records.kinds.geometry import shapes_of
-from bayespipe.records.neighbours import METRES_A_DEGREE
 from bayespipe.report.canvas import INK, WIDTH, embedded
 from bayespipe.report.numbers import figure as rounded
 

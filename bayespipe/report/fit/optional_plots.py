@@ -8,11 +8,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, PercentFormatter
 
-from bayespipe.calibration.reduction.free_terms import STEP_YEARS
+from bayespipe.calibration.terms.random_walk import STEP_YEARS
 from bayespipe.lifetime.free_effects import FreeEffects
 from bayespipe.lifetime.statistical import KaplanMeier
 from bayespipe.report.canvas import BLUE, GREY, INK, ORANGE, WIDTH
 from bayespipe.report.fit.failure_modes import modes_plot
+from bayespipe.report.fit.plots import largest_class_curves
 from bayespipe.results.fit import Fit
 
 MOST_READINGS = 1500
@@ -101,8 +102,7 @@ def _survival(fit: Fit, curve: KaplanMeier) -> Figure:
         if weibull:
             sound = 1 - weibull.failure_probability(ages)
             axes.plot(ages, sound / max(sound[0], 1e-300), color=ORANGE, ls=dashes, label=name)
-    count = fit.curves["age"].nunique()
-    class_curves = fit.curves.iloc[fit.summary.classes[0].index * count :][:count]
+    class_curves = largest_class_curves(fit)
     sound = 1 - np.interp(ages, class_curves["age"], class_curves["failure_probability"])
     axes.plot(ages, sound / max(sound[0], 1e-300), color=BLUE, label="Physics, largest class")
     axes.set(xlabel="Age, years", ylabel="Still sound", ylim=(None, 1.0))

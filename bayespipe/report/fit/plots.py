@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -24,20 +25,15 @@ def breaks_by_year(fit: Fit) -> Figure:
     assert window is not None
     start, end = decimal_years([window.start, window.end])
     # A part year would look like a sudden drop.
-    whole = [one for one in fit.summary.checks["year"] if one.at in whole_years(start, end)]
+    complete = np.setdiff1d(whole_years(start, end), window.broken_years)
+    whole = [one for one in fit.summary.checks["year"] if one.at in complete]
     shown = whole or fit.summary.checks["year"]
     _compare(axes, [one.at for one in shown], shown)
     coming = getattr(fit.summary.forecast, "by_year", [])
     years = end + np.arange(len(coming))
-    axes.bar(
-        years,
-        [one.high - one.low for one in coming],
-        0.8,
-        [one.low for one in coming],
-        color=ORANGE,
-        alpha=0.25,
-    )
-    axes.hlines([one.breaks for one in coming], years - 0.4, years + 0.4, color=ORANGE, label="Forecast")
+    mean, low, high = np.reshape([[one.breaks, one.low, one.high] for one in coming], (-1, 3)).T
+    axes.bar(years, high - low, 0.8, low, color=ORANGE, alpha=0.25)
+    axes.hlines(mean, years - 0.4, years + 0.4, color=ORANGE, label="Forecast")
     axes.set(ylim=(0, None), ylabel="Breaks in the year")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     figure.legend(loc="outside upper right", ncols=4)
@@ -77,13 +73,18 @@ def draw_comparison(axes: Axes, at: np.ndarray, rows: np.ndarray) -> None:
     axes.bar(at, high - low, 0.8, low, color=BLUE, alpha=0.2, label="90% interval")
 
 
+def largest_class_curves(fit: Fit) -> pd.DataFrame:
+    """The rows of the fit's curves that are of its largest class."""
+    count = fit.curves["age"].nunique()
+    return fit.curves.iloc[fit.summary.classes[0].index * count :][:count]
+
+
 def lifetime_curves(fit: Fit) -> Figure:
     """For the largest class."""
-    main, truth = fit.summary.classes[0], fit.summary.truth
-    ages = fit.curves["age"].nunique()
-    last = min(ages, len(fit.summary.prior_failure_probability), max(120, main.ages_watched[1] + 50))
-    curve, prior = fit.curves.iloc[main.index * ages :][:last], fit.summary.prior_failure_probability[:last]
-    figure = Figure((WIDTH, 3.3))
+    main, truth, curve = fit.summary.classes[0], fit.summary.truth, largest_class_curves(fit)
+    last = min(len(curve), len(fit.summary.prior_failure_probability), max(120, main.ages_watched[1] + 50))
+    curve, prior = curve[:last], fit.summary.prior_failure_probability[:last]
+    figure, ages = Figure((WIDTH, 3.3)), curve["age"]
     titles = {
         "failure_probability": "Chance of having failed",
         "hazard": "Hazard, per year",
@@ -92,31 +93,17 @@ def lifetime_curves(fit: Fit) -> Figure:
     panels = dict(zip(titles, figure.subplots(1, 3), strict=True))
     for name, axes in panels.items():
         axes.axvspan(*main.ages_watched, color="#f3ecd9", label="Ages watched")
-        axes.fill_between(
-            curve["age"],
-            curve[f"{name}_low"],
-            curve[f"{name}_high"],
-            color=BLUE,
-            alpha=0.25,
-            lw=0,
-            label="90% interval",
-            zorder=2,
-        )
-        axes.plot(curve["age"], curve[name], color=BLUE, label="Fitted")
+        low, high = curve[f"{name}_low"], curve[f"{name}_high"]
+        axes.fill_between(ages, low, high, color=BLUE, alpha=0.25, lw=0, label="90% interval", zorder=2)
+        axes.plot(ages, curve[name], color=BLUE, label="Fitted")
         axes.set(title=titles[name], xlabel="Age, years", xlim=(0, last), ylim=(0, None))
     axes = panels["failure_probability"]
     top = min(1, 1.3 * max(curve["failure_probability_high"].max(), fit.study.acceptable_probability))
-    axes.plot(
-        curve["age"],
-        [[one.low, one.high] for one in prior],
-        color=GREY,
-        ls="--",
-        lw=1,
-        label=["Prior, 90% interval", "_"],
-    )
+    prior_ends = [[one.low, one.high] for one in prior]
+    axes.plot(ages, prior_ends, color=GREY, ls="--", lw=1, label=["Prior, 90% interval", "_"])
     axes.axhline(fit.study.acceptable_probability, color=INK, lw=0.7, ls=":", label="Acceptable")
     if truth:
-        axes.plot(curve["age"], truth.failure_probability[:last], color=ORANGE, label="True")
+        axes.plot(ages, truth.failure_probability[:last], color=ORANGE, label="True")
     axes.set_ylim(0, top)
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if top > 0.1 else None))

@@ -22,9 +22,8 @@ WIDEST_YEARS = 25  # between the earliest and the latest year of passing a limit
 def group_name(group: PipeGroup, lengths: Lengths, *, with_material: bool) -> str:
     """Return a name such as "Cast iron, 100 to 150 mm, laid in the 1950s"."""
     sizes = " to ".join(dict.fromkeys(f"{lengths.of_mm(size):.0f}" for size in group.diameter_mm))
-    return (
-        f"{material_name(group.material)}, " * with_material + f"{sizes} {lengths.across}, laid in the {group.decade}s"
-    )
+    name = f"{sizes} {lengths.across}, laid in the {group.decade}s"
+    return f"{material_name(group.material)}, {name}" if with_material else name
 
 
 def when_passing(rates: Rates, limit: float) -> str:
@@ -47,7 +46,7 @@ def yearly_rates(records: Records) -> pd.Series:
     """Return the breaks that were seen for 100 km, in each whole year of an inventory's records."""
     assert records.window is not None
     start, end = decimal_years([records.window.start, records.window.end])
-    years = np.setdiff1d(whole_years(start, end), records.window.unrecorded_years)
+    years = np.setdiff1d(whole_years(start, end), records.window.broken_years)
     laid, retired = (decimal_years(records.pipes[name]) for name in ("installed", "retired"))
     lengths = records.pipes["length_m"].to_numpy()
     metres = pd.Series(

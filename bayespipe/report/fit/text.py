@@ -63,12 +63,10 @@ def describe_each(table: pd.DataFrame, folder: Path) -> str:
     """Of the rows that `fit_each` returns."""
     fitted = table[table["fit"] != ""]
     cells = {
-        "Cohort": [row.cohort + " (not converged)" * (not row.converged) for row in fitted.itertuples()],
+        "Cohort": [_marked(row.cohort, row.converged) for row in fitted.itertuples()],
         "Breaks seen": [count(value) for value in fitted["breaks_seen"]],
         "To expect": [count(value) for value in fitted["breaks"]],
-        "90% interval": [
-            f"{count(row.low)} to {count(row.high)}" * bool(count(row.low)) for row in fitted.itertuples()
-        ],
+        "90% interval": [span(row, count) if count(row.low) else "" for row in fitted.itertuples()],
         "Service life": [years(value) for value in fitted["service_life"]],
         "Folder": list(fitted["fit"]),
     }
@@ -78,16 +76,20 @@ def describe_each(table: pd.DataFrame, folder: Path) -> str:
     )
 
 
+def _marked(name: str, converged: bool) -> str:
+    return name if converged else f"{name} (not converged)"
+
+
 def _in_full(reason: Reason) -> str:
     """A terminal has nothing to unfold, so a reason that sends its reader to the detail is given whole."""
-    return " ".join(reason.details) if "detail" in reason.action else f"{reason.line} {reason.action}"
+    return " ".join(reason.details) if reason.needs_detail else f"{reason.line} {reason.action}"
 
 
 def _materials(fit: Fit) -> str:
     materials, lengths = fit.summary.materials, Lengths(fit.records.account.length_unit)
     table = {
-        "Material": [one.material + " (not converged)" * (not one.converged) for one in materials],
-        "Model": [one.model + ", borrowed" * one.borrows for one in materials],
+        "Material": [_marked(one.material, one.converged) for one in materials],
+        "Model": [f"{one.model}, borrowed" if one.borrows else one.model for one in materials],
         lengths.long: [f"{lengths.of_km(one.length_km):,.1f}" for one in materials],
         "Breaks seen": [count(one.breaks_seen) for one in materials],
         "To expect": [
@@ -103,9 +105,7 @@ def _cohorts(fit: Fit) -> str:
     table = {
         str(fit.study.by): [cohort.cohort for cohort in cohorts],
         "Breaks seen": [f"{cohort.breaks:,}" for cohort in cohorts],
-        "Factor (90% interval)": [
-            f"{cohort.factor.median:.2f} ({cohort.factor.low:.2f} to {cohort.factor.high:.2f})" for cohort in cohorts
-        ],
+        "Factor (90% interval)": [f"{one.factor.median:.2f} ({span(one.factor, '{:.2f}'.format)})" for one in cohorts],
         "Service life, years": [
             f"{years(cohort.service_life.median)} ({span(cohort.service_life, years)})" for cohort in cohorts
         ],
@@ -116,9 +116,7 @@ def _cohorts(fit: Fit) -> str:
 def _comparison(fit: Fit) -> str:
     comparison = fit.summary.comparison
     table = {
-        "Model, on left-out records": [
-            model.model + " (not converged)" * (not model.converged) for model in comparison
-        ],
+        "Model, on left-out records": [_marked(model.model, model.converged) for model in comparison],
         "Log score": [f"{model.elpd:,.1f}" for model in comparison],
         "Gain over this fit": [f"{model.difference:+.1f}" for model in comparison],
         "Its standard error": [f"{model.difference_se:.1f}" for model in comparison],

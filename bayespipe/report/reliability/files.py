@@ -24,10 +24,7 @@ def write_outputs(folder: Path, write: Callable[[Path], None], marker: str, outp
     The file `marker` shows that an earlier run wrote there. Without it, no file is replaced. With it, those of the
     `outputs` that this run does not write are removed, so that none is taken for this run's.
     """
-
-    def styled(target: Path) -> None:
-        with house_style():
-            write(target)
+    styled = house_style()(write)
 
     def replace_all() -> None:
         folder.mkdir(parents=True, exist_ok=True)

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayespipe.reliability.methods import METHODS
-from bayespipe.report.canvas import BLUE, GREY, INK, WIDTH
+from bayespipe.report.canvas import BLUE, GREEN, GREY, INK, ORANGE, WIDTH
 from bayespipe.report.reliability.text import MEASURES
 from bayespipe.results.assessment import Assessment, Named, Outlook, Sensitivity, along, life_text
 
 MOST_LINES = 6
 WIDEST_BETA = (-4.0, 8.0)
-_COLOURS = (BLUE, "#c4530a", "#2e8b6f", "#8a5fb0", "#b8860b", "#c2417a")
+_COLOURS = (BLUE, ORANGE, GREEN, "#8a5fb0", "#b8860b", "#c2417a")
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -25,7 +25,7 @@ def _style(index: int) -> dict[str, Any]:
 def _short(text: str, length: int = 70) -> str:
     """matplotlib hides a label that starts with an underscore."""
     text = " ".join(text.split())
-    return "\u200b" * text.startswith("_") + (text if len(text) <= length else f"{text[: length - 3]}...")
+    return ("\u200b" if text.startswith("_") else "") + (text if len(text) <= length else f"{text[: length - 3]}...")
 
 
 def _panels(title: str, acceptable: float) -> tuple[Figure, Axes, Axes]:
@@ -64,7 +64,7 @@ def _draw(left: Axes, right: Axes, ages: list[float], outlook: Outlook, label: s
 
 
 def curve_plot(result: Assessment) -> Figure:
-    warning = "NOT CONVERGED. " * (not result.converged)
+    warning = "" if result.converged else "NOT CONVERGED. "
     title = f"{warning}{_short(result.study, 50)}, by {METHODS[result.method].label}"
     if not result.ages:
         return _bars(title, {"All": result.failure_probability} | _mode_curves(result))

@@ -34,11 +34,12 @@ def describe_reproduction(result: Reproduction) -> str:
         lines += [f"{case.title} ({case.case})", ""]
         for row, (figure, remark) in enumerate(zip(case.figures, remarks(case), strict=True), start=1):
             pair = f"published {shown(figure.published, 6)}; ours {shown(figure.ours)}"
-            alarm = " (NOT CONVERGED)" * (not figure.converged)
+            alarm = "" if figure.converged else " (NOT CONVERGED)"
             lines.append(
                 bullet(f"{figure.label}: {pair}{alarm} (test: {figure.criterion})", f"{row:3} {figure.verdict:9}")
             )
-            lines += [bullet(remark, " " * 15)] * (remark not in ("", "Likewise."))
+            if remark not in ("", "Likewise."):
+                lines.append(bullet(remark, " " * 15))
         lines += ["", "  Take care:", *map(bullet, case.warnings), ""] if case.warnings else [""]
     return "\n".join(lines).rstrip()
 

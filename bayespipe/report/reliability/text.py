@@ -23,20 +23,23 @@ MEASURES = {
 def describe_assessment(result: Assessment) -> str:
     at = governing_age(along(result.failure_probability), result.acceptable_probability)
     when = f" at age {result.ages[at]:g}" if result.ages else ""
-    central = when + ", for the posterior medians" * result.banded
+    central = f"{when}, for the posterior medians" if result.banded else when
     parts = [
         _heading(result),
-        "\n".join(["NOT CONVERGED. Do not rely on these figures.", *map(bullet, result.problems)])
-        * (not result.converged),
+        "" if result.converged else _listed("NOT CONVERGED. Do not rely on these figures.", result.problems),
         _curve(result),
         _lives(result),
         _modes(result, at, central),
         _by_name(f"Design point{central}", {"Value": result.design_point, "Alpha": result.alphas}, at),
         _sensitivity(result, at),
         _sweeps(result, at, when),
-        "\n".join(["Take care:", *map(bullet, result.warnings)]) * bool(result.warnings),
+        _listed("Take care:", result.warnings) if result.warnings else "",
     ]
     return printable("\n\n".join(part for part in parts if part))
+
+
+def _listed(title: str, notes: Sequence[str]) -> str:
+    return "\n".join([title, *map(bullet, notes)])
 
 
 def _cell(values: Series, row: int, form: str = ".3g") -> str:
@@ -49,11 +52,11 @@ def _heading(result: Assessment) -> str:
     if pipe := result.pipe:
         size = f"{pipe.diameter_mm:g} mm {era_label(pipe.era)} pipe with a {pipe.wall_mm:g} mm wall"
         lines.append(f"One {pipe.unit_length_m:g} m length of {size}")
-    lines += [", ".join(f"{name} {value}" for name, value in result.covariates.items())] * bool(result.covariates)
+    lines.append(", ".join(f"{name} {value}" for name, value in result.covariates.items()))
     facts = [f"{key} {value if isinstance(value, str) else f'{value:.4g}'}" for key, value in result.parameters.items()]
     if result.samples:
-        facts.insert(0, f"{result.samples:,} samples{' in each draw' * result.banded}")
-    return "\n".join(lines + [", ".join(facts)] * bool(facts))
+        facts.insert(0, f"{result.samples:,} samples{' in each draw' if result.banded else ''}")
+    return "\n".join(line for line in [*lines, ", ".join(facts)] if line)
 
 
 def _interval(outlook: Outlook, row: int) -> str:
@@ -67,12 +70,12 @@ def _curve(result: Assessment) -> str:
     rows = np.unique(np.linspace(0, count - 1, LISTED_AGES + 1).round().astype(int)).tolist()
     table = {"Age": [f"{result.ages[row]:g}" for row in rows]} if result.ages else {}
     title = "Failed at that age" if result.instantaneous else "Failure probability"
-    table[title] = ["under " * bool(bound[row]) + _cell(result.failure_probability, row) for row in rows]
+    table[title] = [("under " if bound[row] else "") + _cell(result.failure_probability, row) for row in rows]
     if result.banded:
         table[f"{result.interval:.0%} interval"] = [_interval(result, row) for row in rows]
     certain = np.broadcast_to(result.beta_is_upper_bound, count)
     table["Beta"] = [
-        "over " * bool(bound[row]) + "under " * bool(certain[row]) + _cell(result.beta, row, ".3f") for row in rows
+        ("over " if bound[row] else "under " if certain[row] else "") + _cell(result.beta, row, ".3f") for row in rows
     ]
     if result.standard_error is not None:
         table["Sampling error"] = [_cell(result.cov, row, ".1%") for row in rows]
@@ -88,7 +91,7 @@ def _lives(result: Assessment) -> str:
     if result.service_life_error:
         line += f" (sampling error {result.service_life_error:.1g})"
     if result.prior is None:
-        return line + ". A later --until looks further" * (result.service_life is None)
+        return f"{line}. A later --until looks further" if result.service_life is None else line
     if result.banded:
         return f"{line}\nBefore the records: {life_text(result.prior, result)}"
     return f"{line}\nThat takes the study's means as true. Over its priors: {life_text(result.prior, result)}"

@@ -7,16 +7,17 @@ from typing import TypeVar
 import numpy as np
 
 from bayespipe.calibration.diagnostics.learning import ParameterResult, Ridge, describe_parameters, find_ridges
-from bayespipe.calibration.model import residual
+from bayespipe.calibration.model.likelihood import residual
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.sampling.posterior import Posterior, as_dataset
-from bayespipe.lifetime.curves import LISTED_AGES
 from bayespipe.lifetime.statistical import Statistical, statistical_lifetimes
+from bayespipe.lifetime_law.curves import LISTED_AGES
 from bayespipe.lifetime_law.load_matching import equivalent_load_cautions
 from bayespipe.report.fit.drawing_ahead import SamplerPlots
 from bayespipe.results.summary import Settings
 from bayespipe.study.idle import idle_settings
 from bayespipe.support.arrays import Floats
+from bayespipe.support.caution import Caution
 from bayespipe.support.faults import attempted
 from bayespipe.validation.cautions import check_cautions, find_cautions, free_term_cautions, range_cautions
 from bayespipe.validation.loo import ModelElpd, PointwiseElpd
@@ -42,7 +43,7 @@ class Checks:
     comparison: list[ModelElpd]
     statistical: Statistical
     mode_checks: ModeChecks | None
-    cautions: list[str]
+    cautions: list[Caution]
 
 
 def check_fit(
@@ -64,7 +65,7 @@ def check_fit(
     exposure, draws, largest = posterior.exposure, predictions.draws, predictions.lives[0]
     study, median = exposure.cohort.study, np.median(draws.thetas, axis=0)
     parameters = describe_parameters(posterior, predictions.prior, true_theta)
-    cautions: list[str] = []
+    cautions: list[Caution] = []
 
     def check(what: str, work: Callable[..., Result], *arguments: object) -> Result | None:
         return attempted(what, lambda: work(*arguments), cautions)
@@ -74,12 +75,16 @@ def check_fit(
         named, converged = as_dataset(exposure, posterior.thetas), not posterior.diagnostics.problems
         plots.begin(named, posterior.statistics, parameters, ridges, converged)
     before = (
-        check("the check of the priors", predictive_checks, exposure, predictions.prior, posterior.prior_grid, rng)
+        check(
+            "the check of the priors", predictive_checks, exposure, predictions.prior, posterior.model.first_grid, rng
+        )
         or []
     )
     after = check("the check of the measurements", predictive_checks, exposure, draws.thetas, None, rng) or []
     log_likelihood = check("the log likelihood of each record", LogLikelihood.from_posterior, posterior)
-    process = check("the Weibull process", fit_weibull_process, exposure, rng) if exposure.uses_hazard else None
+    process = (
+        check("the Weibull process", fit_weibull_process, exposure, settings.seed) if exposure.uses_hazard else None
+    )
 
     def compare(by_record: LogLikelihood) -> list[ModelElpd]:
         fitted = PointwiseElpd.from_log_likelihood(by_record.of_failures, not posterior.diagnostics.problems)
@@ -97,11 +102,9 @@ def check_fit(
     cautions += (
         check("the check of varying loads", equivalent_load_cautions, exposure.cohort, median, largest.index) or []
     )
-    cautions += [residual.WARNING] * (study.likelihood != "survival")
-    cautions += (
-        check("the check against the breaks", find_cautions, parameters, past, largest, breaks, exposure.free_terms)
-        or []
-    )
+    cautions += [residual.WARNING] if study.likelihood != "survival" else []
+    terms = [term.name for term in exposure.free_terms]
+    cautions += check("the check against the breaks", find_cautions, parameters, past, largest, breaks, terms) or []
     cautions += check("the check of the free terms", free_term_cautions, exposure, predictions.free_effects) or []
     modes = check("the check of the failure modes", compare_modes, draws, rng)
     cautions += mode_cautions(predictions.modes, modes, unread_modes)

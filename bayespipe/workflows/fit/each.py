@@ -13,7 +13,7 @@ import pandas as pd
 from bayespipe.errors import InputError
 from bayespipe.physics.own_formulas import REGISTERED, with_registered
 from bayespipe.records.clean import Records
-from bayespipe.records.meanings import BLANK
+from bayespipe.records.columns.meanings import BLANK
 from bayespipe.records.options import ReadOptions, Sources
 from bayespipe.records.read import read_records
 from bayespipe.records.vocabulary import words
@@ -28,7 +28,7 @@ from bayespipe.support.batch import CHECKPOINTS, Batch, Job
 from bayespipe.support.spreadsheet import COVARIATE, write_csv
 from bayespipe.support.terminal import progress_printer
 from bayespipe.support.writing import folder_name, patiently, write_errors
-from bayespipe.workflows.fit.request import Request
+from bayespipe.workflows.fit.request import Request, with_reading
 from bayespipe.workflows.fit.steps import fit_records
 
 INDEX = "cohorts.csv"
@@ -77,7 +77,7 @@ def fit_each(
         check_destination(folder, of_fits=False)
     batch = Batch(scheduler, workers, folder, say)
     sources = Sources(*(arguments.pop(name, None) for name in Sources._fields))
-    study, options = arguments.pop("study", None), arguments.pop("options", None) or ReadOptions()
+    study, options = with_reading(arguments.pop("study", None), arguments.pop("options", None) or ReadOptions())
     jobs, rows = {}, dict[str, dict[str, Any]]()
     whole = Request.from_arguments(sources, options, study, **arguments)
     if whole.is_network:
@@ -120,7 +120,7 @@ def fit_each(
 def fit_one(study: str, records: Records, settings: Settings) -> tuple[Fit, str] | str:
     """The fit and its report, or why there is none."""
     try:
-        result = fit_records(study_from_text(study), records, settings, progress=False)
+        result = fit_records(study_from_text(study), records, settings)
     except InputError as error:
         return str(error)
     return with_report(result)

@@ -6,14 +6,13 @@ import numpy as np
 
 from bayespipe.calibration.model.priors import parameters_at
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.calibration.sampling.posterior import Posterior
-from bayespipe.lifetime.curves import LISTED_AGES, HazardCurves
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.forecast import Prediction, predict
+from bayespipe.lifetime.forecast import Prediction
 from bayespipe.lifetime.free_effects import FreeEffects, fitted_curves, free_effects
 from bayespipe.lifetime.lives import ClassLife, class_lives
 from bayespipe.lifetime.mode_shares import ModeResult, mode_results
-from bayespipe.lifetime.outlook import OUTLOOK_YEARS, Outlook, outlook_of
+from bayespipe.lifetime.outlook import Outlook
+from bayespipe.lifetime_law.curves import LISTED_AGES, HazardCurves
 from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import Estimate
 from bayespipe.validation.break_checks import BreakChecks, compare_breaks
@@ -42,23 +41,19 @@ class Predictions:
     outlook: Outlook | None
 
 
-def predict_from(posterior: Posterior, horizon: int, limit: float, rng: np.random.Generator) -> Predictions:
-    """Forecast `horizon` years ahead, replay the recorded years, and find each class's curves and lives.
-
-    `limit` is the break rate that ends a group's life, for 100 km and a year.
-    """
-    draws = Draws.from_posterior(posterior, max(horizon, OUTLOOK_YEARS + 1))
-    coming, past = predict(draws, horizon, rng), compare_breaks(draws, rng)
+def predict_from(draws: Draws, coming: Prediction, outlook: Outlook | None, rng: np.random.Generator) -> Predictions:
+    """Add to a forecast the recorded years over again, and each class's curves and lives."""
+    past = compare_breaks(draws, rng)
     curves, effects = fitted_curves(draws, rng), free_effects(draws, rng)
-    lives, parameters = class_lives(draws, curves), posterior.exposure.cohort.parameters
+    lives, parameters = class_lives(draws, curves), draws.exposure.cohort.parameters
     prior = parameters_at(parameters, rng.standard_normal((PRIOR_DRAWS, len(parameters))))
-    prior_curve = _failure_probability(posterior.exposure, lives[0].index, prior)
-    modes, outlook = mode_results(draws, rng), outlook_of([draws], coming.pipes, limit, rng.spawn(1)[0])
+    prior_curve = _failure_probability(draws.exposure, lives[0].index, prior)
+    modes = mode_results(draws, rng)
     return Predictions(draws, coming, past, curves, effects, lives, prior, prior_curve, modes, outlook)
 
 
 def _failure_probability(exposure: Exposure, pipe_class: int, thetas: Floats) -> list[Estimate]:
     """Of one class at each whole age, with the free terms of an average year laid."""
-    hazard = HazardCurves.from_draws(exposure.cohort.only(pipe_class), thetas).cumulative_hazard[:, 0, :LISTED_AGES]
-    log_factor = exposure.free.log_factors(exposure.cohort, thetas)[:, exposure.group_class == pipe_class][:, :1]
-    return [Estimate.from_draws(-np.expm1(-at_age)) for at_age in (hazard * np.exp(log_factor)).T]
+    hazard = exposure.curves_of_class(pipe_class, thetas).cumulative_hazard[:, 0, :LISTED_AGES]
+    factor = exposure.factors(thetas, free=True).steady[:, exposure.group_class == pipe_class][:, :1]
+    return [Estimate.from_draws(-np.expm1(-at_age)) for at_age in (hazard * factor).T]

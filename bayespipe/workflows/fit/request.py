@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Self
 
+from bayespipe.calibration.reduction.grouping import carried_terms
 from bayespipe.calibration.reduction.typed_breaks import named_modes
 from bayespipe.calibration.sampling.samplers import SAMPLERS
+from bayespipe.calibration.terms.free_terms import outside_terms
 from bayespipe.errors import InputError, checked_seed, choices, within
 from bayespipe.records.clean import Records
 from bayespipe.records.kinds.material_rows import DEFAULT_MATERIAL
-from bayespipe.records.options import ReadOptions, Sources
+from bayespipe.records.options import ReadOptions, Sources, overlaid
 from bayespipe.records.read import read_records
+from bayespipe.records.reading_file import checked_reading
 from bayespipe.records.values.materials import ALL, material_of, named_material
 from bayespipe.results.summary import Settings
 from bayespipe.study.files import load_study, with_changes
-from bayespipe.study.quantities import FREE_TERMS
+from bayespipe.study.quantities import FREE_TERMS, is_outside_term
 from bayespipe.study.schema import Study
 from bayespipe.study.templates import default_template
 from bayespipe.support.failure_modes import MODES
@@ -54,6 +57,7 @@ class Request:
     ) -> Self:
         if sampler not in SAMPLERS:
             raise InputError(f'--sampler: "{sampler}" is not known. {choices(sampler, SAMPLERS)}')
+        study, options = with_reading(study, options)
         chosen = _with_free_terms(_chosen(study, options, {"by": by, "likelihood": likelihood}), drift, physics_only)
         if modes and not chosen.failure_modes:
             chosen = with_changes(chosen, {"failure_modes": True}, "--modes")
@@ -89,7 +93,24 @@ class Request:
             raise InputError("--rate-limit needs an inventory with a break log, which alone give a break rate.")
         if self.study.failure_modes and records.window and not named_modes(records.breaks).any():
             raise InputError(_no_types(records))
+        for term in outside_terms(self.study):
+            if term not in carried_terms(self.study, records):
+                raise InputError(
+                    f'These records cannot show the term "{term.name}". It needs a break log with dates, under the '
+                    "survival likelihood, and an inventory whose pipes differ in it."
+                )
         return records
+
+
+def with_reading(study: str | PathLike[str] | Study | None, options: ReadOptions) -> tuple[Study | None, ReadOptions]:
+    """Return the study without its `reading`, and the `options` laid over that. A fit stores them with its settings."""
+    if study is None:
+        return None, options
+    study = study if isinstance(study, Study) else load_study(study)
+    if study.reading is None:
+        return study, options
+    saved = ReadOptions(**checked_reading(study.reading, "The study's reading"))
+    return study.model_copy(update={"reading": None}), overlaid(saved, options)
 
 
 def checked_limit(rate_limit: float | None) -> float | None:
@@ -117,7 +138,8 @@ def _with_free_terms(study: Study, drift: bool | None, physics_only: bool) -> St
     terms = set() if physics_only else set(study.free_terms)
     if drift is not None:
         terms = terms | {"drift"} if drift else terms - {"drift"}
-    return study.model_copy(update={"free_terms": [term for term in FREE_TERMS if term in terms]})
+    in_order = [*FREE_TERMS, *filter(is_outside_term, study.free_terms)]
+    return study.model_copy(update={"free_terms": [term for term in in_order if term in terms]})
 
 
 def _chosen(study: str | PathLike[str] | Study | None, options: ReadOptions, changes: dict[str, str | None]) -> Study:

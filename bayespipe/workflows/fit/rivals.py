@@ -9,6 +9,7 @@ import numpy as np
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import sample_posterior
+from bayespipe.calibration.terms.free_terms import outside_terms
 from bayespipe.errors import InputError, choices
 from bayespipe.physics.corrosion import CORROSION_LAWS
 from bayespipe.physics.limit_states import LIMIT_STATES, SYSTEMS
@@ -16,9 +17,10 @@ from bayespipe.records.clean import Records
 from bayespipe.results.summary import Settings
 from bayespipe.study.files import load_study, study_from_text, study_text, with_changes
 from bayespipe.study.schema import Study
+from bayespipe.support.caution import Caution, plain_kind
 from bayespipe.support.faults import attempted
 from bayespipe.validation.loo import ModelElpd, PointwiseElpd, compare_elpd
-from bayespipe.validation.pointwise import RecordSample, failure_log_likelihood, pointwise
+from bayespipe.validation.pointwise import RecordSample, failure_log_likelihood
 from bayespipe.validation.weibull_process import WeibullProcess
 
 WEIBULL = "Weibull"
@@ -50,10 +52,12 @@ def rival_studies(study: Study, names: Sequence[str]) -> dict[str, str]:
 def covariates_of(study: Study | None, rivals: Mapping[str, str]) -> tuple[str, ...]:
     """The columns that any of these studies names."""
     studies = [*([study] if study else []), *map(study_from_text, rivals.values())]
-    return tuple(dict.fromkeys(covariate.column for one_study in studies for covariate in one_study.all_covariates))
+    columns = [covariate.column for one in studies for covariate in one.all_covariates]
+    columns += [column for one in studies for term in outside_terms(one) for column in term.columns]
+    return tuple(dict.fromkeys(columns))
 
 
-def reduce_for_rivals(studies: Mapping[str, str], records: Records, cautions: list[str]) -> dict[str, Exposure]:
+def reduce_for_rivals(studies: Mapping[str, str], records: Records, cautions: list[Caution]) -> dict[str, Exposure]:
     """Each rival study has classes of its own, so the records are reduced for each."""
     exposures = {
         name: attempted(
@@ -71,12 +75,12 @@ def compare_models(
     rivals: Mapping[str, Exposure],
     settings: Settings,
     say: Callable[[str], None],
-    cautions: list[str],
+    cautions: list[Caution],
 ) -> list[ModelElpd]:
     """`fitted` is the fit's own score on these `rows`. A model that cannot be scored adds to `cautions`."""
     models = {"This fit": fitted}
     if weibull_process:
-        by_record = pointwise(weibull_process.draws, rows.positions)[None]
+        by_record = failure_log_likelihood(weibull_process.posterior, rows.positions)
         models[WEIBULL] = PointwiseElpd.from_log_likelihood(by_record, weibull_process.converged)
     for name, exposure in rivals.items():
         say(f"Fitting {name}, to compare")
@@ -84,7 +88,10 @@ def compare_models(
             models[name] = score
     finite = {name: model for name, model in models.items() if np.isfinite(model.elpd).all()}
     cautions += [
-        f"{name} has no place in the comparison of models, because it gives some record no chance or no finite score."
+        plain_kind("unscored-model").caution(
+            f"{name} has no place in the comparison of models, because it gives some record no "
+            "chance or no finite score.",
+        )
         for name in models
         if name not in finite
     ]
@@ -92,13 +99,6 @@ def compare_models(
 
 
 def _score(exposure: Exposure, rows: RecordSample, settings: Settings) -> PointwiseElpd:
-    posterior = sample_posterior(
-        exposure,
-        seed=settings.seed,
-        draws=settings.draws,
-        sampler=settings.sampler,
-        say=lambda _: None,
-        progress_bar=False,
-    )
+    posterior = sample_posterior(exposure, **settings.sampling)
     by_record = failure_log_likelihood(posterior, rows.positions)
     return PointwiseElpd.from_log_likelihood(by_record, not posterior.diagnostics.problems)

@@ -13,8 +13,7 @@ from bayespipe.results.folder import check_destination, save_new
 from bayespipe.study.schema import Study
 from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.request import Request
-from bayespipe.workflows.fit.steps import fit_records
-from bayespipe.workflows.network.run import fit_network, network_batch
+from bayespipe.workflows.fit.steps import Caller, component_batch, fit_records
 
 
 def fit(
@@ -144,14 +143,11 @@ def fit(
         rate_limit=rate_limit,
     )
     say, folder = progress_printer(progress), None if out is None else Path(out)
-    batch = network_batch(request.is_network, scheduler, workers, folder, say)
+    batch = component_batch(request.is_network, scheduler, workers, folder, say)
     with drawing_ahead(folder is not None and not request.is_network) as plots:
         records = request.read()
         say(describe_records(records, suggest_modes=not request.study.failure_modes) + "\n")
-        if request.is_network:
-            result = fit_network(request.study, records, request.settings, batch)
-        else:
-            result = fit_records(request.study, records, request.settings, progress=progress, out=folder, plots=plots)
+        result = fit_records(request.study, records, request.settings, Caller(progress, folder, plots), batch)
         result = write_fit(result, out, plots, progress=progress)
     batch.forget()
     return result

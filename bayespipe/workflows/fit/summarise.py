@@ -11,14 +11,14 @@ from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.grouping import extra_variables
 from bayespipe.calibration.sampling.posterior import Posterior
 from bayespipe.lifetime.cohorts import cohort_results
-from bayespipe.lifetime.curves import LISTED_AGES, HazardCurves
-from bayespipe.lifetime_law.cohort import Cohort
+from bayespipe.lifetime_law.curves import LISTED_AGES, HazardCurves
 from bayespipe.records.clean import Records
 from bayespipe.results.fit import Fit
 from bayespipe.results.inference_tree import inference_tree
 from bayespipe.results.summary import Settings, Summary, Truth
 from bayespipe.study.assumptions import Assumption, assumptions_used
 from bayespipe.support.arrays import Floats
+from bayespipe.support.caution import Caution
 from bayespipe.workflows.fit.checks import Checks
 from bayespipe.workflows.fit.predictions import Predictions
 
@@ -31,22 +31,23 @@ def summarise(
     predictions: Predictions,
     checks: Checks,
     settings: Settings,
-    notes: list[str],
+    notes: list[Caution],
     true_theta: Floats | None,
 ) -> Fit:
     """`notes` are the cautions that came from reducing the records. `true_theta` is known only for simulated ones."""
-    cohort, coming, lives = posterior.exposure.cohort, predictions.coming, predictions.lives
+    exposure, coming, lives = posterior.exposure, predictions.coming, predictions.lives
     summary = Summary(
         converged=not posterior.diagnostics.problems,
         forecast=coming.forecast,
         outlook=predictions.outlook,
         classes=lives,
-        cautions=notes + checks.cautions,
+        coded_cautions=notes + checks.cautions,
         diagnostics=posterior.diagnostics,
         parameters=checks.parameters,
         ridges=checks.ridges,
         records=records.summary,
-        assumptions=_assumptions(posterior.exposure, records),
+        coded_warnings=records.account.cautions,
+        assumptions=_assumptions(exposure, records),
         checks=predictions.past.comparisons,
         prior_failure_probability=predictions.prior_failure_probability,
         free_terms=predictions.free_effects,
@@ -57,13 +58,13 @@ def summarise(
         posterior_predictive=checks.posterior_predictive,
         comparison=checks.comparison,
         statistical=checks.statistical,
-        truth=None if true_theta is None else _truth(cohort.only(lives[0].index), true_theta),
+        truth=None if true_theta is None else _truth(exposure.curves_of_class(lives[0].index, true_theta[None])),
         settings=settings,
         **provenance(),
     )
     replicated, kept = predictions.past.replicated, predictions.draws.kept
     tree = inference_tree(posterior, predictions.prior, checks.log_likelihood, replicated, kept, coming, summary)
-    return Fit(summary, cohort.study, records, tree, predictions.curves.table(), coming.pipes)
+    return Fit(summary, exposure.cohort.study, records, tree, predictions.curves.table(), coming.pipes)
 
 
 def provenance() -> dict[str, Any]:
@@ -82,7 +83,6 @@ def _assumptions(exposure: Exposure, records: Records) -> list[Assumption]:
     return assumptions_used(study, [*study.physical_variables, *extra_variables(study, records)], eras, typical)
 
 
-def _truth(main: Cohort, theta: Floats) -> Truth:
-    curves = HazardCurves.from_draws(main, theta[None])
+def _truth(curves: HazardCurves) -> Truth:
     curve = -np.expm1(-curves.cumulative_hazard[0, 0, :LISTED_AGES])
     return Truth(service_life=curves.service_life(0).item(), failure_probability=curve.tolist())

@@ -8,7 +8,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayespipe.errors import InputError
-from bayespipe.lifetime.pipes_in_service import calendar_years, side_by_side
+from bayespipe.lifetime.pipes_in_service import side_by_side
 from bayespipe.renewal.benefits import CostedPipes, PlanTerms, job_values
 from bayespipe.renewal.budgets import BOARD_YEARS, compare_budgets
 from bayespipe.renewal.jobs import NO_JOB, for_each_pipe, form_jobs, summed_by_job
@@ -17,10 +17,10 @@ from bayespipe.renewal.scheduling import NEVER, best_schedule, in_order
 from bayespipe.report.decisions.plan_text import plan_cautions, plan_findings
 from bayespipe.results.fit import Fit
 from bayespipe.results.plan import LowerPressure, Plan, PlanSummary
-from bayespipe.results.stored_draws import stored_draws
+from bayespipe.results.stored_components import stored_draws
 from bayespipe.study.schema import Study
 from bayespipe.support.arrays import Floats, Indices
-from bayespipe.support.dates import decimal_years, iso
+from bayespipe.support.dates import iso, nearest_year
 from bayespipe.support.outcome import Expected
 from bayespipe.support.spreadsheet import COVARIATE
 from bayespipe.workflows.plan.pipes import PlanFiles, costed_pipes, neighbours
@@ -34,14 +34,15 @@ def choose_renewals(
 ) -> Plan:
     """Return the plan. Pipes are renewed by jobs, and without a least job length each pipe is one."""
     start = _shared_start(fits, needs_pressure=lower_pressure is not None)
-    rng, first = np.random.default_rng([seed, 1]), decimal_years([start])[0]
-    years = calendar_years(first, terms.appraisal_years)
+    rng, years = np.random.default_rng([seed, 1]), nearest_year(start) + np.arange(terms.appraisal_years)
     with threadpool_limits(1):
         draws = [stored_draws(fit, max(terms.appraisal_years, BOARD_YEARS + 1)) for fit in fits]
         pipes = costed_pipes(fits, draws, terms, files, notes)
         # One seed gives the fits the same hard and mild years.
         parts = [
-            CostedPipes.from_draws(own.draws, first, terms, pipes[pipes["part"] == at], np.random.default_rng(seed))
+            CostedPipes(
+                own, own.draws.coming_years(years, np.random.default_rng(seed)), terms, pipes[pipes["part"] == at]
+            )
             for at, own in enumerate(side_by_side([part for of_fit in draws for part in of_fit]))
         ]
         job = _jobs(parts, pipes, terms)
@@ -118,7 +119,15 @@ def _shared_job_costs(pipes: pd.DataFrame, job: Indices) -> pd.Series:
 
 def _listed(table: pd.DataFrame, terms: PlanTerms, *, several_fits: bool) -> pd.DataFrame:
     """Return the columns of plan.csv. Jobs are numbered from 1 in the order of the table."""
-    columns = ["pipe_id", *["fit"] * several_fits, "cohort", "renewal_year", "length_m", "diameter_mm", "age"]
+    columns = [
+        "pipe_id",
+        *(["fit"] if several_fits else []),
+        "cohort",
+        "renewal_year",
+        "length_m",
+        "diameter_mm",
+        "age",
+    ]
     columns += ["breaks_seen", "renewal_cost", "breaks_avoided", "net_benefit", "chance_of_gain"]
     listed = table[[*columns, "economic_year", "economic_age"]]
     if terms.min_job_length is not None:
@@ -155,7 +164,7 @@ def _shared_start(fits: Sequence[Fit], *, needs_pressure: bool) -> pd.Timestamp:
 
 
 def _lower_pressure(fits: Sequence[Fit], parts: Sequence[CostedPipes], share: float) -> LowerPressure:
-    shares = [share * _has_pressure(part.in_service.draws.exposure.cohort.study) for part in parts]
+    shares = [share if _has_pressure(part.in_service.draws.exposure.cohort.study) else 0.0 for part in parts]
     found: Floats = np.sum(list(map(CostedPipes.at_lower_pressure, parts, shares)), axis=0)
     before, avoided, pressed = found[0], found[0] - found[1], [own for fit in fits for own in _pressed(fit)]
 

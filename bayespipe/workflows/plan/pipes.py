@@ -1,7 +1,7 @@
 """The pipes that a plan is for, with their costs, the rate of new pipe, and their neighbours."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 
 import numpy as np
@@ -9,12 +9,13 @@ import pandas as pd
 
 from bayespipe.errors import InputError
 from bayespipe.lifetime.draws import Draws
-from bayespipe.records.kinds.costs import COSTS, costs_by_pipe
+from bayespipe.records.joining.neighbours import meeting_pairs
+from bayespipe.records.kinds.costs import costs_by_pipe
 from bayespipe.records.kinds.plan_columns import weights_of, with_columns
 from bayespipe.records.kinds.stand_ins import ASSUMED, YEAR_LAID
-from bayespipe.records.neighbours import meeting_pairs
-from bayespipe.records.options import ReadOptions, Source
+from bayespipe.records.options import ReadOptions, Source, overlaid
 from bayespipe.records.values.materials import UNKNOWN
+from bayespipe.records.vocabulary.roles import COSTS
 from bayespipe.renewal.benefits import PlanTerms
 from bayespipe.renewal.jobs import along_streets
 from bayespipe.results.fit import Fit
@@ -30,6 +31,8 @@ class PlanFiles:
 
     costs: "Source | None" = None
     inventory: "Source | None" = None
+    options: ReadOptions = field(default_factory=ReadOptions)
+    """How to read them."""
 
 
 def newest_material(fits: Sequence[Fit]) -> tuple[str, float] | None:
@@ -59,7 +62,7 @@ def costed_pipes(
         listed = fit.records.pipes.set_index("pipe_id", drop=False)
         for exposure in (part.exposure for part in parts):
             in_service = exposure.pipes.dropna(subset="age_now")
-            cohorts = np.array(exposure.cohort.labels)[exposure.group_class[in_service["group"]]]
+            cohorts = np.asarray(exposure.pipe_cohorts[in_service.index])
             rows = listed.loc[in_service["pipe_id"]].set_axis(in_service.index)
             tables.append(
                 rows.assign(
@@ -75,8 +78,8 @@ def costed_pipes(
         raise InputError(f'Pipe "{pipes["pipe_id"][twice].iloc[0]}" is in two of these fits. Give each pipe once.')
     if names := [name for name in (terms.street, terms.weight) if name]:
         key, saved = fits[0].records.account.columns["pipes"].get("pipe_id"), fits[0].summary.settings.options
-        pipes = with_columns(pipes, names, files.inventory, key, ReadOptions(**saved), notes)
-    costs = costs_by_pipe(pipes, terms.model_dump(include=set(COSTS)), files.costs, notes)
+        pipes = with_columns(pipes, names, files.inventory, key, overlaid(ReadOptions(**saved), files.options), notes)
+    costs = costs_by_pipe(pipes, terms.model_dump(include=set(COSTS)), files.costs, notes, files.options)
     renewal = costs["renewal_cost"] * pipes["length_m"]
     if (free := renewal + costs["job_cost"] <= 0).any():
         raise InputError(

@@ -6,11 +6,13 @@ from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from bayespipe.errors import InputError, checked_seed, within
-from bayespipe.records.options import Source
+from bayespipe.records.options import ReadOptions, Source
+from bayespipe.records.read import checked_options
 from bayespipe.renewal.benefits import PlanTerms
 from bayespipe.report.decisions.files import check_out, write_plan
 from bayespipe.report.page import with_report
@@ -36,6 +38,7 @@ def plan(
     renewal_cost: float | None = None,
     job_cost: float | None = None,
     costs: "Source | None" = None,
+    options: ReadOptions | None = None,
     discount_rate: float = 0.04,
     years: int = 5,
     appraisal_years: int = 50,
@@ -69,6 +72,8 @@ def plan(
         Of each job, whatever its length. Without `min_job_length`, each pipe is a job.
     costs
         A path or a DataFrame that gives any of those four by diameter or by pipe.
+    options
+        How to read that table: its `columns`, `units`, `values`, `only`, `exclude`, `decimal` and `encoding`.
     discount_rate
         A share for each year, net of inflation.
     years
@@ -117,7 +122,7 @@ def plan(
     >>> bool(chosen.renewals.groupby("renewal_year")["renewal_cost"].sum().max() <= 500_000)
     True
     """
-    amounts = {
+    amounts: dict[str, Any] = {
         "repair_cost": repair_cost,
         "failure_cost": failure_cost,
         "renewal_cost": renewal_cost,
@@ -141,6 +146,11 @@ def plan(
         raise InputError(
             "--pipes is read only for the columns of --street and --weight. A new inventory goes to update."
         )
+    files = PlanFiles(costs, pipes, checked_options(options or ReadOptions()))
+    allowed = {"decimal", "encoding", *(() if costs is None else ("columns", "units", "values", "only", "exclude"))}
+    if idle := files.options.given().keys() - allowed:
+        name = {"columns": "column", "units": "unit", "values": "value"}.get(min(idle), min(idle)).replace("_", "-")
+        raise InputError(f"--{name} has no use in this plan. Its reading options are for the table in --costs.")
     terms = PlanTerms(
         budget=budget,
         years=within("--years", years, 1, 30),
@@ -151,16 +161,10 @@ def plan(
         min_job_length=min_job_length,
         street=street,
         weight=weight,
-        repair_cost=repair_cost,
-        failure_cost=failure_cost,
-        renewal_cost=renewal_cost,
-        job_cost=job_cost,
+        **amounts,
     )
-    sources, notes, say = (
-        [source] if isinstance(source, str | PathLike | Fit) else list(source),
-        list[str](),
-        progress_printer(progress),
-    )
+    sources = [source] if isinstance(source, str | PathLike | Fit) else list(source)
+    notes, say = list[str](), progress_printer(progress)
     home = Path(sources[0]) if len(sources) == 1 and not isinstance(sources[0], Fit) else None
     if home and (home / INDEX).is_file():
         sources, home, out = _cohort_folders(home, notes), None, out or home
@@ -174,7 +178,7 @@ def plan(
         say("Planning")
         if new_break_rate is None and (newest := newest_material(fits)):
             terms = terms.model_copy(update={"new_material": newest[0], "new_break_rate": newest[1]})
-        result = choose_renewals(fits, terms, PlanFiles(costs, pipes), lower_pressure, checked_seed(seed), notes)
+        result = choose_renewals(fits, terms, files, lower_pressure, checked_seed(seed), notes)
         shapes = [shape for fit in fits if (shape := geometry_of(fit.records)) is not None]
         geometry = pd.concat(shapes).groupby(level=0).last() if len(shapes) > 1 else next(iter(shapes), None)
         if target:

@@ -78,9 +78,6 @@ class ReliabilityInputs:
             raise InputError("A trace needs the fit of the same records and study, as the source.")
         return replace(self, draws=own_draws(self.fit, trace))
 
-    def with_study(self, study: Study) -> Self:
-        return replace(self, study=study)
-
     @property
     def era(self) -> str:
         return self.pipe.era if self.pipe else ""
@@ -125,10 +122,10 @@ class ReliabilityInputs:
     def _draws(self, thetas: "pd.DataFrame") -> Draws:
         """Each as factors on the inputs."""
         inputs = {self.study.name_of(name): name for name in self.study.model.variables}
-        factors = {
-            inputs[parameter.variable] + COV * (parameter.role == "cov"): thetas[parameter.name] / parameter.centre
-            for parameter in self.parameters
-        }
+        factors = {}
+        for learnt in self.parameters:
+            suffix = COV if learnt.role == "cov" else ""
+            factors[inputs[learnt.variable] + suffix] = thetas[learnt.name] / learnt.centre
         for name, powers in (self.chosen.powers if self.chosen else {}).items():
             for parameter in thetas.columns.intersection(powers):
                 factors[name] = factors.get(name, 1.0) * thetas[parameter] ** powers[parameter]

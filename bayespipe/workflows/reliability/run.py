@@ -124,7 +124,8 @@ def assess_reliability(
     if acceptable_probability is not None:
         if not 1e-9 <= acceptable_probability <= 0.99:
             raise InputError(f"--acceptable must be a probability from 1e-9 to 0.99, not {acceptable_probability:g}.")
-        inputs = inputs.with_study(inputs.study.model_copy(update={"acceptable_probability": acceptable_probability}))
+        study = inputs.study.model_copy(update={"acceptable_probability": acceptable_probability})
+        inputs = replace(inputs, study=study)
     if not 1e-4 <= cov <= 1:
         raise InputError(f"--cov must be from 0.0001 to 1, not {cov:g}. For 3%, give 0.03.")
     settings = inputs.study.reliability or Reliability()
@@ -144,7 +145,7 @@ def assess_reliability(
         progress_printer(progress),
     )
     variants = [
-        (target, float(value), inputs.with_study(swept(inputs.study, target, float(value), inputs.era)))
+        (target, float(value), replace(inputs, study=swept(inputs.study, target, float(value), inputs.era)))
         for target, values in (sweeps or {}).items()
         for value in values
     ]
@@ -188,12 +189,8 @@ class _Run:
     ) -> Assessment:
         solution, curve, outlook = self._headline(inputs)
         problem, central, timed = solution.problem, solution.curve, solution.problem.timed
-        problems, warnings, prior, sweeps = (
-            list(curve.problems),
-            [*idle_settings(inputs.study), *central.warnings],
-            None,
-            [],
-        )
+        warnings = [*(caution.detail for caution in idle_settings(inputs.study)), *central.warnings]
+        problems, prior, sweeps = list(curve.problems), None, []
         if inputs.parameters:
             self.say("Running the prior's draws")
             at_means = replace(inputs.problem, steps=problem.steps)
@@ -250,12 +247,7 @@ class _Run:
         curve, timed = solution.curve, solution.problem.timed
         if inputs.fit is None:
             probability = self._rising(curve.reported)
-            fields = {"failure_probability": probability, "beta": curve.beta(probability)}
-            return (
-                solution,
-                curve,
-                named(fields, timed) | {"service_life": number(solution.service_life) if timed else None},
-            )
+            return solution, curve, _outlook_fields(probability, curve.beta(probability), solution.service_life, timed)
         self.say("Running the posterior's draws")
         problem = replace(inputs.problem, steps=solution.problem.steps)
         found = band(problem, inputs.posterior_draws(self.draws), self.ages, self.method, self.effort, held=True)
@@ -270,8 +262,7 @@ class _Run:
         fields: dict[str, Any] = {}
         rows = zip(self._rising(found.probability), found.beta, found.service_life, strict=True)
         for end, (probability, beta, life) in zip(("_low", "", "_high"), rows, strict=True):
-            fields |= named({f"failure_probability{end}": probability, f"beta{end}": beta}, timed)
-            fields[f"service_life{end}"] = number(life) if timed else None
+            fields |= _outlook_fields(probability, beta, life, timed, end)
         return fields
 
     def _sensitivity(self, solution: Solution) -> Sensitivity:
@@ -283,6 +274,12 @@ class _Run:
         return Sensitivity(ages=ages.tolist() if problem.timed else None, **found)
 
 
+def _outlook_fields(probability: Floats, beta: Floats, life: float, timed: bool, end: str = "") -> dict[str, Any]:
+    """Those of an `Outlook` for one curve: its middle, or the `end` "_low" or "_high" of its band."""
+    curves = named({f"failure_probability{end}": probability, f"beta{end}": beta}, timed)
+    return curves | {f"service_life{end}": number(life) if timed else None}
+
+
 def _from_fit(inputs: ReliabilityInputs, life: float | None) -> list[str]:
     """How far the fitted records bear on this pipe."""
     if inputs.fit is None:
@@ -291,7 +288,7 @@ def _from_fit(inputs: ReliabilityInputs, life: float | None) -> list[str]:
     alike = [
         life for life in summary.classes if not pipe or (life.era, life.diameter_mm) == (pipe.era, pipe.diameter_mm)
     ]
-    notes = [f"The fit's report has {len(summary.cautions)} cautions, which hold here too."] * bool(summary.cautions)
+    notes = [f"The fit's report has {len(summary.cautions)} cautions, which hold here too."] if summary.cautions else []
     if summary.modes:
         notes.insert(0, MODES_ALONE)
     if summary.free_terms:

@@ -6,7 +6,8 @@ sampled as they are, and their common scale as its standardised distance from th
 The prior is restated exactly in these coordinates.
 """
 
-from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pymc as pm
@@ -20,7 +21,7 @@ from bayespipe.lifetime_law.law import LifetimeLaw
 from bayespipe.physics.corrosion import DEPTH_SCALES
 from bayespipe.physics.tensor import Tensor
 from bayespipe.study.quantities import LEVEL, MODE_LEVELS
-from bayespipe.support.arrays import Indices
+from bayespipe.support.arrays import Floats, Indices
 
 USUAL_PIT_SCATTER = 0.5  # stands in for that of a gamma process
 OTHER_SCATTER = 0.12  # of the log critical depth, between lengths
@@ -55,69 +56,83 @@ def _hazard_follows_depth(exposure: Exposure) -> bool:
     return exposure.uses_hazard and not law.pivot and "wall_thickness" in law.inputs
 
 
-def depth_shift_data(exposure: Exposure, rates: SmoothedRates | None) -> dict[str, np.ndarray]:
-    """Return the inputs of `add_depth_score`. The first of `axes` is the direction in z that scales the depth."""
-    cohort, positions = exposure.cohort, depth_scales(exposure)
-    widths = lognormal_widths(cohort.parameters)
-    direction = 1 / widths[positions]
-    gain = np.linalg.norm(direction)
-    axes = np.column_stack([direction / gain, linalg.null_space(direction[None])])
-    # Each pair holds what the break rate says of the depth, and then what the measured pits say.
-    ages, seen, precisions, classes = np.ones(2), np.zeros(2), np.zeros(2), np.ones(len(cohort.classes))
-    if rates and _hazard_follows_depth(exposure):
-        weights = rates.expected + 1e-12
-        classes = np.bincount(exposure.group_class, weights.sum(axis=1)).astype(float)
-        ages[0], seen[0] = (np.average(table, weights=weights) for table in (exposure.age + 0.5, rates.log_rate))
-        risks = len(cohort.risks)  # each has a hazard like that of perforation, and a level of its own
-        level = (
-            log_variance(cohort.parameters, LEVEL) + log_variance(cohort.parameters, *MODE_LEVELS.values()) / risks**2
+@dataclass(frozen=True)
+class DepthShift:
+    """The common scale of the depth. Each pair holds what the break rate says of it, and what measured pits say."""
+
+    positions: Indices
+    """Of the parameters that multiply the depth."""
+    axes: Floats
+    """Directions in their z-scores, as columns. The first scales the depth."""
+    gain: float
+    """How far along it the log depth rises by 1."""
+    ages: Floats
+    """A pair of ages in years, and then one just past the first."""
+    seen: Floats
+    """The mean log hazard, and the mean log depth."""
+    precisions: Floats
+    classes: Floats
+    """Each class's share of the evidence."""
+    from_ages: Floats
+    """1 where that is only ages at failure."""
+
+    @classmethod
+    def from_exposure(cls, exposure: Exposure, rates: SmoothedRates | None) -> Self | None:
+        """None where no parameter is sampled this way."""
+        cohort = exposure.cohort
+        if cohort.physics is None or not len(positions := depth_scales(exposure)):
+            return None
+        widths = lognormal_widths(cohort.parameters)
+        direction = 1 / widths[positions]
+        gain = np.linalg.norm(direction)
+        axes = np.column_stack([direction / gain, linalg.null_space(direction[None])])
+        ages, seen, precisions, classes = np.ones(2), np.zeros(2), np.zeros(2), np.ones(len(cohort.classes))
+        if rates and _hazard_follows_depth(exposure):
+            weights = rates.expected + 1e-12
+            classes = np.bincount(exposure.group_class, weights.sum(axis=1)).astype(float)
+            ages[0], seen[0] = (np.average(table, weights=weights) for table in (exposure.age + 0.5, rates.log_rate))
+            risks = len(cohort.risks)  # each has a hazard like that of perforation, and a level of its own
+            level = (
+                log_variance(cohort.parameters, LEVEL)
+                + log_variance(cohort.parameters, *MODE_LEVELS.values()) / risks**2
+            )
+            seen[0] -= np.log(risks)
+            precisions[0] = HAZARD_PER_PROBIT**2 / (level + 1 / exposure.breaks.sum() + SURROGATE_ERROR**2)
+            if not exposure.shows_rate:  # ages at failure rule out only the very low hazards, which rise too steeply
+                seen[0], precisions[0] = np.log(USUAL_HAZARD), PRECISION_FROM_AGES
+        if pits := exposure.depths:
+            ages[1], seen[1] = pits.ages[:, -1].mean().clip(0.5), np.log(pits.depths[:, -1].clip(pits.limit)).mean()
+            precisions[1] = len(pits.ages)
+        ages, from_ages = np.append(ages, 1.01 * ages[0]), np.array([not exposure.shows_rate, False], dtype=float)
+        return cls(positions, axes, float(gain), ages, seen, precisions, classes / classes.sum(), from_ages)
+
+    def add_score(self, name: str, law: LifetimeLaw, means: Tensor) -> Tensor:
+        """Add the common scale's free variable to the model, and return its z-score in the prior.
+
+        `means` has shape (class, input), with that z-score at 0.
+        """
+        average = (means * self.classes[:, None]).sum(axis=0)
+        values = {name: average[column] for column, name in enumerate(law.inputs)}
+        log_depth = pt.log(law.model.median_depth(pt.as_tensor(self.ages), values))
+        scatter, gain = pt.sqrt(values.get("pit_scatter", USUAL_PIT_SCATTER) ** 2 + OTHER_SCATTER**2), self.gain
+        growth = (log_depth[2] - log_depth[0]) / (self.ages[2] - self.ages[0])
+        wanted = _matching_log_depth(self.seen[0], growth, scatter, values.get("wall_thickness", 1.0))
+        # Ages at failure bear on the hazard's slope, which is the probit over the scatter once more.
+        precisions = self.precisions / (scatter * gain) ** 2 * (USUAL_PIT_SCATTER / scatter) ** (2 * self.from_ages)
+        width = (1 + precisions.sum()) ** -0.5
+        centre = width**2 * gain * (precisions * (pt.stack([wanted, self.seen[1]]) - log_depth[:2])).sum()
+        skew = SKEW_FROM_AGES * self.from_ages[0]
+        free = pm.CustomDist(
+            name,
+            centre,
+            width,
+            skew,
+            dist=_draw,
+            logp=_logp,
+            support_point=lambda rv, size, *_: pt.zeros(()),
+            class_name="ShiftedNormal",
         )
-        seen[0] -= np.log(risks)
-        precisions[0] = HAZARD_PER_PROBIT**2 / (level + 1 / exposure.breaks.sum() + SURROGATE_ERROR**2)
-        if not exposure.shows_rate:  # ages at failure rule out only the very low hazards, which rise too steeply
-            seen[0], precisions[0] = np.log(USUAL_HAZARD), PRECISION_FROM_AGES
-    if pits := exposure.depths:
-        ages[1], seen[1] = pits.ages[:, -1].mean().clip(0.5), np.log(pits.depths[:, -1].clip(pits.limit)).mean()
-        precisions[1] = len(pits.ages)
-    return {
-        "positions": positions,
-        "axes": axes,
-        "gain": np.array([gain]),
-        "ages": np.append(ages, 1.01 * ages[0]),
-        "seen": seen,
-        "precisions": precisions,
-        "classes": classes / classes.sum(),
-        "from_ages": np.array([not exposure.shows_rate, False], dtype=float),
-    }
-
-
-def add_depth_score(name: str, law: LifetimeLaw, means: Tensor, data: Mapping[str, Tensor]) -> Tensor:
-    """Add the common scale's free variable to the model, and return its z-score in the prior.
-
-    `means` has shape (class, input), with that z-score at 0.
-    """
-    average = (means * data["classes"][:, None]).sum(axis=0)
-    values = {name: average[column] for column, name in enumerate(law.inputs)}
-    log_depth = pt.log(law.model.median_depth(data["ages"], values))
-    scatter, gain = pt.sqrt(values.get("pit_scatter", USUAL_PIT_SCATTER) ** 2 + OTHER_SCATTER**2), data["gain"][0]
-    growth = (log_depth[2] - log_depth[0]) / (data["ages"][2] - data["ages"][0])
-    wanted = _matching_log_depth(data["seen"][0], growth, scatter, values.get("wall_thickness", 1.0))
-    # Ages at failure bear on the hazard's slope, which is the probit over the scatter once more.
-    precisions = data["precisions"] / (scatter * gain) ** 2 * (USUAL_PIT_SCATTER / scatter) ** (2 * data["from_ages"])
-    width = (1 + precisions.sum()) ** -0.5
-    centre = width**2 * gain * (precisions * (pt.stack([wanted, data["seen"][1]]) - log_depth[:2])).sum()
-    skew = SKEW_FROM_AGES * data["from_ages"][0]
-    free = pm.CustomDist(
-        name,
-        centre,
-        width,
-        skew,
-        dist=_draw,
-        logp=_logp,
-        support_point=lambda rv, size, *_: pt.zeros_like(rv),
-        class_name="ShiftedNormal",
-    )
-    return centre + width * _skewed(free, skew)
+        return centre + width * _skewed(free, skew)
 
 
 def _skewed(value: Tensor, skew: Tensor) -> Tensor:
@@ -130,7 +145,7 @@ def _draw(centre: Tensor, width: Tensor, skew: Tensor, size: Tensor) -> Tensor:
 
 
 def _logp(value: Tensor, centre: Tensor, width: Tensor, skew: Tensor) -> Tensor:
-    """The density under which the z-score that `add_depth_score` returns is standard normal."""
+    """The density under which the z-score that `add_score` returns is standard normal."""
     slope = pt.cosh(skew) + value / pt.sqrt(1 + value**2) * pt.sinh(skew)
     return pt.log(width * slope) - ((centre + width * _skewed(value, skew)) ** 2 + np.log(2 * np.pi)) / 2
 

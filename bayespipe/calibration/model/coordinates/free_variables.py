@@ -1,7 +1,8 @@
 """The model's free variables, and the z-scores of the priors that follow from them."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -9,124 +10,133 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayespipe.calibration.model.coordinates.depth_shift import add_depth_score, depth_scales, depth_shift_data
-from bayespipe.calibration.model.coordinates.shifts import OF_MODES, ON_HAZARD, Block, add_block, blocks_of, shift_data
+from bayespipe.calibration.model.baselines.baseline import Baseline
+from bayespipe.calibration.model.coordinates.blocks import ActsOn, Block, blocks_of
+from bayespipe.calibration.model.coordinates.depth_shift import DepthShift
+from bayespipe.calibration.model.coordinates.linearised_terms import NormalLikelihood
+from bayespipe.calibration.model.coordinates.shifts import add_block, shifted, unshifted
 from bayespipe.calibration.model.coordinates.smoothed_rates import SmoothedRates
-from bayespipe.calibration.model.hazard import HazardGrid, modes_at_knots, over_modes
+from bayespipe.calibration.model.coordinates.smoothed_shares import normal_type_likelihood
+from bayespipe.calibration.model.hazard_grid import HazardGrid
 from bayespipe.calibration.model.inputs import Arrays, Data, class_means, prefixed, under
-from bayespipe.calibration.model.priors import parameters_from_z
 from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.calibration.terms.term import Values
 from bayespipe.physics.tensor import Tensor
-from bayespipe.support.arrays import Indices
 
 
 class ZScores(NamedTuple):
-    """The z-scores of the parameters, the calendar years, the years laid and the drift of the modes.
-
-    All are standard normal under the priors.
-    """
+    """The z-scores of the parameters and of the effects. All are standard normal under the priors."""
 
     physics: Tensor
-    """Those of the parameters, with any on the hazard or the modes left at 0. The physics follows from these alone."""
+    """Those of the parameters, with any on the hazard or the modes left at 0. The baseline follows from these."""
     parameters: Tensor
-    years: Tensor | None
-    laid: Tensor | None
-    mode_drift: Tensor | None
+    effects: dict[str, Tensor]
+    """By `Effect.name`."""
 
 
 @dataclass(frozen=True)
 class Coordinates:
-    """Which free variable holds each parameter's z-score."""
+    """Which free variable holds each z-score. `first_grid` is as in `Model`."""
 
-    exposure: Exposure
-    blocks: list[Block]
-    depth_scales: Indices
-    plain: list[list[int]]
-    """The parameters that are sampled as their own z-scores. The means of one variable in several eras form a group."""
+    baseline: Baseline
+    first_grid: HazardGrid | None
 
-    @classmethod
-    def from_exposure(cls, exposure: Exposure, held: Collection[int] = ()) -> "Coordinates":
-        """The parameters at the positions `held` stay at the centres of their priors."""
-        parameters, scales = exposure.cohort.parameters, depth_scales(exposure)
-        scales = scales[~np.isin(scales, list(held))]
-        blocks = [block for block in blocks_of(exposure) if not np.isin(block.parameters, list(held)).any()]
-        taken = {*held, *scales, *(index for block in blocks for index in block.parameters)}
-        rest = (index for index in range(len(parameters)) if index not in taken)
-        grouped = groupby(rest, lambda index: parameters[index].variable if parameters[index].era else index)
-        return cls(exposure, blocks, scales, [list(group) for _, group in grouped])
+    @property
+    def exposure(self) -> Exposure:
+        """The reduced records."""
+        return self.baseline.exposure
 
-    def data(self, rates: SmoothedRates | None, grid: HazardGrid | None) -> Arrays:
-        """The inputs of `add_to_model`. See `shift_data` for the arguments."""
-        data = {"plain_positions": np.array([index for group in self.plain for index in group], dtype=np.intp)}
-        if len(self.depth_scales):
-            data |= prefixed("depth", depth_shift_data(self.exposure, rates))
-        shifts = shift_data(self.exposure, self.blocks, rates, grid)
-        for index, (block, inputs) in enumerate(zip(self.blocks, shifts, strict=True)):
-            data |= prefixed(f"block{index}", inputs | {"positions": block.parameters})
-        return data
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """The free vectors that come after the other variables."""
+        return blocks_of(self.exposure)
 
-    def add_to_model(self, data: Data, physics_at: Callable[[Tensor], Tensor]) -> ZScores:
-        """Add the free variables to the current model. `physics_at` maps z-scores to `hazard.physics_at_knots`."""
-        z_scores = self._add_plain(data)
-        if len(self.depth_scales):
-            z_scores = self._add_depth_scales(z_scores, data)
-        padded_theta, by_kind = padded_theta_at(z_scores, data), dict[str, Tensor]()
+    def data(self, grid: HazardGrid | None) -> Arrays:
+        """Return the inputs of `add_to_model`, which differ from one grid to another."""
+        exposure = self.exposure
+        inputs = [unshifted(exposure, block) for block in self.blocks if block.acts_on == "physics" or grid is None]
+        if grid and (blocks := self._acting_on("modes")):
+            inputs += shifted(
+                exposure, blocks, *normal_type_likelihood(exposure, self._rates, blocks[-1].parameters, grid)
+            )
+        if grid and (blocks := self._acting_on("hazard")):
+            inputs += shifted(exposure, blocks, self._of_terms.precision, self._of_terms.gradient_on(grid))
+        return {key: array for at, own in enumerate(inputs) for key, array in prefixed(f"block{at}", own).items()}
 
-        def add(kinds: Collection[str], z_scores: Tensor, log_hazard: Tensor | None) -> Tensor:
-            """Add the blocks of these kinds, shifted by `log_hazard` and by each other."""
+    def add_to_model(self, data: Data, theta_at: Callable[[Tensor], Tensor]) -> ZScores:
+        """Add the free variables to the current model. `theta_at` maps z-scores to the padded theta."""
+        z_scores, baseline = self._add_plain(), self.baseline
+        if self._depth_shift:
+            z_scores = self._add_depth_scales(self._depth_shift, z_scores, theta_at)
+        values, effects = Values(self.exposure.cohort, theta_at(z_scores)), dict[str, Tensor]()
+
+        def add(acts_on: ActsOn, z_scores: Tensor, log_hazard: Tensor | None) -> Tensor:
+            """Add the blocks that act on that, shifted by `log_hazard` and by each other."""
             known = [] if log_hazard is None else [pt.ones(1), log_hazard.ravel()]
-            for index, block in ((index, block) for index, block in enumerate(self.blocks) if block.kind in kinds):
-                inputs, name = under(f"block{index}", data), self.name_for(f"{block.name}_score")
+            for index, block in enumerate(self.blocks):
+                if block.acts_on != acts_on:
+                    continue
                 pm.modelcontext(None).add_coord(block.dim, block.labels)
-                by_kind[block.kind], terms = add_block(
-                    block, name, padded_theta, pt.concatenate(known) if known else None, inputs
-                )
-                if len(block.parameters):
-                    z_scores = z_scores[inputs["positions"]].set(by_kind[block.kind])
-                known += [terms] * bool(known)
+                name, inputs = self.name_for(f"{block.name}_score"), under(f"block{index}", data)
+                own, elements = add_block(block, name, values, pt.concatenate(known) if known else None, inputs)
+                if block.effect:
+                    effects[block.name] = own
+                else:
+                    z_scores = z_scores[block.parameters].set(own)
+                known += [elements] if known else []
             return z_scores
 
-        physics = z_scores = add(("physics",), z_scores, None)
+        physics = z_scores = add("physics", z_scores, None)
         log_hazard = None
-        if self.exposure.uses_hazard:
-            at_knots = physics_at(physics)
-            z_scores = add(OF_MODES, z_scores, at_knots)
-            log_hazard = over_modes(modes_at_knots(at_knots, padded_theta_at(z_scores, data), data), data)
-        z_scores = add(ON_HAZARD, z_scores, log_hazard)
-        return ZScores(physics, z_scores, *(by_kind.get(kind) for kind in ("years", "laid", "mode_drift")))
+        if self.first_grid:
+            at_knots = baseline.at_knots(theta_at(physics), data)
+            z_scores = add("modes", z_scores, at_knots)
+            log_hazard = baseline.over_modes(baseline.by_mode(at_knots, theta_at(z_scores), data))
+        return ZScores(physics, add("hazard", z_scores, log_hazard), effects)
 
     def name_for(self, wanted: str) -> str:
         """A name for a variable of the model. A study's own parameter keeps the name if it has it."""
         taken = {parameter.name for parameter in self.exposure.cohort.parameters} | {*pm.modelcontext(None).named_vars}
         return self.name_for(f"{wanted}_") if wanted in taken else wanted
 
-    def _add_plain(self, data: Data) -> Tensor:
+    def _acting_on(self, acts_on: ActsOn) -> list[Block]:
+        return [block for block in self.blocks if block.acts_on == acts_on]
+
+    @cached_property
+    def _rates(self) -> SmoothedRates:
+        return SmoothedRates.from_records(self.exposure)
+
+    @cached_property
+    def _of_terms(self) -> NormalLikelihood:
+        assert self.first_grid is not None
+        return NormalLikelihood.from_rates(self.exposure, self._rates, self._acting_on("hazard"), self.first_grid)
+
+    @cached_property
+    def _depth_shift(self) -> DepthShift | None:
+        return DepthShift.from_exposure(self.exposure, self._rates if self.first_grid else None)
+
+    def _add_plain(self) -> Tensor:
+        """Add the parameters that are sampled as their own z-scores. A variable's means by era are one vector."""
         parameters, parts = self.exposure.cohort.parameters, []
-        for group in self.plain:
-            first = parameters[group[0]]
-            if first.era:
-                pm.modelcontext(None).add_coord("era", [parameters[index].era for index in group])
-                name = self.name_for(f"{first.variable}_score")
-                parts.append(pm.Normal(name, shape=len(group), dims="era"))
+        taken = {index for block in self.blocks for index in block.parameters}
+        taken |= set(self._depth_shift.positions if self._depth_shift else ())
+        plain = [index for index in range(len(parameters)) if index not in taken]
+        for name, members in groupby(
+            (parameters[at] for at in plain), lambda one: one.variable if one.era else one.name
+        ):
+            if (eras := [member.era for member in members]) == [None]:
+                parts.append(pm.Normal(self.name_for(f"{name}_score"))[None])
             else:
-                parts.append(pm.Normal(self.name_for(f"{first.name}_score"))[None])
+                pm.modelcontext(None).add_coord("era", eras)
+                parts.append(pm.Normal(self.name_for(f"{name}_score"), shape=len(eras), dims="era"))
         zeros = pt.zeros(len(parameters))
-        return zeros[data["plain_positions"]].set(pt.concatenate(parts)) if parts else zeros
+        return zeros[np.array(plain)].set(pt.concatenate(parts)) if parts else zeros
 
-    def _add_depth_scales(self, z_scores: Tensor, data: Data) -> Tensor:
-        inputs, cohort, ratios = under("depth", data), self.exposure.cohort, len(self.depth_scales) - 1
-        if ratios:
+    def _add_depth_scales(self, shift: DepthShift, z_scores: Tensor, theta_at: Callable[[Tensor], Tensor]) -> Tensor:
+        cohort = self.exposure.cohort
+        if ratios := len(shift.positions) - 1:
             pm.modelcontext(None).add_coord("depth_ratio", range(ratios))
-            free = pm.Normal(
-                self.name_for("depth_ratio_score"), shape=inputs["positions"].shape - 1, dims="depth_ratio"
-            )
-            z_scores = z_scores[inputs["positions"]].set((inputs["axes"][:, 1:] * free).sum(axis=1))
-        means = class_means(padded_theta_at(z_scores, data), data)
-        return z_scores[inputs["positions"]].inc(
-            inputs["axes"][:, 0] * add_depth_score(self.name_for("depth_score"), cohort.law, means, inputs)
-        )
-
-
-def padded_theta_at(z_scores: Tensor, data: Data) -> Tensor:
-    """Return the parameters at these z-scores, followed by 1."""
-    return pt.concatenate([parameters_from_z(z_scores, data), pt.ones(1)])
+            free = pm.Normal(self.name_for("depth_ratio_score"), shape=ratios, dims="depth_ratio")
+            z_scores = z_scores[shift.positions].set((free * shift.axes[:, 1:]).sum(axis=1))
+        score = shift.add_score(self.name_for("depth_score"), cohort.law, class_means(cohort, theta_at(z_scores)))
+        return z_scores[shift.positions].inc(score * shift.axes[:, 0])

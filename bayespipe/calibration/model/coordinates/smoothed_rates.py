@@ -10,10 +10,12 @@ import numpy as np
 from scipy import ndimage
 
 from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.calibration.terms.term import Values
+from bayespipe.study.quantities import FRAILTY
 from bayespipe.support.arrays import Floats
 
 SMOOTHING_YEARS = 3.0
-PRIOR_BREAKS = 3.0  # pull the rate of a class, year or year laid with few breaks towards the rest
+PRIOR_BREAKS = 3.0  # they shrink the rate of a class, year or year laid with few breaks towards the rest
 SWEEPS = 3
 
 
@@ -29,7 +31,7 @@ class SmoothedRates:
 
     @classmethod
     def from_records(cls, exposure: Exposure) -> Self:
-        """The rate is a smooth curve in age, times a factor for each class, each year laid and each period."""
+        """The rate is a smooth curve in age, times a factor for each class, element of an effect and period."""
         breaks, age, size = exposure.breaks, exposure.age, exposure.watched * exposure.unit_lengths[:, None]
         if not exposure.shows_rate:
             size = size * (breaks.sum(axis=1) / size.sum(axis=1).clip(1e-9))[:, None]
@@ -37,10 +39,12 @@ class SmoothedRates:
         def smooth_by_age(table: Floats) -> Floats:
             return ndimage.gaussian_filter1d(np.bincount(age.ravel(), table.ravel()), SMOOTHING_YEARS)[age]
 
-        margins = [exposure.group_class[:, None], exposure.free.group_step[:, None]]
-        margins += [np.arange(exposure.fitted_years)] if exposure.fitted_years else []
+        terms = exposure.pipe_terms
+        margins = [exposure.group_class[:, None]]
+        margins += [term.key_of_group[:, None] for term in terms if term.effect] or [np.zeros((1, 1), np.intp)]
+        margins += [np.arange(len(exposure.years))] if exposure.year_term else []
         if exposure.lending is not None:  # materials differ by far more than anything else
-            margins.append(np.unique(exposure.group_powers, axis=0, return_inverse=True)[1].reshape(-1, 1))
+            margins += [term.key_of_group[:, None] for term in terms if term not in exposure.free_terms]
         rate = np.ones(age.shape)
         for _ in range(SWEEPS):
             for margin in (np.broadcast_to(labels, age.shape) for labels in margins):
@@ -70,5 +74,5 @@ def _absorbed(exposure: Exposure, per_unit: Floats) -> Floats:
         return np.full(len(per_unit), float(not exposure.shows_rate))
     group, cohort = exposure.pipes["group"].to_numpy(), exposure.cohort
     expected = per_unit[group] * exposure.pipes["unit_lengths"].to_numpy()
-    odds = cohort.draws_of("frailty_cov", cohort.centre) ** 2 * expected
+    odds = Values.from_draws(cohort, cohort.centre)[FRAILTY] ** 2 * expected
     return np.bincount(group, expected * odds / (1 + odds)) / np.bincount(group, expected).clip(1e-300)

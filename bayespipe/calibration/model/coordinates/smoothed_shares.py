@@ -6,12 +6,12 @@ As with `smoothed_rates`, nothing in it can change the posterior.
 import numpy as np
 
 from bayespipe.calibration.model.coordinates.smoothed_rates import PRIOR_BREAKS, SWEEPS, SmoothedRates
-from bayespipe.calibration.model.hazard import HazardGrid
+from bayespipe.calibration.model.hazard_grid import HazardGrid
 from bayespipe.calibration.model.priors import log_gains, log_variance
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.typed_breaks import TypedBreaks
-from bayespipe.lifetime_law.mode_terms import mode_data, mode_log_factors
-from bayespipe.study.quantities import LEVEL
+from bayespipe.lifetime_law.mode_terms import mode_log_factors, mode_powers
+from bayespipe.study.quantities import LEVEL, MODE_VARIABLES
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.failure_modes import MODES
 
@@ -26,26 +26,27 @@ def normal_type_likelihood(
     """
     types, cohort = exposure.types, exposure.cohort
     assert types is not None
-    shares, data = _smoothed_shares(types), mode_data(cohort, grid.knots)
+    shares, powers = _smoothed_shares(types), mode_powers(cohort, grid.knots)
     on_knots = grid.interpolation[types.pipe_class, types.age - grid.first_age[types.pipe_class]]
 
     def at_rows(by_knot: Floats) -> Floats:
         return np.einsum("rk,mrk...->rm...", on_knots, by_knot[:, types.pipe_class])
 
-    design = at_rows(data["mode_powers"]) @ np.equal.outer(data["mode_index"], positions)
+    theta_index = [cohort.constant_and_index(name)[1] for name in MODE_VARIABLES]
+    design = at_rows(powers) @ np.equal.outer(theta_index, positions)
     if len(positions):
         design = design * log_gains([cohort.parameters[index] for index in positions])
-    if len(types.steps):
-        drift = np.einsum("mn,rs->rmns", np.eye(len(MODES)), types.walk_root[types.step])
+    if types.drift:
+        drift = np.einsum("mn,rs->rmns", np.eye(len(MODES)), types.drift.root[types.step])
         design = np.concatenate([drift.reshape(*shares.shape, -1), design], axis=-1)
     expected, total = types.counts[:, None] * shares, types.counts.sum()
     weighted = expected[..., None] * (design - np.einsum("rm,rmt->rt", shares, design)[:, None])
     of_mean = exposure.shows_rate / (log_variance(cohort.parameters, LEVEL) + 1 / exposure.breaks.sum())
     weighted += of_mean / total**2 * expected[..., None] * np.einsum("rm,rmt->t", expected, design)
 
-    physical_rate = rates.log_rate - np.log(exposure.factors(cohort.centre))[:, None]
+    physical_rate = rates.log_rate - np.log(exposure.factors(cohort.centre[None]).at(exposure.years)[0])
     wanted = np.log(shares) + np.average(physical_rate, weights=exposure.breaks)
-    wanted -= at_rows(mode_log_factors(np.append(cohort.centre, 1), data))
+    wanted -= at_rows(mode_log_factors(cohort, np.append(cohort.centre, 1), powers))
     constant = np.einsum("rm,rmt->t", types.by_mode - expected, design) + np.einsum("rm,rmt->t", wanted, weighted)
     by_class = [
         np.einsum("rmt,rk->tmk", weighted[rows, :-1], on_knots[rows])

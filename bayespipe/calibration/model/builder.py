@@ -1,0 +1,141 @@
+"""The one model of some reduced records: as the density that `fit` samples, record by record, and in PyMC."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from bayespipe.calibration.model.baselines.baseline import Baseline
+from bayespipe.calibration.model.coordinates.free_variables import Coordinates
+from bayespipe.calibration.model.density import Density, FreeVector
+from bayespipe.calibration.model.hazard_grid import HazardGrid
+from bayespipe.calibration.model.inputs import Arrays, Data
+from bayespipe.calibration.model.likelihood.break_types import BreakTypes
+from bayespipe.calibration.model.likelihood.dated_breaks import BreakLog, Inventory
+from bayespipe.calibration.model.likelihood.lifetimes import Lifetimes
+from bayespipe.calibration.model.likelihood.likelihood import Likelihood, LogRate, Quantities, ScoredLikelihood
+from bayespipe.calibration.model.likelihood.measurements import Measurements
+from bayespipe.calibration.model.likelihood.pit_depths import PitDepths
+from bayespipe.calibration.model.likelihood.residual import Residual
+from bayespipe.calibration.model.naming import Named, Unnamed
+from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.calibration.terms.factors import term_table
+from bayespipe.calibration.terms.term import Values
+from bayespipe.kernels.graph_function import GraphFunction, graph_function
+from bayespipe.physics.tensor import Tensor
+from bayespipe.support.arrays import Indices
+
+_OF_FAILURES = {"inventory": Inventory, "break-log": BreakLog, "lifetimes": Lifetimes}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A baseline, with the terms and the records of its exposure.
+
+    All the grids of a baseline have the same cells, so `first_grid` lays the records out for any later one. It is None
+    where no likelihood needs a hazard.
+    """
+
+    baseline: Baseline
+    first_grid: HazardGrid | None
+
+    @property
+    def exposure(self) -> Exposure:
+        """The reduced records."""
+        return self.baseline.exposure
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        """The free variables that are sampled."""
+        return Coordinates(self.baseline, self.first_grid)
+
+    @cached_property
+    def failures(self) -> ScoredLikelihood | None:
+        """The likelihood of the failure records, where it follows from the hazard."""
+        return _OF_FAILURES[self.exposure.kind](self.exposure) if self.first_grid else None
+
+    @cached_property
+    def samples(self) -> list[ScoredLikelihood]:
+        """Those of any measured pits, and then of each measured variable."""
+        depths = self.exposure.depths
+        return [*([PitDepths(depths)] if depths else []), *map(Measurements, self.exposure.measured)]
+
+    @property
+    def likelihoods(self) -> list[Likelihood]:
+        """Those of all the records."""
+        exposure, grid, types = self.exposure, self.first_grid, self.exposure.types
+        failures = self.failures or (Residual(exposure) if exposure.breaks.any() else None)
+        of_types = BreakTypes(types, grid.cells_at(types.pipe_class, types.age)) if grid and types else None
+        return [*filter(None, (failures, of_types)), *self.samples]
+
+    def density(self, grid: HazardGrid | None) -> Density:
+        """Return the log density on a grid."""
+        vector, effects = self._graph[0], [effect.stored_name for effect in self.exposure.effects]
+        return Density(vector.size, effects, graph_function(vector.point, vector.size, self._outputs, self._data(grid)))
+
+    def by_record(self, grid: HazardGrid | None, rows: list[tuple[ScoredLikelihood, Indices]]) -> GraphFunction:
+        """Return the log likelihood of these records of each kind, end to end, as a function of the free vector."""
+        vector, at, _ = self._graph
+        logps = pt.concatenate([likelihood.by_record(at, positions) for likelihood, positions in rows])
+        return graph_function(vector.point, vector.size, vector.at_point([logps]), self._data(grid))
+
+    def in_pymc(self, grid: HazardGrid | None) -> pm.Model:
+        """Return a PyMC model in which every quantity has a name, and each record is observed.
+
+        The data are constants, since PyMC would draw afresh, from the prior, whatever depends on a shared variable.
+        """
+        data = {name: pt.constant(values) for name, values in self._data(grid).items()}
+        with pm.Model() as model:
+            at, _ = self._add_quantities(data, Named(self.coordinates))
+            for likelihood in self.likelihoods:
+                likelihood.observe(at, self.coordinates.name_for)
+        return model
+
+    def _data(self, grid: HazardGrid | None) -> Arrays:
+        data = self.coordinates.data(grid) | (self.baseline.data(grid) if grid else {})
+        return {name: np.array(values, order="C") for name, values in data.items()}
+
+    # Noting where each variable was made would take a third of the time of building these two.
+    @cached_property
+    @pytensor.config.change_flags(traceback__limit=0)
+    def _graph(self) -> tuple[FreeVector, Quantities, Tensor]:
+        """The free vector, what follows from it, and the parameters' z-scores. A grid enters as shared variables."""
+        # Indices go in as they are: pm.Data would narrow them to 32 bits.
+        data = {name: pytensor.shared(values, name=name) for name, values in self._data(self.first_grid).items()}
+        with pm.Model(check_bounds=False) as model:
+            at, z_scores = self._add_quantities(data, Unnamed(self.coordinates))
+        return FreeVector(model), at, z_scores
+
+    @cached_property
+    @pytensor.config.change_flags(traceback__limit=0)
+    def _outputs(self) -> list[Tensor]:
+        vector, at, z_scores = self._graph
+        likelihood = pt.add(0.0, 0.0, *(likelihood.total(at) for likelihood in self.likelihoods))
+        return vector.density_outputs(likelihood, [z_scores, at.values.padded_theta[:-1], *at.values.effects.values()])
+
+    def _add_quantities(self, data: Data, naming: Unnamed) -> tuple[Quantities, Tensor]:
+        """Add the free variables to the current model. Return what follows from them, and the parameters' z-scores."""
+        exposure, baseline, grid = self.exposure, self.baseline, self.first_grid
+        z_scores = self.coordinates.add_to_model(data, naming.unnamed_theta)
+        physics_theta, padded_theta = naming.thetas(z_scores)
+        values, effects = Values(exposure.cohort, padded_theta), {}
+        for effect in exposure.effects:
+            normal = effect.scaled(values, z_scores.effects[effect.name])
+            effects[effect.stored_name] = naming.effect(effect, effect.from_normal(values, normal))
+        values = Values(exposure.cohort, padded_theta, effects)
+        if grid is None:
+            return Quantities(values), z_scores.parameters
+        at_knots = baseline.by_mode(baseline.at_knots(physics_theta, data), padded_theta, data)
+        by_mode = (data["interpolation"] * at_knots[..., None, :]).sum(axis=-1)
+        tables = {term: term_table(term, values, exposure.years) for term in exposure.terms}
+        steady = [table[:, 0][term.key_of_group] for term, table in tables.items() if not term.by_year]
+        log_rate = LogRate(
+            naming.log_hazard(baseline.over_modes(by_mode)).ravel(),
+            grid.cells(exposure),
+            sum(steady[1:], steady[0]) if steady else pt.zeros(len(exposure.group_class)),
+            {term: table for term, table in tables.items() if term.by_year},
+        )
+        return Quantities(values, log_rate, by_mode), z_scores.parameters

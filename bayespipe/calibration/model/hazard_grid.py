@@ -1,0 +1,204 @@
+"""The yearly hazard of every class and age in the records, in a form cheap enough for NUTS.
+
+It is computed from a sparse rule at a few ages in each class, and its logarithm is interpolated between
+them. Both short cuts are sized to the records, and checked against `reference_grid` after sampling. With failure
+modes, each physical one has rules of its own, and the hazard is the sum over the modes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.interpolate import BarycentricInterpolator
+
+from bayespipe.calibration.model.priors import parameters_at, stratified_z_scores
+from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.lifetime_law.cohort import Cohort
+from bayespipe.lifetime_law.mode_terms import mode_factors
+from bayespipe.lifetime_law.operation import FailureProbability
+from bayespipe.lifetime_law.quadrature import (
+    Quadrature,
+    QuadratureRule,
+    dense_rules,
+    load_directions,
+    packed,
+    sparse_rule,
+)
+from bayespipe.physics.tensor import Tensor
+from bayespipe.support.arrays import Floats, Indices, chebyshev_points
+from bayespipe.support.threads import in_threads
+
+KNOT_COUNTS = (4, 5, 6, 8, 10, 14, 20, 28)
+LEAST_HAZARD = 1e-250
+LEAST_SURVIVAL = 1e-140  # the gradient divides by its square
+# The standard error of a log hazard is about 1 / sqrt(breaks). The grid's error may be this share of that.
+TOLERANCE_IN_STANDARD_ERRORS = 0.1
+TOLERANCE_RANGE = (0.0003, 0.04)
+NEGLIGIBLE = np.log(1e-8)
+RING_KNOT_SLACK = 2.0  # the sparse rule of ring breaks ripples in age, and the knots need not follow that
+
+
+@dataclass(frozen=True)
+class HazardGrid:
+    """Where the hazard is computed: a quadrature rule and a few ages for each class.
+
+    A grid with one row serves all the classes.
+    """
+
+    cohort: Cohort
+    rules: Quadrature
+    """Empty for a hazard that has no physics."""
+    first_age: Indices
+    """The youngest age watched in each class."""
+    knots: Floats
+    """The ages at which the hazard is computed, with shape (class, knot)."""
+    interpolation: Floats
+    """The weights that give the log hazard from its knots, with shape (class, age, knot)."""
+
+    @property
+    def year_ends(self) -> Floats:
+        """Each knot followed by the age a year later, with shape (class, 2 x knot)."""
+        return np.stack([self.knots, self.knots + 1], axis=-1).reshape(len(self.knots), -1)
+
+    def cells(self, exposure: Exposure) -> Indices:
+        """Return `cells_at` for the records, with shape (group, period)."""
+        return self.cells_at(exposure.group_class[:, None], exposure.age)
+
+    def cells_at(self, classes: Indices, ages: Indices) -> Indices:
+        """Return positions in the flattened table of classes by ages."""
+        span, classes = self.interpolation.shape[1], np.minimum(classes, len(self.knots) - 1)
+        return classes * span + np.clip(ages - self.first_age[classes], 0, span - 1)
+
+    def table(self, thetas: Floats, ages: int) -> Floats:
+        """Return the log hazard, with shape (row of `thetas`, class, age)."""
+        tables = np.array([self.risk_table(risk, thetas, ages) for risk in range(len(self.rules))])
+        if not self.cohort.study.failure_modes:
+            return tables[0]
+        factors = mode_factors(self.cohort, thetas, np.arange(ages))
+        return np.log((np.exp(tables.clip(max=50)) * factors[:-1]).sum(axis=0) + factors[-1])
+
+    def risk_table(self, risk: int, thetas: Floats, ages: int) -> Floats:
+        """As `table`, for one of `Cohort.risks` with no level."""
+        cohort, rule = self.cohort.risks[risk], packed(self.rules[risk]).values()
+        (classes, span, _), failure = self.interpolation.shape, FailureProbability(cohort.law).evaluate
+        at_knots = np.array([log_hazard_of(failure(cohort.means(theta), self.year_ends, *rule)[0]) for theta in thetas])
+        table = np.zeros((len(thetas), classes, ages + span))
+        watched = np.arange(classes)[:, None], self.first_age[:, None] + np.arange(span)
+        table[:, *watched] = np.einsum("cak,tck->tca", self.interpolation, at_knots)
+        return table[..., :ages]
+
+
+def log_hazard_of(chances: Tensor) -> Tensor:
+    """Return ln(H(t + 1) - H(t)) from the first result of the kernel `failure`, as a tensor or a NumPy array."""
+    return np.log(np.log1p(chances[:, ::2] / chances[:, 1::2].clip(LEAST_SURVIVAL, np.inf)).clip(LEAST_HAZARD, np.inf))
+
+
+def grid_around(exposure: Exposure, z_scores: Floats, tolerance_scale: float) -> HazardGrid:
+    """Return a grid that is accurate at these `z_scores` of the parameters, with shape (point, parameter).
+
+    It is also roughly right far beyond them, where a wrong hazard could draw the chains in.
+    """
+    risks = exposure.cohort.risks
+    shares = exposure.types.shares if exposure.types else np.full(len(risks), 1 / len(risks))
+    weights = _cell_weights(exposure)
+    thetas, wider = zip(*(_training_points(risk, z_scores) for risk in risks), strict=True)
+    scales = tolerance_scale * np.array(wider)
+    rules = [
+        _sparse_rules(exposure, dense, thetas[at], scales[at], weights.sum(axis=1))
+        for at, dense in enumerate(exposure.quadrature)
+    ]
+    every_age = grid_of(exposure, rules, weights.shape[1])
+
+    def tabled(grid: HazardGrid, at: int) -> Floats:
+        return np.logaddexp(grid.risk_table(at, thetas[at], weights.shape[1]), NEGLIGIBLE)
+
+    wanted = in_threads(lambda at: tabled(every_age, at), range(len(risks)))
+
+    def holds(grid: HazardGrid, at: int) -> bool:
+        errors = np.sqrt((shares[at] * weights * (tabled(grid, at) - wanted[at]) ** 2).sum(axis=(1, 2))) / scales[at]
+        slack = RING_KNOT_SLACK if risks[at].law.nodes_by_depth else 1.0
+        return bool(np.quantile(errors, 0.9) < slack * TOLERANCE_IN_STANDARD_ERRORS)
+
+    grids = (grid_of(exposure, rules, count) for count in KNOT_COUNTS)
+    # A law with a kink cannot be interpolated, so it is computed at every age.
+    return next((grid for grid in grids if all(holds(grid, at) for at in range(len(risks)))), every_age)
+
+
+def _sparse_rules(
+    exposure: Exposure, dense: list[QuadratureRule], thetas: Floats, scales: Floats, breaks: Floats
+) -> list[QuadratureRule]:
+    """Return a rule for each class, whose error at each row of `thetas` is within its `scales` times the tolerance.
+
+    That follows from the `breaks` of each class, whatever their mode: a rare mode's few breaks lie far out in its tail.
+    """
+    first, last = exposure.age_range
+    tolerances = np.clip(TOLERANCE_IN_STANDARD_ERRORS / np.sqrt(breaks + 1), *TOLERANCE_RANGE)
+
+    def rule_for(index: int) -> QuadratureRule:
+        ages = _knots(first[index], last[index] + 1, 6)
+        return sparse_rule(dense[index], thetas, ages, tolerances[index] * scales)
+
+    return in_threads(rule_for, range(len(first)))
+
+
+def _training_points(cohort: Cohort, z_scores: Floats) -> tuple[Floats, Floats]:
+    """Return parameters at and around the `z_scores`, and a factor on the tolerance at each."""
+    centre = z_scores.mean(axis=0)
+    covariance = np.atleast_2d(np.cov(z_scores.T)) + 0.01 * np.eye(len(centre))
+    far = centre + 2.2 * stratified_z_scores(24, len(centre)) @ np.linalg.cholesky(covariance).T
+    # The hardest corner for a sparse rule: a heavy load, with little scatter in the pits to smooth it.
+    load, evenness = special.ndtr(stratified_z_scores(len(z_scores), 2)).T
+    even = np.array([parameter.variable in ("pit_scatter", "pit_jump") for parameter in cohort.parameters])
+    heavier = np.outer(0.5 + 3 * load, load_directions(cohort))
+    corner = z_scores + heavier - np.outer(2 * evenness, even)
+    # A light load matters little, so the posterior can run out that way much further than its mode shows.
+    # Ring breaks still follow their load out there, so their rule must hold nearly as well as at the mode.
+    groups = (
+        (z_scores, 1.0),
+        (far, 4.0),
+        (corner, 6.0),
+        (z_scores - heavier, 1.5 if cohort.law.nodes_by_depth else 6.0),
+    )
+    thetas = parameters_at(cohort.parameters, np.concatenate([points for points, _ in groups]))
+    return thetas, np.concatenate([np.full(len(points), wider) for points, wider in groups])
+
+
+def reference_grid(exposure: Exposure, grid: HazardGrid) -> HazardGrid:
+    """Return a far finer grid, on other nodes. It is too slow to sample with, and serves to check `grid`."""
+    rules = dense_rules(exposure.cohort, points=exposure.quadrature_points, scramble=1)
+    return grid_of(exposure, rules, 2 * grid.knots.shape[1])
+
+
+def grid_of(exposure: Exposure, rules: Quadrature, count: int) -> HazardGrid:
+    """Return the grid with these `rules`, and at most `count` knots over the ages watched in each class."""
+    first, last = exposure.age_range
+    span = int((last - first).max()) + 1
+    ages = np.minimum(first[:, None] + np.arange(float(span)), last[:, None])
+    if count >= span:
+        return HazardGrid(exposure.cohort, rules, first, ages, np.tile(np.eye(span), (len(first), 1, 1)))
+    knots = np.stack([_knots(*ends, count) for ends in zip(first, last, strict=True)])
+    interpolation = [
+        BarycentricInterpolator(_log_age(known), np.eye(count), rng=0)(_log_age(wanted))
+        for known, wanted in zip(knots, ages, strict=True)
+    ]
+    return HazardGrid(exposure.cohort, rules, first, knots, np.stack(interpolation))
+
+
+def _log_age(ages: Floats) -> Floats:
+    """The hazard changes fastest when a pipe is young, and its logarithm is nearly a polynomial in this."""
+    return np.log(ages + 1.0)
+
+
+def _knots(first: int, last: int, count: int) -> Floats:
+    low, high = _log_age(np.array([first, max(last, first + 1)]))
+    return np.expm1(chebyshev_points(low, high, count))
+
+
+def _cell_weights(exposure: Exposure) -> Floats:
+    """Return the breaks that depend on each (class, age): half as they fell, and half in proportion to exposure."""
+    watched = exposure.watched * exposure.unit_lengths[:, None]
+    share = (exposure.breaks + watched * exposure.breaks.sum() / max(watched.sum(), 1e-9)) / 2
+    weights = np.zeros((len(exposure.cohort.classes), exposure.age_range[1].max() + 1))
+    group, period = np.nonzero(exposure.seen)
+    np.add.at(weights, (exposure.group_class[group], exposure.age[group, period]), share[group, period])
+    return weights

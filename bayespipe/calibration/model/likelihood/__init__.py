@@ -1,0 +1,1 @@
+"""The likelihood, with a file for each kind of record. Start with `likelihood.py`."""

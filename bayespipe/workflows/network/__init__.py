@@ -1,1 +1,0 @@
-"""A whole network: a fit for each material, and one forecast from them all. Start with `run.py`."""

@@ -1,0 +1,48 @@
+"""The log density and its gradient, for each kind of fit, against those that an earlier release gave."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bayespipe.calibration.components import Component
+from bayespipe.calibration.model.baselines.choice import baseline_of
+from bayespipe.calibration.model.baselines.weibull import under_weibull
+from bayespipe.calibration.model.builder import Model
+from bayespipe.calibration.model.hazard_grid import grid_of
+from bayespipe.calibration.reduction.reduce import reduce_records
+from bayespipe.lifetime_law.quadrature import dense_rules
+from bayespipe.study.files import load_variant
+from tests import fit_kinds
+
+PINNED = json.loads((Path(__file__).parents[1] / "fixtures" / "densities-4c16185.json").read_text())
+RIVAL = ", Weibull rival"
+
+
+def exposure_of(name):
+    if name == "one material with no physics":
+        return Component.statistical(["AC"], load_variant("cast-iron", {})).reduce(fit_kinds.several_materials())
+    if name == "materials that borrow":
+        pool = Component.statistical(["PVC", "STEEL"], load_variant("cast-iron", {"free_terms": []}), borrows=True)
+        return pool.reduce(fit_kinds.several_materials())
+    records, study = fit_kinds.read(*fit_kinds.cases()[name.removesuffix(RIVAL)])
+    exposure = reduce_records(study, records)
+    return under_weibull(exposure) if name.endswith(RIVAL) else exposure
+
+
+@pytest.mark.parametrize("name", PINNED)
+def test_the_density_is_that_of_the_release_and_stays_on_the_fast_path(name):
+    exposure = exposure_of(name)
+    baseline, grid = baseline_of(exposure), None
+    if exposure.cohort.physics is None:
+        grid = baseline.grid(np.zeros((1, 0)), 1.0)
+    elif exposure.uses_hazard:
+        grid = grid_of(exposure, dense_rules(exposure.cohort, points=64), 6)
+    model = Model(baseline, grid)
+    density = model.density(grid)
+    points = 0.5 * np.sin(np.arange(1, 3 * density.size + 1) ** 2).reshape(3, -1)
+    np.testing.assert_allclose([np.append(*density(point)) for point in points], PINNED[name], rtol=1e-7, atol=1e-7)
+    assert density.fallback_reason is None
+    if scored := [(one, one.scored) for one in filter(None, [model.failures, *model.samples])]:
+        assert model.by_record(grid, scored).fallback_reason is None
