@@ -27,6 +27,7 @@ from bayespipe.support.terminal import counted
 FEWEST_BREAKS = 100
 """A material with fewer borrows from the others."""
 STATISTICAL_UNIT_LENGTH_M = 1000
+SHARED_TERMS = ("drift", "trend")
 NO_PHYSICS = CautionKind("no-physics", 190, "The physics could not be fitted.", "Check the sizes, or give a --study.")
 
 
@@ -162,6 +163,6 @@ def _default(material: str, like: Study) -> Study:
 
 
 def _with_shared(terms: Iterable[str], like: Study) -> list[str]:
-    """All the components of a network have the drift or none has, and all have any term from outside the package."""
-    kept = [term for term in terms if term != "drift" or term in like.free_terms]
+    """All the components of a network have each of the `SHARED_TERMS` or none has, and all have any outside term."""
+    kept = [term for term in terms if term not in SHARED_TERMS or term in like.free_terms]
     return [*kept, *filter(is_outside_term, like.free_terms)]

@@ -17,7 +17,7 @@ class FreeEffects(Outcome):
     """The free terms as fitted."""
 
     terms: list[str]
-    """Those that were fitted, of level, diameter, year_laid, drift and any from outside the package."""
+    """Those that were fitted, of level, diameter, year_laid, drift, trend and any from outside the package."""
     year_laid: list[YearFactor]
     """The factor of each step of five years, under the step's first year."""
     drift: list[YearFactor]
@@ -43,9 +43,9 @@ def free_effects(draws: Draws, rng: np.random.Generator) -> FreeEffects | None:
     parameters = {own.name: Estimate.from_draws(draws.values[own.name]) for own in exposure.cohort.parameters}
     has_share = is_physical and exposure.kind == "inventory"
     return FreeEffects(
-        terms=list(factors),
+        terms=exposure.free_term_names,
         year_laid=factors.get("year_laid", []),
-        drift=factors.get("drift", []),
+        drift=factors.get("drift") or factors.get("trend", []),
         physics_share=Estimate.from_draws(_physics_share(draws, _drift(draws, rng))) if has_share else None,
         findings=list(filter(None, (term.finding(parameters, factors[term.name], is_physical) for term in terms))),
     )

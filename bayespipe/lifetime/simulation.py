@@ -9,6 +9,7 @@ from bayespipe.calibration.sampling.plausibility import check_sound_when_new
 from bayespipe.calibration.terms.factors import Factors
 from bayespipe.calibration.terms.free_terms import listed_terms, outside_terms
 from bayespipe.calibration.terms.term import Values
+from bayespipe.calibration.terms.trend import Trend
 from bayespipe.calibration.terms.years import mean_one
 from bayespipe.errors import InputError
 from bayespipe.lifetime_law.choice import law_for
@@ -17,7 +18,7 @@ from bayespipe.lifetime_law.mode_terms import mode_factors
 from bayespipe.lifetime_law.monte_carlo import failure_ages
 from bayespipe.lifetime_law.quadrature import dense_rules
 from bayespipe.study.presets import with_record_variables
-from bayespipe.study.quantities import BREAK_VARIABLES, DRIFT, FREE_TERMS, MODE_LEVELS, MODE_VARIABLES
+from bayespipe.study.quantities import BREAK_VARIABLES, DRIFT, FREE_TERMS, MODE_LEVELS, MODE_VARIABLES, TREND
 from bayespipe.study.schema import Study
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.failure_modes import JOINT
@@ -66,6 +67,9 @@ def simulate_records(study: Study, rng: np.random.Generator) -> tuple[pd.DataFra
     watched = pipes[["length_m"]].to_numpy() * (laid[:, None] <= np.arange(plan.since, plan.until))
     if "drift" in study.free_terms:
         walk = variables[DRIFT].mean_in("") * rng.standard_normal(len(multipliers)).cumsum()
+        if "trend" in study.free_terms:  # from a stream of its own, so that the rest is the same without it
+            of_slope = Trend.covariances(np.arange(len(walk)))[-1]
+            walk += variables[TREND].mean_in("") * rng.spawn(1)[0].multivariate_normal(0 * walk, of_slope)
         weights = watched.sum(axis=0) if "level" in study.free_terms else None
         multipliers *= np.exp(walk - np.average(walk, weights=weights))
     factors = frailty * _free_factors(cohort, pipes, watched, rng)

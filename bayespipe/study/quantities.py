@@ -17,8 +17,9 @@ class Quantity(NamedTuple):
 
 
 LEVEL, DIAMETER_FACTOR, YEAR_LAID_SD, DRIFT = "hazard_level", "hazard_diameter_factor", "year_laid_sd", "year_drift_sd"
+TREND = "year_trend_sd"
 # Each free term on the log hazard, and the variable that holds its size.
-FREE_TERMS = {"level": LEVEL, "diameter": DIAMETER_FACTOR, "year_laid": YEAR_LAID_SD, "drift": DRIFT}
+FREE_TERMS = {"level": LEVEL, "diameter": DIAMETER_FACTOR, "year_laid": YEAR_LAID_SD, "drift": DRIFT, "trend": TREND}
 OUTSIDE_TERM = "python:"
 """It comes before the name of a free term that is defined outside the package."""
 BREAK_VARIABLES = FRAILTY, WEATHER = "frailty_cov", "year_effect_sd"

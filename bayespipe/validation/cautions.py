@@ -117,7 +117,7 @@ def free_term_cautions(exposure: Exposure, effects: FreeEffects | None) -> list[
                 "the corrosion figures or the lives as findings."
             )
         ]
-    if exposure.kind != "inventory" or study.likelihood != "survival" or set(study.free_terms) - {"drift"}:
+    if exposure.kind != "inventory" or study.likelihood != "survival" or set(study.free_terms) - {"drift", "trend"}:
         return []
     return [
         PHYSICS_ONLY.caution(

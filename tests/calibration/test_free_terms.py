@@ -23,11 +23,11 @@ from tests import networks
 from tests.left_out import TWICE_IN_A_DAY
 from tests.results.test_fit_folder import VERSION_1
 
-ALL = ("level", "diameter", "year_laid", "drift")
+ALL = ("level", "diameter", "year_laid", "drift", "trend")
 
 
 def carried(exposure):
-    return tuple(term.name for term in exposure.free_terms)
+    return tuple(exposure.free_term_names)
 
 
 @pytest.mark.parametrize(
@@ -57,9 +57,9 @@ def test_records_get_only_the_terms_that_they_can_carry(town):
     def terms(**files):
         return carried(reduce_records(study, bayespipe.check(**files)))
 
-    assert terms(pipes=pipes.assign(diameter_mm=150), breaks=breaks) == ("level", "year_laid", "drift")
-    assert terms(pipes=pipes.assign(installed=1951 + pipes.index % 3), breaks=breaks) == ("level", "diameter", "drift")
-    assert terms(breaks=breaks.merge(pipes).drop(columns="length_m")) == ("drift",)
+    assert terms(pipes=pipes.assign(diameter_mm=150), breaks=breaks) == ("level", *ALL[2:])
+    assert terms(pipes=pipes.assign(installed=1951 + pipes.index % 3), breaks=breaks) == (*ALL[:2], *ALL[3:])
+    assert terms(breaks=breaks.merge(pipes).drop(columns="length_m")) == ALL[3:]
     assert terms(lifetimes=pd.DataFrame({"age": [30, 40, 50]})) == ()
 
 

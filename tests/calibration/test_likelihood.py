@@ -136,7 +136,8 @@ def test_lifetimes_are_left_truncated_and_censored(whole_years):
 def test_the_shifted_coordinates_keep_the_priors(network):
     """The density of the free vector is that of the priors as they are stated, times the Jacobian of the map."""
     pipes = network[0].assign(zone=np.resize(["a", "b", "c"], 500), traffic=np.resize([1, 2, 3, 5], 500))
-    study = load_variant("cast-iron", {"covariates": [{"column": "traffic", "acts_on": "hazard"}], "by": "zone"})
+    changes = {"covariates": [{"column": "traffic", "acts_on": "hazard"}], "by": "zone"}
+    study = load_variant("cast-iron", changes | {"free_terms": ["level", "diameter", "year_laid", "drift"]})
     records = networks.read(pipes, network[1], covariates=("zone", "traffic"), **WINDOW)
     exposure, density, points = prepared(records, study)
     names = [parameter.name for parameter in exposure.cohort.parameters]

@@ -17,16 +17,18 @@ from bayespipe.study.files import load_variant
 from tests import fit_kinds
 
 PINNED = json.loads((Path(__file__).parents[1] / "fixtures" / "densities-4c16185.json").read_text())
+RELEASED = {"free_terms": ["level", "diameter", "year_laid", "drift"]}
 RIVAL = ", Weibull rival"
 
 
 def exposure_of(name):
     if name == "one material with no physics":
-        return Component.statistical(["AC"], load_variant("cast-iron", {})).reduce(fit_kinds.several_materials())
+        return Component.statistical(["AC"], load_variant("cast-iron", RELEASED)).reduce(fit_kinds.several_materials())
     if name == "materials that borrow":
         pool = Component.statistical(["PVC", "STEEL"], load_variant("cast-iron", {"free_terms": []}), borrows=True)
         return pool.reduce(fit_kinds.several_materials())
-    records, study = fit_kinds.read(*fit_kinds.cases()[name.removesuffix(RIVAL)])
+    files, changes = fit_kinds.cases()[name.removesuffix(RIVAL)]
+    records, study = fit_kinds.read(files, RELEASED | changes)
     exposure = reduce_records(study, records)
     return under_weibull(exposure) if name.endswith(RIVAL) else exposure
 

@@ -43,7 +43,7 @@ def network(rng, count=300, multipliers=(1.0,) * 16):
 def made_up(records, cumulative=lambda age: RATE * age, effects=0.0, by=None, **levels):
     fixed = {"frailty_cov": FRAILTY, "year_effect_sd": 0.0} | levels
     changes = {"variables": {name: {"mean": mean, "prior": False} for name, mean in fixed.items()}}
-    changes["free_terms"] = ["drift"] * ("year_drift_sd" in levels)
+    changes["free_terms"] = [term for term in ("drift", "trend") if f"year_{term}_sd" in levels]
     exposure, ages = reduce_records(load_variant("spun-iron", changes | {"by": by}), records), np.arange(250.0)
     cohort = exposure.cohort
     laws = HazardCurves(cohort, ages, 249, np.tile(cumulative(ages), (DRAWS, len(cohort.classes), 1)))
@@ -235,6 +235,49 @@ def test_a_drift_is_carried_on_as_a_kalman_filter_would(town):
         variance + sd**2 + step**2 * np.array([1, 10]), rel=0.05
     )
     assert weather.drawn.mean(axis=(0, 1)) == pytest.approx(weather.expected.mean(axis=0), rel=0.01)
+
+
+def fading_slope(size, step, parts=20):
+    """The matrices of a year of a level and its slope, which fades over 15 years. They are built up in short steps."""
+    short, move, noise = np.array([[1, 1 / parts], [0, np.exp(-1 / (15 * parts))]]), np.eye(2), np.zeros((2, 2))
+    for _ in range(parts):
+        move, noise = (
+            short @ move,
+            short @ noise @ short.T + np.diag([step**2 / parts, size**2 * (1 - short[1, 1] ** 2)]),
+        )
+    return move, noise
+
+
+def test_a_trend_is_carried_on_and_fades_as_a_kalman_filter_would_and_its_spread_leaves_the_mean(town):
+    sd, step, size, effects = 0.05, 0.02, 0.03, np.linspace(0.2, -0.2, 12)
+    sizes = {"year_effect_sd": sd, "year_drift_sd": step, "year_trend_sd": size}
+    draws, (move, noise) = made_up(town[0], effects=effects - sd**2 / 2, **sizes), fading_slope(size, step)
+    state, covariance, means, variances = np.zeros(2), np.diag([1e6, size**2]), [], []
+    for seen in [*effects, *[None] * 40]:
+        state, covariance = move @ state, move @ covariance @ move.T + noise
+        if seen is None:
+            means, variances = [*means, state[0]], [*variances, covariance[0, 0]]
+        else:
+            gain = covariance[0] / (covariance[0, 0] + sd**2)
+            state, covariance = state + gain * (seen - state[0]), covariance - np.outer(gain, covariance[0])
+    coming = draws.coming_years(2012 + np.arange(40), np.random.default_rng(0))
+    assert means[-1] < means[4] - 0.2 and abs(means[-1] - means[-2]) < 0.1 * abs(means[1] - means[0])
+    assert np.log(coming.expected[0]) == pytest.approx(means, abs=0.003)
+    assert np.log(coming.drawn).var(axis=(0, 1)) == pytest.approx(np.array(variances) + sd**2, rel=0.06)
+    assert coming.drawn.mean(axis=(0, 1)) == pytest.approx(np.exp(means), rel=0.03)
+
+
+@pytest.mark.parametrize(("step", "size"), [(0.04, 0.015), (0.015, 0.047), (0.11, 0.005)])
+def test_the_prior_of_the_years_is_nearly_that_of_a_walk_with_a_fading_slope(town, step, size):
+    term = made_up(town[0], year_drift_sd=step, year_trend_sd=size).exposure.year_term
+    (move, noise), rng, paths = fading_slope(size, step), np.random.default_rng(0), []
+    state = rng.normal(0, [0, size], (200_000, 2))
+    for _ in range(12):
+        state = state @ move.T + rng.multivariate_normal([0, 0], noise, len(state))
+        paths.append(state[:, 0])
+    exact, (shares, axes) = np.cov(paths - np.mean(paths, axis=0)) + 0.1**2 * np.eye(12), term.prior_axes
+    ratios = np.linalg.eigvals(np.linalg.solve(axes * (np.array([0.1, step, size]) ** 2 @ shares) @ axes.T, exact)).real
+    assert (ratios - 1 - np.log(ratios)).sum() / 2 < 0.05  # the Kullback-Leibler divergence
 
 
 def test_a_large_networks_forecast_lines_up_with_its_draws(town, monkeypatch):

@@ -74,7 +74,8 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[Caution]
     age, classes = np.maximum(years - groups[["vintage"]].to_numpy(), 0).astype(np.intp), groups["class"].to_numpy()
     exposure = watched * np.bincount(group, unit_lengths)[:, None]
     is_fitted = len(breaks) > 0 and study.likelihood == "survival"
-    year_term = (Drift if is_fitted and Drift in carried else Years).from_groups(
+    drifts = [term for term in carried if issubclass(term, Drift)]
+    year_term = (drifts[-1] if is_fitted and drifts else Years).from_groups(
         np.zeros(len(groups)),
         exposure,
         calendar=years,
@@ -83,7 +84,7 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[Caution]
         # A free level is the average over the exposure, and the drift is measured from it.
         weights=exposure.sum(axis=0) if Level in carried else np.ones(len(years)),
     )
-    free = [term.from_groups(groups[f"term:{term.name}"], exposure) for term in carried if term is not Drift]
+    free = [term.from_groups(groups[f"term:{term.name}"], exposure) for term in carried if term not in drifts]
     types = None
     if study.failure_modes:
         ages = age[group[broken], events["period"]]

@@ -86,6 +86,12 @@ class Exposure:
         """The study's free terms that these records carry, in its order."""
         return [term for kind in listed_terms(self.cohort.study) for term in self.terms if type(term) is kind]
 
+    @property
+    def free_term_names(self) -> list[str]:
+        """The names of those, and of any that one of them includes, as the trend does the drift."""
+        kinds = listed_terms(self.cohort.study)
+        return [kind.name for kind in kinds if any(isinstance(term, kind) for term in self.terms)]
+
     @cached_property
     def effects(self) -> list[Effect]:
         """The vectors that are fitted beside the parameters."""

@@ -10,6 +10,7 @@ from bayespipe.calibration.terms.diameter import Diameter
 from bayespipe.calibration.terms.drift import Drift
 from bayespipe.calibration.terms.level import Level
 from bayespipe.calibration.terms.term import Term
+from bayespipe.calibration.terms.trend import Trend
 from bayespipe.calibration.terms.year_laid import YearLaid
 from bayespipe.errors import InputError
 from bayespipe.physics.own_formulas import REGISTERED
@@ -17,7 +18,7 @@ from bayespipe.study.files import load_study
 from bayespipe.study.quantities import OUTSIDE_TERM, is_outside_term
 from bayespipe.study.schema import Study
 
-BUILT_IN: dict[str, type[Term]] = {term.name: term for term in (Level, Diameter, YearLaid, Drift)}
+BUILT_IN: dict[str, type[Term]] = {term.name: term for term in (Level, Diameter, YearLaid, Drift, Trend)}
 
 
 def with_term(study: str | PathLike[str] | Study, term: type[Term]) -> Study:
@@ -43,5 +44,6 @@ def outside_terms(study: Study) -> list[type[Term]]:
 
 
 def listed_terms(study: Study) -> list[type[Term]]:
-    """Return the classes of all its free terms."""
-    return [*(term for name, term in BUILT_IN.items() if name in study.free_terms), *outside_terms(study)]
+    """Return the classes of all its free terms. The trend is a part of the drift, and has no effect without it."""
+    names = set(study.free_terms) - ({Trend.name} if Drift.name not in study.free_terms else set())
+    return [*(term for name, term in BUILT_IN.items() if name in names), *outside_terms(study)]

@@ -16,20 +16,22 @@ def walk_step(years: Floats) -> Indices:
     return (np.round(years) // STEP_YEARS * STEP_YEARS).astype(np.intp)
 
 
-def walk_axes(years: Indices, weights: Floats) -> tuple[Floats, Floats]:
-    """Return the eigenvalues and eigenvectors of the covariance of a random walk with yearly steps of sd 1.
+def walk_covariance(years: Indices) -> Floats:
+    """Return the covariance of a random walk with yearly steps of sd 1, which is seen at `years`."""
+    since = years - years.min()
+    return np.minimum.outer(since, since).astype(float)
 
-    The walk is seen at `years`, less its mean under `weights`.
-    """
-    since, centring = years - years[0], np.eye(len(years)) - weights / weights.sum()
-    variances, axes = np.linalg.eigh(centring @ np.minimum.outer(since, since) @ centring.T)
-    return variances.clip(0), axes
+
+def centred(covariance: Floats, weights: Floats) -> Floats:
+    """Return the covariance of a vector less its mean under `weights`."""
+    centring = np.eye(len(weights)) - weights / weights.sum()
+    return centring @ covariance @ centring.T
 
 
 def walk_root(years: Indices, weights: Floats) -> Floats:
-    """Return the symmetric square root of that covariance."""
-    variances, axes = walk_axes(years, weights)
-    return axes * np.sqrt(variances) @ axes.T
+    """Return the symmetric square root of the covariance of a walk less its mean under `weights`."""
+    variances, axes = np.linalg.eigh(centred(walk_covariance(years), weights))
+    return axes * np.sqrt(variances.clip(0)) @ axes.T
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,9 +74,13 @@ class Years(Term):
         """Draw the drift's part of each fitted year's log factor, with shape (draw, year)."""
         return np.zeros((len(values.padded_theta), len(self.calendar)))
 
-    def drift_ahead(self, values: Values, calendar: Indices, rng: np.random.Generator) -> Floats:
-        """Draw the change in that from the last fitted year, with shape (replicate, draw, year of `calendar`)."""
-        return np.zeros((REPLICATES, len(values.padded_theta), len(calendar)))
+    def drift_ahead(self, values: Values, calendar: Indices, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Return its mean in the `calendar` years, as (draw, year), and departures from it, as (replicate, draw, year).
+
+        As factors the departures average 1, so the drift's spread does not raise a forecast's mean.
+        """
+        departures = np.zeros((REPLICATES, len(values.padded_theta), len(calendar)))
+        return departures[0], departures
 
     def coming(
         self, values: Values, calendar: Indices, rng: np.random.Generator, shared: int | None
@@ -86,9 +90,9 @@ class Years(Term):
         Fits with as many draws that are given one `shared` seed meet the same winters and steps of the drift, each in
         proportion to its own.
         """
-        level, size = self.drift(values, rng)[:, -1:], (REPLICATES, len(values.padded_theta), len(calendar))
+        size = (REPLICATES, len(values.padded_theta), len(calendar))
         rng = rng if shared is None else np.random.default_rng(shared)
-        weather, walk = self._weather(values, size, rng), self.drift_ahead(values, calendar, rng)
+        weather, (level, walk) = self._weather(values, size, rng), self.drift_ahead(values, calendar, rng)
         expected, drawn, past = np.ones(size[1:]), weather + walk, np.nan_to_num(self.covariates.at(self.calendar))
         for year, given in enumerate(self.covariates.at(calendar) if self.parameters else ()):
             options = self.explained(values, np.where(np.isnan(given), past, given))

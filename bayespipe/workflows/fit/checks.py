@@ -103,7 +103,7 @@ def check_fit(
         check("the check of varying loads", equivalent_load_cautions, exposure.cohort, median, largest.index) or []
     )
     cautions += [residual.WARNING] if study.likelihood != "survival" else []
-    terms = [term.name for term in exposure.free_terms]
+    terms = exposure.free_term_names
     cautions += check("the check against the breaks", find_cautions, parameters, past, largest, breaks, terms) or []
     cautions += check("the check of the free terms", free_term_cautions, exposure, predictions.free_effects) or []
     modes = check("the check of the failure modes", compare_modes, draws, rng)

@@ -137,7 +137,7 @@ def _no_types(records: Records) -> str:
 def _with_free_terms(study: Study, drift: bool | None, physics_only: bool) -> Study:
     terms = set() if physics_only else set(study.free_terms)
     if drift is not None:
-        terms = terms | {"drift"} if drift else terms - {"drift"}
+        terms = terms | {"drift"} if drift else terms - {"drift", "trend"}
     in_order = [*FREE_TERMS, *filter(is_outside_term, study.free_terms)]
     return study.model_copy(update={"free_terms": [term for term in in_order if term in terms]})
 
