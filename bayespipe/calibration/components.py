@@ -14,9 +14,10 @@ from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.reduction.statistical import reduce_statistical
 from bayespipe.calibration.sampling.posterior import Posterior, sample_posterior
 from bayespipe.errors import InputError
-from bayespipe.records.clean import Records, of_material
+from bayespipe.records.clean import Records, of_material, with_pipes
 from bayespipe.records.values.materials import ALL, material_of
 from bayespipe.study.files import load_study, study_text
+from bayespipe.study.presets import with_record_variables
 from bayespipe.study.quantities import FREE_TERMS, is_outside_term
 from bayespipe.study.schema import Study
 from bayespipe.study.statistical import StatisticalStudy
@@ -47,7 +48,7 @@ class Component:
     @classmethod
     def statistical(cls, materials: Sequence[str], like: Study, *, borrows: bool = False) -> Self:
         """Return one with a Weibull baseline, and the terms that a whole network shares with the study `like`."""
-        study = StatisticalStudy.of(unit_length_m=STATISTICAL_UNIT_LENGTH_M, free_terms=_with_shared(FREE_TERMS, like))
+        study = StatisticalStudy.of(unit_length_m=STATISTICAL_UNIT_LENGTH_M, **_shared(FREE_TERMS, like))
         return cls(tuple(materials), study, borrows=borrows)
 
     @property
@@ -63,15 +64,13 @@ class Component:
     @property
     def fingerprint(self) -> str:
         """The same for components that have the same model."""
-        model = study_text(self.study) if self.has_physics else self.study.free_terms
+        model = study_text(self.study) if self.has_physics else _shared(self.study.free_terms, self.study)
         return sha256(f"{self.materials} {model} {self.asked_for} {self.borrows}".encode()).hexdigest()
 
     def records_from(self, whole: Records) -> Records:
         """Return its part of a fit's records. Any samples go to the component that was `asked_for`."""
         if self.borrows:
-            return Records(
-                whole.kind, ALL, replace(whole.account), whole.window, whole.pipes, whole.breaks, yearly=whole.yearly
-            )
+            return with_pipes(whole, whole.pipes)
         if whole.material != ALL:
             return whole
         own = of_material(whole, self.materials[0])
@@ -137,7 +136,12 @@ def is_asked_for(records: Records, study: Study, *, has_rivals: bool) -> bool:
     if len(records.inspections) or len(records.measurements) or has_rivals:
         return True
     own = material_of(study.material)
-    return own not in DEFAULT_BY_MATERIAL or study_text(study) != study_text(_default(own, study))
+    return own not in DEFAULT_BY_MATERIAL or _in_use(study) != _in_use(_default(own, study))
+
+
+def _in_use(study: Study) -> dict[str, Any]:
+    """Its settings, with the default variables of any terms that came after it was stored."""
+    return with_record_variables(study, FREE_TERMS.values()).model_dump()
 
 
 def _with_the_rest(components: list[Component], records: Records, study: Study) -> list[Component]:
@@ -159,10 +163,10 @@ def _breaks_by_material(records: Records) -> dict[str, int]:
 
 def _default(material: str, like: Study) -> Study:
     study = load_study(DEFAULT_BY_MATERIAL[material])
-    return study.model_copy(update={"free_terms": _with_shared(study.free_terms, like)})
+    return study.model_copy(update=_shared(study.free_terms, like))
 
 
-def _with_shared(terms: Iterable[str], like: Study) -> list[str]:
-    """All the components of a network have each of the `SHARED_TERMS` or none has, and all have any outside term."""
+def _shared(terms: Iterable[str], like: Study) -> dict[str, Any]:
+    """The components of a network are alike in their gone pipes, their `SHARED_TERMS` and any outside term."""
     kept = [term for term in terms if term not in SHARED_TERMS or term in like.free_terms]
-    return [*kept, *filter(is_outside_term, like.free_terms)]
+    return {"free_terms": [*kept, *filter(is_outside_term, like.free_terms)], "gone_pipes": like.gone_pipes}

@@ -141,6 +141,7 @@ def fit(
     drift: given.Drift = False,
     no_drift: given.NoDrift = False,
     physics_only: given.PhysicsOnly = False,
+    survivors_only: given.SurvivorsOnly = False,
     modes: given.Modes = False,
     sampler: given.Sampler = "nuts",
     compare: given.Compare = None,
@@ -189,6 +190,8 @@ def update(
     inspections: given.Inspections = None,
     measurements: given.Measurements = None,
     yearly: given.Yearly = None,
+    latest_model: given.LatestModel = False,
+    survivors_only: given.SurvivorsOnly = False,
     exclude: given.Exclude = None,
     since: given.Since = None,
     until: given.Until = None,
@@ -209,7 +212,7 @@ def update(
     quiet: given.Quiet = False,
 ) -> None:
     """Refit with new breaks (a full export, or only the new rows), a changed inventory, or new tests."""
-    passed = given.records(context) | given.picked(context, "scheduler workers")
+    passed = given.records(context) | given.picked(context, "latest_model survivors_only scheduler workers")
     _conclude(bayespipe.update(folder, **passed, progress=not quiet))
 
 

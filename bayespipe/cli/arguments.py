@@ -96,6 +96,17 @@ PhysicsOnly = Annotated[
         "--physics-only", help="Leave out the free level, diameter, year laid and drift.", rich_help_panel=_MODEL
     ),
 ]
+SurvivorsOnly = Annotated[
+    bool, typer.Option("--survivors-only", help="Leave out the pipes that have gone.", rich_help_panel=_MODEL)
+]
+LatestModel = Annotated[
+    bool,
+    typer.Option(
+        "--latest-model",
+        help="Add the gone pipes, the drift's trend and past works to the fit.",
+        rich_help_panel=_MODEL,
+    ),
+]
 Modes = Annotated[
     bool, typer.Option("--modes", help="Fit ring breaks, holes, splits and joints apart.", rich_help_panel=_MODEL)
 ]
@@ -182,11 +193,11 @@ def picked(context: typer.Context, names: str) -> dict[str, Any]:
 
 
 def free_terms(context: typer.Context) -> dict[str, Any]:
-    """The arguments `drift` and `physics_only`."""
+    """The arguments `drift`, `physics_only` and `survivors_only`."""
     drift, no_drift = context.params["drift"], context.params["no_drift"]
     if drift and no_drift:
         raise InputError("Give --drift or --no-drift, not both.")
-    return {"drift": drift if drift or no_drift else None, "physics_only": context.params["physics_only"]}
+    return {"drift": drift if drift or no_drift else None} | picked(context, "physics_only survivors_only")
 
 
 def records(context: typer.Context) -> dict[str, Any]:

@@ -31,6 +31,7 @@ def backtest(
     drift: given.Drift = False,
     no_drift: given.NoDrift = False,
     physics_only: given.PhysicsOnly = False,
+    survivors_only: given.SurvivorsOnly = False,
     modes: given.Modes = False,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Default: the folder's, or 0.")] = None,
     draws: given.Draws = None,

@@ -15,6 +15,7 @@ from bayespipe.calibration.sampling.posterior import Posterior
 from bayespipe.calibration.terms.factors import Factors
 from bayespipe.calibration.terms.term import Values
 from bayespipe.calibration.terms.years import YearMultipliers
+from bayespipe.lifetime.survivors import Survival
 from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.dates import nearest_year
@@ -121,6 +122,18 @@ class Draws:
         """The breaks that a unit length expected over the whole record, with shape (draw, group)."""
         periods = range(self.exposure.age.shape[1])
         return np.maximum(sum(self.rate(period) * self.year_multiplier[:, [period]] for period in periods), 1e-300)
+
+    @cached_property
+    def survival(self) -> Survival | None:
+        """What follows from the pipes' having stayed in the inventory. None unless their removal is modelled."""
+        if (removals := self.exposure.removals) is None:
+            return None
+        in_cohort = (
+            np.eye(len(removals.bins.recent))[removals.bins.cohort_of_group] * self.exposure.unit_lengths[:, None]
+        )
+        by_cohort = np.stack([self.rate(period) @ in_cohort for period in range(removals.timeline.past)], axis=-1)
+        by_cohort = by_cohort * self.year_multiplier[:, None] + 1e-100
+        return Survival.from_draws(self.exposure, self.values, self.expected_so_far, by_cohort)
 
     @cached_property
     def frailty_variance(self) -> Floats:

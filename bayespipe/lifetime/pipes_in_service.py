@@ -33,6 +33,8 @@ class PipeBatch:
     This is its shape parameter and `scale` its scale, each as an array (draw, pipe).
     """
     scale: Floats
+    breaks: int | None = None
+    """How many each has had, up to 2, where the pipes are known to have stayed for some time after the records."""
 
     def hazard(
         self, ahead: Floats | Indices, *, calendar: Indices | None = None, curves: HazardCurves | None = None
@@ -44,7 +46,10 @@ class PipeBatch:
         """
         ends = (curves or self.draws.curves).at(np.array(self.pipe_class), self.age + np.stack([ahead, ahead + 1.0]))
         years = self.draws.first_year + ahead.astype(np.intp) if calendar is None else calendar
-        return (ends[:, 1] - ends[:, 0]) * self.draws.factors.at(years, groups=slice(self.group, self.group + 1))[:, 0]
+        factors = self.draws.factors.at(years, groups=slice(self.group, self.group + 1))[:, 0]
+        if self.breaks is not None and self.draws.survival:
+            factors = factors * self.draws.survival.ahead(self.breaks, years)
+        return (ends[:, 1] - ends[:, 0]) * factors
 
     def mean(self, hazard: Floats) -> Floats:
         """Return the breaks to expect under that `hazard`, with shape (pipe, year)."""
@@ -77,13 +82,16 @@ class PipesInService:
         pattern = np.unique(alike, axis=0, return_inverse=True)[1].ravel()
         quarters = (4 * self.pipes["age_now"].to_numpy().clip(0)).round()
         kinds = pd.DataFrame({"class": exposure.group_class[group], "pattern": pattern[group]})
-        kinds = kinds.assign(cohort=exposure.pipe_cohorts[self.pipes.index].codes, age=quarters)
+        stayed_on = exposure.removals is not None and exposure.removals.timeline.runs_on
+        kinds = kinds.assign(cohort=exposure.pipe_cohorts[self.pipes.index].codes)
+        kinds = kinds.assign(breaks=seen.clip(max=2) * stayed_on, age=quarters)
         # With a break log alone, the size of each group is known from its breaks and nothing else.
         prior = 1 / draws.frailty_variance if exposure.kind == "inventory" else np.zeros((len(draws.thetas), 1))
-        for (pipe_class, *_, quarter), members in sorted(kinds.groupby(list(kinds)).indices.items()):
+        for (pipe_class, *_, so_far, quarter), members in sorted(kinds.groupby(list(kinds)).indices.items()):
             for rows in np.array_split(members, len(members) // BATCH_SIZE + 1):
                 scale = unit_lengths[rows] / (prior + unit_lengths[rows] * draws.expected_so_far[:, group[rows]])
-                yield PipeBatch(rows, int(pipe_class), quarter / 4, draws, group[rows[0]], prior + seen[rows], scale)
+                shape, breaks = prior + seen[rows], int(so_far) if stayed_on else None
+                yield PipeBatch(rows, int(pipe_class), quarter / 4, draws, group[rows[0]], shape, scale, breaks)
 
 
 def side_by_side(parts: Sequence[Draws]) -> list[PipesInService]:

@@ -36,6 +36,12 @@ SURVIVOR_BIAS = CautionKind(
     "Survivor bias: {} of the breaks were on pipes now gone, so the rest look too good.",
     "Add the retired pipes, with their dates.",
 )
+GONE_PIPES = CautionKind(
+    "gone-pipes",
+    320,
+    "{} of the breaks were on pipes now gone, whose removal is modelled.",
+    "Keep retired pipes in later exports.",
+)
 NO_MATERIAL_COLUMN = CautionKind(
     "no-material-column", 140, "Every pipe is taken as cast iron.", "Name the column of materials."
 )

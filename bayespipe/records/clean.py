@@ -1,7 +1,7 @@
 """Clean records, in mm, m and MPa."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
@@ -119,6 +119,9 @@ class Records:
         listed_id, laid and reason of the inventory's other rows, so that new breaks on them are known.
     waiting
         Pipes that were not in service during the window, which another may take in.
+    gone
+        The breaks of pipes that have left the inventory: date, pipe_id (blank if they have none), and the day that they
+        had `gone_by`. Each has a row for every material that it may be of, with that chance as its share.
     """
 
     kind: Kind
@@ -134,6 +137,7 @@ class Records:
     log: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     unused: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     waiting: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    gone: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     @property
     def ages_alone(self) -> bool:
@@ -157,6 +161,7 @@ class Records:
             "inspections_used": len(self.inspections),
             "measurements_used": len(self.measurements),
             "yearly_used": len(self.yearly),
+            "gone_breaks": round(float(self.gone["share"].sum()), 1) if len(self.gone) else 0.0,
             "length_km": round(float(self.pipes["length_m"].sum()) / 1000, 6) if len(self.pipes) else None,
             "left_out_km": self.account.left_out_km,
             "length_unit": self.account.length_unit,
@@ -182,7 +187,8 @@ class Records:
     def fingerprint(self) -> str:
         """The same for records that give the same fit."""
         digest = sha256(f"{self.kind} {self.material} {self.window}".encode())
-        for table in (self.pipes, self.breaks, self.lifetimes, self.inspections, self.measurements, self.yearly):
+        tables = (self.pipes, self.breaks, self.lifetimes, self.inspections, self.measurements, self.yearly, self.gone)
+        for table in tables:
             digest.update(str(list(table)).encode())
             digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes() if len(table) else b"")
         return digest.hexdigest()
@@ -252,7 +258,14 @@ def of_material(records: Records, material: str) -> Records:
     pipes = records.pipes[records.pipes["material"] == material].reset_index(drop=True)
     breaks = records.breaks[records.breaks["pipe_id"].isin(pipes["pipe_id"])].reset_index(drop=True)
     account = Account(length_unit=records.account.length_unit)
-    return Records(records.kind, material, account, records.window, pipes, breaks, yearly=records.yearly)
+    gone = records.gone[records.gone["material"] == material] if len(records.gone) else records.gone
+    return Records(records.kind, material, account, records.window, pipes, breaks, yearly=records.yearly, gone=gone)
+
+
+def with_pipes(records: Records, pipes: pd.DataFrame) -> Records:
+    """Return only what a fit of the failures needs, with these `pipes` and a copy of the account."""
+    kept = {"breaks": records.breaks, "yearly": records.yearly, "gone": records.gone}
+    return Records(records.kind, records.material, replace(records.account), records.window, pipes, **kept)
 
 
 def in_order(rows: pd.DataFrame, keys: list[str] | None = None) -> pd.DataFrame:

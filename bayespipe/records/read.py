@@ -12,6 +12,7 @@ from bayespipe.records.columns.pipe_ids import find_key, follow_former_ids, list
 from bayespipe.records.columns.selection import place_selections
 from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.formats.geospatial import checked_crs
+from bayespipe.records.gone.histories import describe_gone, with_gone_pipes
 from bayespipe.records.joining import snapping
 from bayespipe.records.joining.assemble import assemble_break_log, assemble_inventory
 from bayespipe.records.joining.window import find_window
@@ -112,9 +113,11 @@ def _read_inventory(pipes: Sheet, breaks: Sheet) -> Records:
         follow_former_ids(pipes, key, breaks)
     if network is not None:
         snapping.snap_breaks(breaks, network, pipes.table.crs)
+    describe_gone(breaks)
     window = find_window(breaks.rows["date"], breaks.table.name, breaks.options, breaks.account)
     records = assemble_inventory(material, window, [pipes], unused, [breaks], breaks.options)
     review(records, pipes)
+    records = with_gone_pipes(records, breaks.options.follow_up_days)
     doubt_log(breaks)
     return records
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from bayespipe.calibration.sampling.convergence import Diagnostics
 from bayespipe.lifetime.forecast import Forecast
+from bayespipe.lifetime.survivors import GonePipes
 from bayespipe.results.stored_cautions import WithCautions
 from bayespipe.support.caution import Caution
 from bayespipe.support.outcome import Estimate, Outcome
@@ -48,6 +49,7 @@ class StatisticalFit(WithCautions):
     checks: dict[str, list[BinComparison]]
     findings: list[str] = Field(default_factory=list)
     """What its free terms came to, in words."""
+    gone_pipes: GonePipes | None = None
     coded_cautions: list[Caution] = Field(default_factory=list)
 
 

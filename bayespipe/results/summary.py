@@ -14,6 +14,7 @@ from bayespipe.lifetime.lives import ClassLife
 from bayespipe.lifetime.mode_shares import ModeResult
 from bayespipe.lifetime.outlook import Outlook
 from bayespipe.lifetime.statistical import Statistical
+from bayespipe.lifetime.survivors import GonePipes
 from bayespipe.results.materials import BORROWING, MaterialResult, StatisticalFit
 from bayespipe.results.stored_cautions import WithCautions, earlier_caution
 from bayespipe.study.assumptions import Assumption
@@ -122,6 +123,8 @@ class Summary(WithCautions):
     """At each whole age, for the largest class."""
     free_terms: FreeEffects | None = None
     """None for a fit of the physics alone."""
+    gone_pipes: GonePipes | None = None
+    """None unless their removal was modelled."""
     modes: list[ModeResult] = Field(default_factory=list)
     """The failure modes, if they were fitted."""
     mode_checks: ModeChecks | None = None

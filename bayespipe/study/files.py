@@ -79,9 +79,13 @@ def study_from_text(text: str) -> Study:
 
 
 def _as_stored(table: Table) -> Table:
-    """A resolved study that does not list its free terms has none, but for a drift whose deviation it gives."""
+    """A resolved study that does not list its free terms has none, but for a drift whose deviation it gives.
+
+    One that does not mention gone pipes was fitted without them.
+    """
     variables = table.get("variables")
-    return {"free_terms": ["drift"] if isinstance(variables, dict) and DRIFT in variables else []} | table
+    terms = ["drift"] if isinstance(variables, dict) and DRIFT in variables else []
+    return {"free_terms": terms, "gone_pipes": False} | table
 
 
 def _resolve(path: Path, changes: Table) -> Table:

@@ -134,6 +134,8 @@ class Study(Section):
         The standard deviation of g in the papers' likelihood.
     free_terms
         What may be added to the log of the physical hazard, wherever the records can carry it.
+    gone_pipes
+        Whether to model the removal of pipes that have left the inventory, where the break log shows them.
     failure_modes
         Whether ring breaks, holes, splits and joints are fitted as competing risks. `limit_state` is then the splits'.
     by
@@ -167,6 +169,7 @@ class Study(Section):
     likelihood: Literal["survival", "limit-state-residual"] = "survival"
     residual_sd: Positive = 0.2
     free_terms: list[Annotated[str, one_of(FREE_TERMS, is_outside_term)]] = Field(default=list(FREE_TERMS))
+    gone_pipes: bool = True
     failure_modes: bool | None = None
     by: Annotated[str, Field(min_length=1)] | None = None
     covariates: list[Covariate] | None = None

@@ -31,7 +31,7 @@ _TEXT = (
 COVARIATE = "covariate:"
 """Starts the name of any other column of text."""
 MOST_SHEET_ROWS = 50_000
-_DATES = ("date", "installed", "retired", "laid")
+_DATES = ("date", "installed", "retired", "laid", "gone_by")
 
 
 def _text_columns(table: pd.DataFrame) -> list[str]:

@@ -58,7 +58,7 @@ def compare_breaks(draws: Draws, rng: np.random.Generator) -> BreakChecks:
     means = {name: np.zeros((len(sizes), len(values))) for name, (values, _) in bins.items()}
     by_period = np.zeros((len(sizes), periods))
     for period in range(periods):
-        expected = sizes * draws.rate(period)
+        expected = sizes * draws.rate(period) * (draws.survival.of_groups(period) if draws.survival else 1)
         by_period[:, period] = expected.sum(axis=1)
         for name, (values, index) in bins.items():
             groups = np.arange(len(index))

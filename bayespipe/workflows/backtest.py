@@ -56,6 +56,7 @@ def backtest(
     by: str | None = None,
     drift: bool | None = None,
     physics_only: bool = False,
+    survivors_only: bool = False,
     modes: bool = False,
     seed: int | None = None,
     draws: int | None = None,
@@ -94,6 +95,8 @@ def backtest(
         True puts in the random walk over calendar years, and False leaves it out. By default the study decides.
     physics_only
         Leave out the study's free terms.
+    survivors_only
+        Leave out the pipes that have gone from the inventory, and fit the rest as if none had.
     modes
         Fit ring breaks, holes, splits and joints as competing risks, from the types in the break log.
     seed
@@ -140,6 +143,7 @@ def backtest(
             by=by,
             drift=drift,
             physics_only=physics_only,
+            survivors_only=survivors_only,
             modes=modes,
             seed=seed or 0,
             draws=draws,
@@ -155,7 +159,7 @@ def backtest(
         result = _run(request.study, components, request.settings, records, read, cut, every, batch)
     else:
         of_records = (pipes, breaks, inspections, yearly, study, by, drift)
-        if physics_only or modes or any(given is not None for given in of_records):
+        if physics_only or survivors_only or modes or any(given is not None for given in of_records):
             raise InputError(f"{home} brings its own records and study. Give the folder or the records, not both.")
         result = _of_folder(home, options, {"seed": seed, "draws": draws}, cut, every, batch, store=target is None)
     if target:
@@ -299,9 +303,9 @@ def _without_time(past: Records, whole: Window) -> Records:
     """A gap that the cut falls in, or just after, shows only in the whole log. It is no time free of breaks."""
     assert past.window is not None
     window = past.window.without(whole.unrecorded)
-    return replace(
-        past, window=window, breaks=past.breaks[window.is_recorded(past.breaks["date"])].reset_index(drop=True)
-    )
+    tables = {name: table for name in ("breaks", "gone") if len(table := getattr(past, name))}
+    kept = {name: table[window.is_recorded(table["date"])].reset_index(drop=True) for name, table in tables.items()}
+    return replace(past, window=window, **kept)
 
 
 def _known_at(records: Records, cut: pd.Timestamp) -> Records:
@@ -331,7 +335,12 @@ def _cautions(
         said.append(
             f"Not scored: {counted(followed - observed, 'break')} on pipes that were not in service at the cut."
         )
-    if records.pipes["retired"].isna().all():
+    if len(records.gone) and components[0].study.gone_pipes:
+        said.append(
+            "Only pipes that are still listed can be scored, so each forecast is made given that its pipes stayed. "
+            "It is lower than one for all the pipes that were in service at the cut."
+        )
+    elif records.pipes["retired"].isna().all():
         said.append(
             "The inventory lists no retired pipes. Any that were replaced after a cut, often the worst, are missing "
             "from both the fit and the score."

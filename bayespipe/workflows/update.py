@@ -18,11 +18,16 @@ from bayespipe.report.page import with_report
 from bayespipe.results.changes import changes_between
 from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.folder import add_fit, existing_fits, is_published, load_fit, locked, republish
+from bayespipe.study.quantities import FREE_TERMS, is_outside_term
+from bayespipe.study.schema import Study
 from bayespipe.support.caution import Caution
 from bayespipe.support.faults import attempted
 from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.rivals import covariates_of
 from bayespipe.workflows.fit.steps import Caller, component_batch, fit_records
+
+LATER_TERMS = {"trend": "drift", "lining": "level", "protection": "level"}
+"""The free terms that earlier releases lacked, each with the one beside which it is added."""
 
 
 def update(
@@ -34,6 +39,8 @@ def update(
     measurements: "Source | None" = None,
     yearly: "Source | None" = None,
     options: ReadOptions | None = None,
+    latest_model: bool = False,
+    survivors_only: bool = False,
     scheduler: str | None = None,
     workers: int | None = None,
     progress: bool = False,
@@ -56,6 +63,11 @@ def update(
         Further yearly covariates, likewise.
     options
         How to read the new files. What was given before carries over.
+    latest_model
+        A fit keeps its model. This adds what one from an earlier release lacks: the gone pipes, and with its free
+        terms the drift's trend and past works.
+    survivors_only
+        Leave out the pipes that have gone from the inventory, from this fit on.
     scheduler
         For a whole network: the address of a Dask cluster to run its materials' fits on.
     workers
@@ -75,7 +87,8 @@ def update(
     """
     path, options, say = Path(folder), options or ReadOptions(), progress_printer(progress)
     times = options.until, options.since, options.unrecorded
-    if all(given is None for given in (breaks, pipes, inspections, measurements, yearly, *times)):
+    is_new = any(given is not None for given in (breaks, pipes, inspections, measurements, yearly, *times))
+    if not (is_new or latest_model or survivors_only):
         raise InputError("There is nothing to update with. Give --breaks, --pipes, --inspections or --until.")
     existing_fits(path)
     with locked(path, say), drawing_ahead(wanted=True) as plots:
@@ -92,7 +105,8 @@ def update(
             records, reading, inspections, measurements, before.records, sampled=material_of(before.study.material)
         )
         records = with_yearly(records, reading, yearly, before.records)
-        if _same(before.records, records):
+        study = _revised(before.study, latest_model, survivors_only)
+        if study == before.study and _same(before.records, records):
             say("These files add nothing, so the fit stands as it is.")
             if not is_published(path):
                 republish(path)
@@ -100,8 +114,10 @@ def update(
         say(describe_records(records, suggest_modes=False) + "\n")
         given = overlaid(replace(saved, until=None), options).given()
         settings = settings.model_copy(update={"options": given})
-        earlier = {material: fit.study for material, fit in before.materials.items()}
-        result = fit_records(before.study, records, settings, Caller(progress, path, plots), batch, earlier)
+        earlier = {
+            material: _revised(fit.study, latest_model, survivors_only) for material, fit in before.materials.items()
+        }
+        result = fit_records(study, records, settings, Caller(progress, path, plots), batch, earlier)
         failed: list[Caution] = []
         changes = attempted("what changed since the last fit", lambda: changes_between(before, number, result), failed)
         result = with_cautions(replace(result, summary=result.summary.model_copy(update={"changes": changes})), failed)
@@ -111,6 +127,15 @@ def update(
         return result
 
 
+def _revised(study: Study, latest_model: bool, survivors_only: bool) -> Study:
+    """A study of the physics alone gains no terms, and one with no drift gains no trend."""
+    terms, gone_pipes = study.free_terms, (study.gone_pipes or latest_model) and not survivors_only
+    if latest_model:
+        wanted = {*terms, *(new for new, beside in LATER_TERMS.items() if beside in terms)}
+        terms = [*(term for term in FREE_TERMS if term in wanted), *filter(is_outside_term, terms)]
+    return study.model_copy(update={"free_terms": terms, "gone_pipes": gone_pipes})
+
+
 def _same(one: Records, other: Records) -> bool:
     def text(records: Records) -> list[str]:
         """As they are stored, which is blind to how a column is held in memory."""
@@ -118,7 +143,9 @@ def _same(one: Records, other: Records) -> bool:
             records.pipes,
             records.breaks,
             records.waiting,
-            records.log.drop_duplicates(),
+            records.log.drop(
+                columns="material" if records.kind == "inventory" else [], errors="ignore"
+            ).drop_duplicates(),
             records.inspections,
             records.measurements,
             records.yearly,

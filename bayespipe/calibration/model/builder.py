@@ -15,6 +15,7 @@ from bayespipe.calibration.model.hazard_grid import HazardGrid
 from bayespipe.calibration.model.inputs import Arrays, Data
 from bayespipe.calibration.model.likelihood.break_types import BreakTypes
 from bayespipe.calibration.model.likelihood.dated_breaks import BreakLog, Inventory
+from bayespipe.calibration.model.likelihood.gone_pipes import Survivors
 from bayespipe.calibration.model.likelihood.lifetimes import Lifetimes
 from bayespipe.calibration.model.likelihood.likelihood import Likelihood, LogRate, Quantities, ScoredLikelihood
 from bayespipe.calibration.model.likelihood.measurements import Measurements
@@ -55,7 +56,8 @@ class Model:
     @cached_property
     def failures(self) -> ScoredLikelihood | None:
         """The likelihood of the failure records, where it follows from the hazard."""
-        return _OF_FAILURES[self.exposure.kind](self.exposure) if self.first_grid else None
+        kind = Survivors if self.exposure.removals else _OF_FAILURES[self.exposure.kind]
+        return kind(self.exposure) if self.first_grid else None
 
     @cached_property
     def samples(self) -> list[ScoredLikelihood]:

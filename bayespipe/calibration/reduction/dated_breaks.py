@@ -17,9 +17,12 @@ from bayespipe.calibration.reduction.grouping import (
     modes_drift,
     pipes_for_terms,
 )
+from bayespipe.calibration.reduction.removals import Removals, Timeline, are_enough, gone_by
+from bayespipe.calibration.reduction.size_bins import Bins
 from bayespipe.calibration.reduction.typed_breaks import TypedBreaks
 from bayespipe.calibration.terms.drift import Drift
 from bayespipe.calibration.terms.level import Level
+from bayespipe.calibration.terms.random_walk import walk_step
 from bayespipe.calibration.terms.term import Term
 from bayespipe.calibration.terms.yearly_covariates import YearlyCovariates
 from bayespipe.calibration.terms.years import Years
@@ -92,9 +95,21 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[Caution]
         if types is None:
             detail = f"No break before {iso(window.end)} has a type, so the modes' shares there are the priors'."
             note(plain_kind("no-typed-breaks").caution(detail))
+    covariates, removals = covariate_terms(cohort, groups, exposure), None
+    if is_fitted and study.gone_pipes and are_enough(records.gone, len(breaks)):
+        kinds = [
+            classes,
+            walk_step(groups["vintage"].to_numpy()),
+            *(term.key_of_group for term in (*covariates, *free)),
+        ]
+        timeline, bins = (
+            Timeline.from_dates(years, start, end, gone_by(records.gone)),
+            Bins.from_pipes(pipes, watched, kinds),
+        )
+        removals = Removals.from_breaks(records.gone, timeline, bins, events, exposure.sum(axis=0))
     return Exposure(
         records.kind,
-        _with_parameters(cohort, [year_term, *free]),
+        _with_parameters(cohort, [year_term, *free, *filter(None, [removals])]),
         years=years,
         group_class=classes,
         age=age,
@@ -102,13 +117,14 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[Caution]
         breaks=counts,
         pipes=pipes,
         events=events,
-        terms=(year_term, *covariate_terms(cohort, groups, exposure), *free),
+        terms=(year_term, *covariates, *free),
         end=window.end,
         types=types,
+        removals=removals,
     )
 
 
-def _with_parameters(cohort: Cohort, terms: Sequence[Term]) -> Cohort:
+def _with_parameters(cohort: Cohort, terms: Sequence[Term | Removals]) -> Cohort:
     parameters = (*cohort.parameters, *(parameter for term in terms for parameter in term.parameters))
     if (names := pd.Index([parameter.name for parameter in parameters])).has_duplicates:
         raise InputError(f'The model has two parameters named "{names[names.duplicated()][0]}". Rename the term\'s.')

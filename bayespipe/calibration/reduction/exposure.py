@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.calibration.reduction.lengths import merge_lengths
+from bayespipe.calibration.reduction.removals import Removals
 from bayespipe.calibration.reduction.samples import Depths, Measured
 from bayespipe.calibration.reduction.typed_breaks import TypedBreaks
 from bayespipe.calibration.terms.factors import Factors
@@ -70,6 +71,8 @@ class Exposure:
     """None unless the study has `failure_modes` and some break has a type."""
     lending: np.ndarray | None = None
     """Whether each group is here only for other materials to learn from. Its pipes have no `age_now`."""
+    removals: Removals | None = None
+    """None unless the study has `gone_pipes`, and the records have enough of their breaks."""
 
     @property
     def year_term(self) -> Years | None:
@@ -96,6 +99,7 @@ class Exposure:
     def effects(self) -> list[Effect]:
         """The vectors that are fitted beside the parameters."""
         effects = [*(term.effect for term in self.terms), self.types.drift if self.types else None]
+        effects.append(self.removals.timeline.pace if self.removals else None)
         return [effect for effect in effects if effect]
 
     @cached_property

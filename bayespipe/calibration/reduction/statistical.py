@@ -9,7 +9,7 @@ from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.terms.free_terms import listed_terms
 from bayespipe.lifetime_law.covariate_coding import MOST_CATEGORIES
-from bayespipe.records.clean import Records
+from bayespipe.records.clean import Records, with_pipes
 from bayespipe.study.covariates import HAZARD, Covariate
 from bayespipe.study.schema import Study
 from bayespipe.support.caution import Caution
@@ -36,9 +36,7 @@ def reduce_statistical(
     # A month is exact enough for when watching began, and leaves far fewer groups than a day does.
     laid = pipes["installed"].to_numpy().astype("datetime64[M]").astype("datetime64[s]")
     pipes = pipes.assign(installed=laid, **{COVARIATE + MATERIAL.column: level})
-    bare = Records(
-        records.kind, records.material, records.account, records.window, pipes, records.breaks, yearly=records.yearly
-    )
+    bare = with_pipes(records, pipes)
     exposure = reduce_records(study.model_copy(update={"covariates": [MATERIAL] if pooled else []}), bare, note)
     lending = np.bincount(exposure.pipes["group"], lends) > 0 if pooled else None
     own = exposure.pipes.assign(age_now=exposure.pipes["age_now"].mask(lends))

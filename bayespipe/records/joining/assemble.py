@@ -63,10 +63,12 @@ def assemble_inventory(
     first_laid = pd.concat([everything.set_index("listed_id")["installed"], unused.set_index("listed_id")["laid"]])
     other_material = unused.loc[unused["reason"] == "other material", "listed_id"]
 
-    whole_log = pd.concat([log.rows.filter(["listed_id", "date", MODE]) for log in logs])
-    window = with_unrecorded_time(
-        window, whole_log, _is_listed(whole_log["listed_id"], known), options, account, vouched
-    )
+    whole_log = pd.concat([log.rows.filter(["listed_id", "date", "material", MODE]) for log in logs])
+    is_listed = _is_listed(whole_log["listed_id"], known)
+    if "material" in whole_log:  # where an id has passed to a new pipe, a log may give that one's
+        told = whole_log.pop("material").fillna("").mask(is_listed, "")
+        whole_log = whole_log.assign(material=told) if (told != "").any() else whole_log
+    window = with_unrecorded_time(window, whole_log, is_listed, options, account, vouched)
     for log in logs:
         keep_within(log, window)
     precision = precision_of(pd.concat({log.file: log.rows["date"] for log in logs}))

@@ -23,6 +23,7 @@ from bayespipe.records.columns.pipe_ids import (
 from bayespipe.records.columns.selection import selections
 from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.formats.table import from_frame
+from bayespipe.records.gone.histories import describe_gone, with_gone_pipes
 from bayespipe.records.joining import snapping
 from bayespipe.records.joining.assemble import assemble_break_log, assemble_inventory
 from bayespipe.records.joining.window import find_window, record_end
@@ -87,12 +88,15 @@ def merge_records(
         inventories, unused = _merge_inventories(earlier, sheets.get("pipes"), new, date, account)
         logs: list[FileRows] = [_earlier_rows(account, EARLIER_BREAKS, earlier.log)]
         if new:
+            describe_gone(new)
             _leave_out_relisted(logs[0], new, ["listed_id"])
             logs.insert(0, new)
         window = _merged_window(earlier.window, logs, bounds, account)
         _retire_missing(inventories, logs, earlier.window)
         records = assemble_inventory(earlier.material, window, inventories, unused, logs, bounds, vouched)
     review(records, sheets.get("pipes" if earlier.kind == "inventory" else "breaks"))
+    if records.kind == "inventory":
+        records = with_gone_pipes(records, options.follow_up_days, earlier)
     _warn_of_missing_export(earlier.window, records)
     carry_account(earlier, new, records)
     if new:

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from bayespipe.records.account import NEVER_IN_SERVICE, NOT_IN_INVENTORY, OUT_OF_SERVICE, OUTLIVES, PREDATES
-from bayespipe.records.cautions import SURVIVOR_BIAS, UNLIKELY_AGES
+from bayespipe.records.account import NEVER_IN_SERVICE, OUT_OF_SERVICE, OUTLIVES, PREDATES
+from bayespipe.records.cautions import UNLIKELY_AGES
 from bayespipe.records.clean import Records
 from bayespipe.records.columns.pipe_ids import among, loose_ids
 from bayespipe.records.columns.sheet import Sheet
@@ -18,18 +18,16 @@ AT_AGE_ZERO = (0.15, 0.6)
 BEFORE_LAID = (0.35, 0.8)
 OUT_OF_ERA = (0.02, 0.5)
 AFTER_RETIRED = (0.1, 0.5)
-GONE_SHARE = 0.05
 _REPLACED = "They may have been on the pipes that these replaced, which makes new pipe look worse than it is."
 
 
 def review_ages(records: Records, findings: Findings) -> None:
     """Review the dates of records that have a break log."""
     _review_age_zero(records, findings)
-    on_lined = _review_eras(records, findings)
+    _review_eras(records, findings)
     _review_breaks_before_laid(records, findings)
     if records.kind == "inventory":
         _review_retirements(records, findings)
-        _review_gone_pipes(records, on_lined)
 
 
 def ages_at_breaks(records: Records) -> pd.Series:
@@ -87,9 +85,7 @@ def _review_breaks_before_laid(records: Records, findings: Findings) -> None:
     findings.unlikely(UNLIKELY_AGES, f"{said} Those breaks are left out. {rival}")
 
 
-def _review_eras(records: Records, findings: Findings) -> int:
-    """Return how many breaks were left out for coming before a date that is doubted here."""
-    explained = 0
+def _review_eras(records: Records, findings: Findings) -> None:
     rows = pd.concat([records.rows, records.waiting], ignore_index=True) if len(records.waiting) else records.rows
     for material, laid in rows["installed"].dt.year.groupby(rows["material"].to_numpy()):
         first, last = YEARS_LAID.get(str(material), (0, 9999))
@@ -106,10 +102,8 @@ def _review_eras(records: Records, findings: Findings) -> int:
             # A handful of wrong rows in a lesser material does not move a network's forecast.
             if odd.sum() > 0.005 * len(rows):
                 doubted = rows[rows["material"] == material][odd.to_numpy()]
-                cause, earlier = _why_out_of_era(records, doubted, is_late=when.startswith("after"))
+                cause = _why_out_of_era(records, doubted, is_late=when.startswith("after"))
                 findings.unlikely(UNLIKELY_AGES, f"{said} {rival or cause}")
-                explained += earlier
-    return explained
 
 
 def _column_in_era(records: Records, findings: Findings, material: str) -> str:
@@ -122,11 +116,11 @@ def _column_in_era(records: Records, findings: Findings, material: str) -> str:
     )
 
 
-def _why_out_of_era(records: Records, rows: pd.DataFrame, *, is_late: bool) -> tuple[str, int]:
-    """Return the likely cause, and how many breaks came before those dates."""
+def _why_out_of_era(records: Records, rows: pd.DataFrame, *, is_late: bool) -> str:
+    """Return the likely cause."""
     years, window = rows["installed"].dt.year, records.window
     if not is_late or records.kind != "inventory" or window is None:
-        return f"They are dated {years.min()} to {years.max()}. Either that or their material is likely to be wrong.", 0
+        return f"They are dated {years.min()} to {years.max()}. Either that or their material is likely to be wrong."
     log, laid = (
         records.log[window.is_recorded(records.log["date"])],
         rows.groupby(loose_ids(rows["listed_id"]))["installed"].min(),
@@ -139,26 +133,7 @@ def _why_out_of_era(records: Records, rows: pd.DataFrame, *, is_late: bool) -> t
     )
     if len(rows) < (records.pipes["material"] == rows["material"].iloc[0]).sum():
         said += f" If those are dates of lining, --relined-after {years.min() - 1} keeps the pipes' history."
-    return said, earlier
-
-
-def _review_gone_pipes(records: Records, explained: int) -> None:
-    """`explained` of the breaks that came before their pipe are not taken to be on an earlier one."""
-    window, log, account = records.window, records.log, records.account
-    assert window is not None
-    logged = int((window.is_recorded(log["date"]) & (log["listed_id"] != "")).sum())
-    lost = sum(
-        dropped.get(reason, 0) for dropped in account.dropped.values() for reason in (NOT_IN_INVENTORY, PREDATES)
-    )
-    if (gone := lost - explained) >= GONE_SHARE * logged > 0:
-        account.warn(
-            SURVIVOR_BIAS,
-            f"Survivor bias: {gone:,} of {logged:,} main breaks ({gone / logged:.0%}), of all materials, were on "
-            "pipes that have since been removed or replaced. The fit describes the pipes "
-            "that remain: it is too hopeful about the life of a new pipe, and may overstate how fast breaks are "
-            "rising.",
-            f"{gone / logged:.0%}",
-        )
+    return said
 
 
 def refuse_retired_before_laid(sheet: Sheet) -> None:

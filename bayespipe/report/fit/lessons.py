@@ -24,9 +24,10 @@ def grade(result: ParameterResult) -> str:
 
 
 def beyond_physics(fit: Fit) -> list[str]:
-    """What the free terms came to."""
+    """What the free terms and the removal of pipes came to."""
+    of_gone = [gone.finding] if (gone := fit.summary.gone_pipes) else []
     if (effects := fit.summary.free_terms) is None:
-        return []
+        return of_gone
     said = []
     if share := effects.physics_share:
         said.append(
@@ -34,7 +35,7 @@ def beyond_physics(fit: Fit) -> list[str]:
             "between ages, sizes, years laid and calendar years. The rest is carried by free terms, which describe the "
             "records without saying why."
         )
-    return [*said, *effects.found(fit.summary.parameters)]
+    return [*said, *effects.found(fit.summary.parameters), *of_gone]
 
 
 def lessons(fit: Fit) -> list[str]:

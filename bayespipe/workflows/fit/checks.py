@@ -98,7 +98,11 @@ def check_fit(
     statistical = check("the statistical lifetimes", statistical_lifetimes, exposure, curve, weibull, acceptable, rng)
 
     breaks, past = int(exposure.breaks.sum()), predictions.past.comparisons
-    cautions += [*idle_settings(study), *predictions.curves.cautions]
+    cautions += [
+        *idle_settings(study),
+        *predictions.curves.cautions,
+        *(draws.survival.cautions if draws.survival else []),
+    ]
     cautions += (
         check("the check of varying loads", equivalent_load_cautions, exposure.cohort, median, largest.index) or []
     )

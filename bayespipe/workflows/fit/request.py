@@ -47,6 +47,7 @@ class Request:
         likelihood: str | None = None,
         drift: bool | None = None,
         physics_only: bool = False,
+        survivors_only: bool = False,
         modes: bool = False,
         sampler: str = "nuts",
         compare: Sequence[str] = (),
@@ -59,6 +60,8 @@ class Request:
             raise InputError(f'--sampler: "{sampler}" is not known. {choices(sampler, SAMPLERS)}')
         study, options = with_reading(study, options)
         chosen = _with_free_terms(_chosen(study, options, {"by": by, "likelihood": likelihood}), drift, physics_only)
+        if survivors_only:
+            chosen = chosen.model_copy(update={"gone_pipes": False})
         if modes and not chosen.failure_modes:
             chosen = with_changes(chosen, {"failure_modes": True}, "--modes")
         settings = Settings(

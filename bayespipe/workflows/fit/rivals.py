@@ -57,13 +57,18 @@ def covariates_of(study: Study | None, rivals: Mapping[str, str]) -> tuple[str, 
     return tuple(dict.fromkeys(columns))
 
 
-def reduce_for_rivals(studies: Mapping[str, str], records: Records, cautions: list[Caution]) -> dict[str, Exposure]:
-    """Each rival study has classes of its own, so the records are reduced for each."""
+def reduce_for_rivals(
+    studies: Mapping[str, str], fitted: Study, records: Records, cautions: list[Caution]
+) -> dict[str, Exposure]:
+    """Each rival study has classes of its own, so the records are reduced for each.
+
+    Each takes the gone pipes as the `fitted` study does, or their scores would be of different things.
+    """
+    alike = {"gone_pipes": fitted.gone_pipes}
+    rivals = {name: study_from_text(text).model_copy(update=alike) for name, text in studies.items()}
     exposures = {
-        name: attempted(
-            f"the comparison with {name}", partial(reduce_records, study_from_text(text), records), cautions
-        )
-        for name, text in studies.items()
+        name: attempted(f"the comparison with {name}", partial(reduce_records, study, records), cautions)
+        for name, study in rivals.items()
     }
     return {name: exposure for name, exposure in exposures.items() if exposure}
 

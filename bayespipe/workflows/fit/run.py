@@ -30,6 +30,7 @@ def fit(
     likelihood: str | None = None,
     drift: bool | None = None,
     physics_only: bool = False,
+    survivors_only: bool = False,
     modes: bool = False,
     sampler: str = "nuts",
     compare: Sequence[str] = (),
@@ -71,6 +72,8 @@ def fit(
         True puts in the random walk over calendar years, and False leaves it out. By default the study decides.
     physics_only
         Leave out the study's free terms.
+    survivors_only
+        Leave out the pipes that have gone from the inventory, and fit the rest as if none had.
     modes
         Fit ring breaks, holes, splits and joints as competing risks, from the types in the break log.
     sampler
@@ -134,6 +137,7 @@ def fit(
         likelihood=likelihood,
         drift=drift,
         physics_only=physics_only,
+        survivors_only=survivors_only,
         modes=modes,
         sampler=sampler,
         compare=compare,

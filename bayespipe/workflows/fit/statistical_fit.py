@@ -7,6 +7,7 @@ from bayespipe.calibration.model.baselines.weibull import HAZARD, RATE, SHAPE, S
 from bayespipe.calibration.sampling.posterior import Posterior
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.free_effects import free_effects
+from bayespipe.lifetime.survivors import gone_pipes
 from bayespipe.results.materials import StatisticalFit, StatisticalParameter
 from bayespipe.study.quantities import LEVEL
 from bayespipe.support.caution import Caution
@@ -46,5 +47,11 @@ def statistical_fit(
         parameters=parameters,
         checks=checks,
         findings=effects.found(parameters) if effects else [],
-        coded_cautions=[*notes, *misfits(checks), *([_FALLING] if parameters[SHAPE].median < 1 else [])],
+        gone_pipes=gone_pipes(draws.exposure.removals, draws.values),
+        coded_cautions=[
+            *notes,
+            *(draws.survival.cautions if draws.survival else []),
+            *misfits(checks),
+            *([_FALLING] if parameters[SHAPE].median < 1 else []),
+        ],
     )

@@ -21,6 +21,7 @@ from bayespipe.lifetime.outlook import OUTLOOK_YEARS, outlook_of, simulate_outlo
 from bayespipe.lifetime.pipes_in_service import draws_to_use
 from bayespipe.physics.own_formulas import REGISTERED, with_registered
 from bayespipe.records.clean import Records
+from bayespipe.records.gone.histories import for_survivors_only
 from bayespipe.records.values.materials import ALL
 from bayespipe.report.fit.drawing_ahead import SamplerPlots
 from bayespipe.results.contents import write_draws
@@ -71,6 +72,7 @@ def fit_records(
     earlier: Mapping[str, Study] | None = None,
 ) -> Fit:
     """Fit clean records, in memory. `study` and `earlier` are as in `divide`."""
+    records = records if study.gone_pipes else for_survivors_only(records)
     components = divide(records, study, has_rivals=bool(settings.compare), earlier=earlier or {})
     if records.material != ALL:  # the fit of one material is stored as its one component
         result = fit_component(components[0], records, settings, caller=caller).result
@@ -116,7 +118,10 @@ def fit_component(
 
             say("Checking")
             settings = settings if component.asked_for else settings.model_copy(update={"compare": {}})
-            rivals, unread = reduce_for_rivals(settings.compare, records, notes), records.summary["unread_modes"]
+            rivals, unread = (
+                reduce_for_rivals(settings.compare, component.study, records, notes),
+                records.summary["unread_modes"],
+            )
             truth, parameters = caller.truth, posterior.exposure.cohort.parameters
             true_theta = np.array([parameter.true_in(truth) for parameter in parameters]) if truth else None
             checks = check_fit(posterior, predictions, unread, rivals, settings, true_theta, rng, say, caller.plots)

@@ -11,6 +11,7 @@ from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.grouping import extra_variables
 from bayespipe.calibration.sampling.posterior import Posterior
 from bayespipe.lifetime.cohorts import cohort_results
+from bayespipe.lifetime.survivors import gone_pipes
 from bayespipe.lifetime_law.curves import LISTED_AGES, HazardCurves
 from bayespipe.records.clean import Records
 from bayespipe.results.fit import Fit
@@ -51,6 +52,7 @@ def summarise(
         checks=predictions.past.comparisons,
         prior_failure_probability=predictions.prior_failure_probability,
         free_terms=predictions.free_effects,
+        gone_pipes=gone_pipes(exposure.removals, predictions.draws.values),
         modes=predictions.modes,
         mode_checks=checks.mode_checks,
         cohorts=cohort_results(predictions.draws, lives, coming),

@@ -76,6 +76,7 @@ def under_weibull(exposure: Exposure) -> Exposure:
         Parameter(RATE, "Hazard at the mean age at a break", rate, prior_with_log_sd(LOG_RATE_SD)),
     )
     kept = {FRAILTY, *(name for term in exposure.terms for name in term.parameter_names)}
+    kept |= {parameter.name for parameter in exposure.removals.parameters} if exposure.removals else set()
     settings = {key: getattr(cohort.study, key) for key in ("unit_length_m", "free_terms", "variables")}
     cohort = replace(
         cohort,

@@ -46,6 +46,7 @@ def blocks_of(exposure: Exposure) -> list[Block]:
     """Return the blocks in order. Each is shifted by those before it, so those with a fitted deviation come first."""
     cohort, terms, types = exposure.cohort, exposure.terms, exposure.types
     blocks = [_of_pool("physics", cohort, coding) for coding in cohort.physical_codings if coding.levels]
+    blocks += _of_effects("physics", [exposure.removals.timeline.pace if exposure.removals else None])
     if types:
         factors = [parameter for parameter in cohort.parameters if parameter.variable in MODE_VARIABLES]
         blocks += _of_effects("modes", [types.drift]) + _of_parameters("modes", cohort, "mode_factor", factors)

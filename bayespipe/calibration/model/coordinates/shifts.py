@@ -87,6 +87,7 @@ def _logp(value: Tensor, centre: Tensor, width: Tensor, axes: Tensor) -> Tensor:
 def unshifted(exposure: Exposure, block: Block) -> Arrays:
     """A pool on the physics is only scaled, and a block with no hazard to follow keeps its prior's coordinates."""
     breaks = np.array([exposure.cohort.parameters[index].breaks for index in block.parameters])
+    breaks = np.zeros(len(block.labels)) if block.effect else breaks
     sizes, axes = np.linalg.eigh(np.diag(breaks) - np.outer(breaks, breaks) / breaks.sum().clip(1e-300))
     precision = PRECISION_ON_PHYSICS * sizes.clip(0) * (block.acts_on == "physics")
     return {"shares": np.ones((1, len(breaks))), "axes": axes, "precision": precision}

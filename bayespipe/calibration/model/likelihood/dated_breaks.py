@@ -54,13 +54,28 @@ class BreakLog(FailureLikelihood):
         return log_rate.at(groups, periods) + np.log(self.exposure.watched[groups, periods].clip(1e-300))
 
     def _expected(self, log_rate: LogRate) -> Tensor:
-        """The breaks that a unit length of each group expects. Groups with the same history share their sum."""
+        """The breaks that a unit length of each group expects."""
+        rates, _, history = self._by_history(log_rate)
+        return rates.sum(axis=1)[history] * pt.exp(log_rate.steady)
+
+    def _by_history(self, log_rate: LogRate) -> tuple[Tensor, Indices, Indices]:
+        """Those in each period, less the steady terms. Groups with the same history share a row.
+
+        Return the rows, a group that has each, and each group's row.
+        """
+        if (known := self._histories.get(id(log_rate))) is not None:
+            return known[1]
         watched, keys = self.exposure.watched, [term.key_of_group for term in log_rate.by_year]
         first, history = distinct_rows(np.column_stack([log_rate.cells, watched, *keys]))
         rates = pt.exp(log_rate.baseline)[log_rate.cells[first]] * watched[first]
         for term, table in log_rate.by_year.items():
             rates = rates * pt.exp(table)[term.key_of_group[first]]
-        return rates.sum(axis=1)[history] * pt.exp(log_rate.steady)
+        self._histories[id(log_rate)] = log_rate, (rates, first, history)
+        return rates, first, history
+
+    @cached_property
+    def _histories(self) -> dict[int, tuple[LogRate, tuple[Tensor, Indices, Indices]]]:
+        return {}
 
 
 class Inventory(BreakLog):
