@@ -153,7 +153,9 @@ def scored(title: str, periods: list[Period]) -> list[Coverage]:
     """Print the periods and their scores. Return ours and those of the mean of the last ten years."""
     table = pd.json_normalize([own.model_dump(exclude={"end", "crps"}) for own in periods], sep="_")
     print(title, table.round(1).to_string(index=False), sep="\n")
-    found = {name: Coverage.from_periods(periods, name) for name in ("predicted", "recent_mean", "poisson")}
+    found = {
+        name: Coverage.from_periods(periods, name) for name in ("predicted", "local_level", "recent_mean", "poisson")
+    }
     for name, coverage in found.items():
         print(f"{name:12} {table[f'{name}_breaks'].sum():.0f} for {table['observed'].sum()} seen: {coverage}")
     return [found["predicted"], found["recent_mean"]]

@@ -23,9 +23,9 @@ from bayespipe.records.values.materials import ALL, material_name
 from bayespipe.report import numbers
 from bayespipe.report.canvas import PHONE_WIDTH, WIDTH, embedded, house_style
 from bayespipe.report.contents import demoted, with_contents
-from bayespipe.report.decisions.backtest_text import score_table
+from bayespipe.report.decisions.backtest_text import count_table, score_table
 from bayespipe.report.decisions.plan_text import on_budgets
-from bayespipe.report.decisions.plots import backtest_plot, budgets_plot, plan_plot
+from bayespipe.report.decisions.plots import ahead_plot, backtest_plot, budgets_plot, plan_plot
 from bayespipe.report.fit import plots
 from bayespipe.report.fit.answer import answer, class_name
 from bayespipe.report.fit.changes import describe_changes
@@ -175,6 +175,8 @@ def _of_backtest(backtest: Backtest | None, failed: list[Caution]) -> dict[str, 
     return {
         "backtest": backtest,
         "scores": score_table(backtest.models),
+        "count_scores": count_table(backtest),
+        "ahead_plot": _drawn("years ahead", lambda: ahead_plot(backtest), failed) if backtest.years_ahead else None,
         "backtest_plot": _drawn("back-test", lambda: backtest_plot(backtest), failed),
     }
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,15 @@ from scipy import stats
 from bayespipe.lifetime.forecast import Count
 from bayespipe.support.notebook import card
 from bayespipe.support.outcome import INTERVAL, Expected, Outcome
+from bayespipe.support.terminal import counted
 from bayespipe.validation.backtest_cut import PHYSICS, CutResult, Period
 from bayespipe.validation.capture import CURVE_AT
+from bayespipe.validation.count_rivals import RIVAL_NAMES
 from bayespipe.validation.mode_scores import ModeScores
 
 FEWEST_FOR_BIAS, BIAS_CHANCE = 5, 0.05  # cuts, and the level of a t-test on their errors
 SHORTEST_DAYS = 90  # a shorter part of a year counts in the totals, but not as a year of its own
+WHOLE_YEAR_DAYS = 350
 MEASURES = {"area": "ranks pipes", "log_score": "predicts each pipe's breaks"}
 
 
@@ -85,6 +88,44 @@ class Coverage(Outcome):
         )
 
 
+class YearAhead(Outcome):
+    """The forecasts for one whole calendar year after each cut, pooled. The first such year is 1."""
+
+    ahead: int
+    cuts: int
+    """How many have records for that year."""
+    observed: int
+    breaks: dict[str, float]
+    """The sum of each forecast, by its field in `years`."""
+    crps: dict[str, float]
+    """The mean score of each, in breaks."""
+
+
+class Contest(NamedTuple):
+    """The rivals whose CRPS is lower than the fit's, the best first, over so many periods."""
+
+    winners: list[str]
+    periods: int
+    finding: str
+
+    @classmethod
+    def from_periods(cls, five_years: Sequence[Period], years: Sequence[Period]) -> Self:
+        """Judge by the five-year totals, or without any by the years."""
+        periods, noun = (five_years, "five-year total") if five_years else (years, "year")
+        scored = [name for name in ("predicted", *RIVAL_NAMES) if periods and name in periods[0].crps]
+        crps = {name: fmean(period.crps[name] for period in periods) for name in scored}
+        winners = sorted((name for name in crps if crps[name] < crps["predicted"]), key=crps.__getitem__)
+        if not winners:
+            return cls([], len(periods), "")
+        finding = (
+            f"Over {counted(len(periods), noun)}{', which overlap' if _overlap(periods) else ''}, "
+            f"{' and '.join(RIVAL_NAMES[name] for name in winners)} forecast the count better than the fit: off by "
+            f"{' and '.join(f'{crps[name]:,.1f}' for name in winners)} breaks in CRPS, "
+            f"against {crps['predicted']:,.1f}."
+        )
+        return cls(winners, len(periods), finding)
+
+
 class Backtest(Outcome):
     """How a forecast, and its rivals, fared on the breaks that followed. Counts are in breaks.
 
@@ -106,6 +147,8 @@ class Backtest(Outcome):
         The same for a constant Poisson rate.
     recent_mean_coverage
         The same for the mean of the last ten years.
+    local_level_coverage
+        The same for a local level: a random walk in the break rate, with no ageing.
     years
         Each year's forecasts and count.
     five_years
@@ -114,6 +157,10 @@ class Backtest(Outcome):
         How often the intervals of those totals held.
     recent_mean_five_year_coverage
         The same for the mean of the last ten years.
+    local_level_five_year_coverage
+        The same for the local level.
+    years_ahead
+        The error of the fit and of each rival, by how many years ahead the forecast was.
     deciles
         Forecast and observed breaks on each tenth of the length, the riskiest first.
     modes
@@ -138,10 +185,13 @@ class Backtest(Outcome):
     coverage: Coverage
     poisson_coverage: Coverage
     recent_mean_coverage: Coverage | None = None
+    local_level_coverage: Coverage | None = None
     years: list[Period]
     five_years: list[Period] = Field(default_factory=list)
     five_year_coverage: Coverage | None = None
     recent_mean_five_year_coverage: Coverage | None = None
+    local_level_five_year_coverage: Coverage | None = None
+    years_ahead: list[YearAhead] = Field(default_factory=list)
     deciles: list[Decile]
     modes: ModeScores | None = None
     cuts: list[Cut]
@@ -156,6 +206,7 @@ class Backtest(Outcome):
         totals, models = [trial.five_years for trial in trials if trial.five_years], _rankings(trials)
         coverage, plain, recent = (Coverage.from_periods(years, key) for key in ("predicted", "poisson", "recent_mean"))
         of_totals, recent_totals = (Coverage.from_periods(totals, key) for key in ("predicted", "recent_mean"))
+        level, level_totals = (Coverage.from_periods(periods, "local_level") for periods in (years, totals))
         length, observed, expected, counts = (
             np.sum([getattr(trial, f"decile_{name}") for trial in trials], axis=0)
             for name in ("length_km", "observed", "expected", "counts")
@@ -170,8 +221,9 @@ class Backtest(Outcome):
             converged=not problems,
             findings=[
                 *_on_counts(trials),
-                *_on_years(coverage, plain, recent),
-                *_on_totals(totals, of_totals, recent_totals),
+                *_on_years(coverage, plain, recent, level),
+                *_on_totals(totals, of_totals, recent_totals, level_totals),
+                *filter(None, [Contest.from_periods(totals, years).finding]),
                 *_on_rivals(models),
                 *([modes.finding] if modes else []),
             ],
@@ -180,10 +232,13 @@ class Backtest(Outcome):
             coverage=coverage,
             poisson_coverage=plain,
             recent_mean_coverage=recent,
+            local_level_coverage=level,
             years=years,
             five_years=totals,
             five_year_coverage=of_totals,
             recent_mean_five_year_coverage=recent_totals,
+            local_level_five_year_coverage=level_totals,
+            years_ahead=_years_ahead(trials),
             deciles=[
                 Decile(
                     **dict(Count.from_draws(expected[at], counts[at])),
@@ -213,7 +268,7 @@ class Backtest(Outcome):
     """Another name for `from_cuts`."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """`years`, `models` (pooled, and at each of several cuts), `deciles` and `capture`."""
+        """`years`, `models` (pooled, and at each of several cuts), `deciles`, `capture` and `ahead`."""
         scored = [("all", self.models), *((cut.start, cut.models) for cut in self.cuts if len(self.cuts) > 1)]
         models = [
             {"cut": cut, **ranking.model_dump(exclude={"curve"})} for cut, rankings in scored for ranking in rankings
@@ -226,6 +281,7 @@ class Backtest(Outcome):
             "models": pd.json_normalize(models, sep="_"),
             "deciles": pd.DataFrame(map(dict, self.deciles))[["decile", "length_km", "observed", *Count.model_fields]],
             "capture": pd.concat([pd.DataFrame(curve) for curve in curves]) if self.observed else pd.DataFrame(),
+            "ahead": pd.json_normalize([year.model_dump() for year in self.years_ahead], sep="_"),
         }
 
     def _repr_html_(self) -> str:
@@ -235,6 +291,30 @@ class Backtest(Outcome):
 
 def _days(period: Period) -> int:
     return int((pd.Timestamp(period.end) - pd.Timestamp(period.start)).days)
+
+
+def _overlap(periods: Sequence[Period]) -> bool:
+    return any(one.end > other.start for one, other in pairwise(periods))
+
+
+def _years_ahead(trials: Sequence[CutResult]) -> list[YearAhead]:
+    """A part of a year has fewer breaks to miss, so it is left out."""
+    pooled: dict[int, list[Period]] = {}
+    for trial in trials:
+        whole = [year for year in trial.years_ahead if _days(year) >= WHOLE_YEAR_DAYS]
+        first = (pd.Timestamp(trial.total.start) + pd.Timedelta(days=WHOLE_YEAR_DAYS - 1)).year
+        for year in whole:
+            pooled.setdefault(pd.Timestamp(year.start).year - first + 1, []).append(year)
+    return [
+        YearAhead(
+            ahead=ahead,
+            cuts=len(years),
+            observed=sum(year.observed for year in years),
+            breaks={name: sum(getattr(year, name).breaks for year in years) for name in years[0].crps},
+            crps={name: fmean(year.crps[name] for year in years) for name in years[0].crps},
+        )
+        for ahead, years in sorted(pooled.items())
+    ]
 
 
 def _rankings(trials: Sequence[CutResult]) -> list[Ranking]:
@@ -284,7 +364,7 @@ def _on_counts(trials: Sequence[CutResult]) -> list[str]:
     return said
 
 
-def _on_years(coverage: Coverage, plain: Coverage, recent: Coverage) -> list[str]:
+def _on_years(coverage: Coverage, plain: Coverage, recent: Coverage, level: Coverage) -> list[str]:
     if coverage.years < 2 or coverage.interval_score is None:
         return []
 
@@ -294,21 +374,21 @@ def _on_years(coverage: Coverage, plain: Coverage, recent: Coverage) -> list[str
 
     return [
         f"The yearly 90% interval held in {coverage.inside} of {coverage.years} years. Its interval score of "
-        f"{coverage.interval_score:,.1f} is {against(recent, 'the mean of the last ten years')}, and "
-        f"{against(plain, 'a constant Poisson rate')}.",
-        f"A year's forecast was off by {coverage.crps:,.1f} breaks in CRPS, against {recent.crps:,.1f} for that mean "
-        f"and {plain.crps:,.1f} for that rate. Lower is better in both scores.",
+        f"{coverage.interval_score:,.1f} is {against(level, RIVAL_NAMES['local_level'])}; "
+        f"{against(recent, RIVAL_NAMES['recent_mean'])}; and {against(plain, 'a constant Poisson rate')}.",
+        f"A year's forecast was off by {coverage.crps:,.1f} breaks in CRPS, against {level.crps:,.1f} for that level, "
+        f"{recent.crps:,.1f} for that mean and {plain.crps:,.1f} for that rate. Lower is better in both scores.",
     ]
 
 
-def _on_totals(totals: Sequence[Period], coverage: Coverage, recent: Coverage) -> list[str]:
+def _on_totals(totals: Sequence[Period], coverage: Coverage, recent: Coverage, level: Coverage) -> list[str]:
     if not totals:
         return []
-    overlap = any(one.end > other.start for one, other in pairwise(totals))
     return [
         f"The interval of a five-year total held in {coverage.inside} of {coverage.years}, with a CRPS of "
-        f"{coverage.crps:,.1f}. The mean of the last ten years held in {recent.inside}, with {recent.crps:,.1f}."
-        + (" These totals overlap, so they are not separate tests." if overlap else "")
+        f"{coverage.crps:,.1f}. The local level held in {level.inside}, with {level.crps:,.1f}. "
+        f"The mean of the last ten years held in {recent.inside}, with {recent.crps:,.1f}."
+        + (" These totals overlap, so they are not separate tests." if _overlap(totals) else "")
     ]
 
 

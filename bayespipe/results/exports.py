@@ -25,7 +25,7 @@ NETWORK = "All"
 BACKTEST, PLAN = "backtest.json", "plan.json"
 FIT_FILES = ("forecast.csv", "rates.csv", "attention.csv", "results.xlsx", "pipes.geojson")
 BACKTEST_FILES = (
-    *(f"backtest_{name}.csv" for name in ("years", "models", "deciles", "capture")),
+    *(f"backtest_{name}.csv" for name in ("years", "models", "deciles", "capture", "ahead")),
     "backtest.xlsx",
     BACKTEST,
 )

@@ -10,7 +10,7 @@ from pydantic import Field
 from scipy import special, stats
 
 from bayespipe.calibration.reduction.dated_breaks import recorded_shares, season_of
-from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.calibration.reduction.yearly_counts import yearly_counts
 from bayespipe.calibration.terms.years import YearMultipliers
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count
@@ -20,7 +20,7 @@ from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.dates import decimal_years, iso
 from bayespipe.support.outcome import Outcome
 from bayespipe.validation.capture import Bootstrap, capture, steps_by_risk
-from bayespipe.validation.count_rivals import PastRate, count_of, crps_of_draws, crps_of_law
+from bayespipe.validation.count_rivals import CountRivals, crps_of_draws
 from bayespipe.validation.mode_scores import ModeScores
 
 PHYSICS, WEIBULL, PAST, OLDEST = "Physics", "Weibull process", "Past breaks per km", "Oldest first"
@@ -39,8 +39,10 @@ class Period(Outcome):
     """From the past rate per km alone, as if that were exact."""
     recent_mean: Count | None = None
     """From the rate per km of the last ten years, as a negative binomial."""
+    local_level: Count | None = None
+    """From a random walk in the rate per km, with each year's own noise and no ageing."""
     crps: dict[str, float] = Field(default_factory=dict)
-    """Of each of those three forecasts, in breaks."""
+    """Of each of those forecasts, in breaks."""
 
 
 class CutResult(Outcome):
@@ -51,6 +53,8 @@ class CutResult(Outcome):
     """By calendar year."""
     five_years: Period | None = None
     """From the cut, wherever the next one falls. None if the records end sooner."""
+    years_ahead: list[Period] = Field(default_factory=list)
+    """The calendar years up to the next cut, or up to five years on if that is further."""
     pipes: int
     length_km: float
     breaks_fitted: int
@@ -147,12 +151,14 @@ def score_cut(
     problems: list[str],
     notes: list[str],
     five_years: Window | None = None,
+    ahead: Window | None = None,
 ) -> CutResult:
     """`later` holds the breaks of the `window` that is scored, and of the `five_years` whose total is.
 
+    Where the records end before five years, `ahead` is the time that they leave.
     Each model has the draws of its components, in the same order as the others.
     """
-    rng, exposures = np.random.default_rng(seed), [draws.exposure for draws in models[PHYSICS]]
+    rng, rivals = np.random.default_rng(seed), CountRivals.from_counts(*yearly_counts(past))
     fits = {name: side_by_side(parts) for name, parts in models.items()}
     listed = pd.concat([fit.pipes for fit in fits[PHYSICS]])
     pipes = past.pipes.set_index("pipe_id").loc[listed["pipe_id"]].reset_index()
@@ -179,14 +185,14 @@ def score_cut(
     counts = _counts(fits[PHYSICS], coming[PHYSICS], future, decile, rng)
     kept = rng.choice(counts.sum(axis=-1), KEPT_COUNTS, axis=1)
     modes = [ModeScores.from_cut(draws, later[later["date"] < window.end], rng) for draws in models[PHYSICS]]
+    far_total, far_years = total, years = _periods(rivals, future, means, counts)
+    if (far := five_years or ahead) and (five_years or far.end > window.end):
+        far_total, far_years = _further(rivals, fits[PHYSICS], LaterBreaks.from_records(past, pipes, later, far), seed)
     return CutResult(
-        total=_period(exposures, future, means, counts),
-        years=[
-            _period(exposures, future, means, counts, index) for index in np.flatnonzero(future.shares > 0).tolist()
-        ],
-        five_years=_total(fits[PHYSICS], LaterBreaks.from_records(past, pipes, later, five_years), seed)
-        if five_years
-        else None,
+        total=total,
+        years=years,
+        five_years=far_total if five_years else None,
+        years_ahead=far_years if far and far.end > window.end else years,
         pipes=len(pipes),
         length_km=future.lengths.sum() / 1000,
         breaks_fitted=len(past.breaks),
@@ -202,27 +208,25 @@ def score_cut(
     )
 
 
-def _period(
-    exposures: Sequence[Exposure], future: LaterBreaks, means: Floats, counts: Floats, year: int | None = None
-) -> Period:
+def _period(rivals: CountRivals, future: LaterBreaks, means: Floats, counts: Floats, year: int | None = None) -> Period:
     """One `year` of the future by its position, or all of it. `counts` is from `_counts`."""
     first, last = (0, len(future.years)) if year is None else (year, year + 1)
     observed, drawn = int(future.breaks[:, first:last].sum()), counts[..., first:last].sum(axis=(0, 2))
-    metre_years = future.lengths @ future.watched[:, first:last]
-    constant, recent = PastRate.constant(exposures).law(metre_years), PastRate.recent(exposures).law(metre_years)
+    others = rivals.forecasts(future.years[first:last], future.lengths @ future.watched[:, first:last])
     return Period(
         start=iso(future.edges[first]),
         end=iso(future.edges[last]),
         observed=observed,
         predicted=Count.from_draws(means[:, first:last].sum(), drawn),
-        poisson=count_of(constant),
-        recent_mean=count_of(recent),
-        crps={
-            "predicted": crps_of_draws(drawn, observed),
-            "poisson": crps_of_law(constant, observed),
-            "recent_mean": crps_of_law(recent, observed),
-        },
+        **{name: other.expected for name, other in others.items()},
+        crps={"predicted": crps_of_draws(drawn, observed)} | {name: one.crps(observed) for name, one in others.items()},
     )
+
+
+def _periods(rivals: CountRivals, future: LaterBreaks, means: Floats, counts: Floats) -> tuple[Period, list[Period]]:
+    """All of the future, and each of its recorded calendar years."""
+    recorded = np.flatnonzero(future.shares > 0).tolist()
+    return _period(rivals, future, means, counts), [_period(rivals, future, means, counts, at) for at in recorded]
 
 
 def _coming(fits: Sequence[PipesInService], future: LaterBreaks, rng: np.random.Generator) -> list[YearMultipliers]:
@@ -230,12 +234,14 @@ def _coming(fits: Sequence[PipesInService], future: LaterBreaks, rng: np.random.
     return [fit.draws.coming_years(future.years, rng, shared) for fit in fits]
 
 
-def _total(fits: Sequence[PipesInService], future: LaterBreaks, seed: int) -> Period:
+def _further(
+    rivals: CountRivals, fits: Sequence[PipesInService], future: LaterBreaks, seed: int
+) -> tuple[Period, list[Period]]:
     rng = np.random.default_rng([seed, 1])
     coming = _coming(fits, future, rng)
     counts = _counts(fits, coming, future, np.zeros(len(future.lengths), np.intp), rng)
     means = PipeForecast.from_fits(fits, coming, future).means
-    return _period([fit.draws.exposure for fit in fits], future, means, counts)
+    return _periods(rivals, future, means, counts)
 
 
 def _counts(

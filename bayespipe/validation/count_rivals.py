@@ -1,18 +1,21 @@
 """Forecasts of a network's count of breaks that need no model of its pipes, and a score for any such forecast."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import stats
 
-from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.lifetime.forecast import Count
-from bayespipe.support.arrays import Floats
+from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.outcome import QUANTILES
+from bayespipe.validation.local_level import LocalLevel
 
 RECENT_YEARS = 10
+RIVAL_NAMES = {"local_level": "a local level of the yearly counts", "recent_mean": "the mean of the last ten years"}
+"""Those that a fit should beat, by their fields in a back-test."""
 
 
 @dataclass(frozen=True)
@@ -26,15 +29,13 @@ class PastRate:
     """Relative to the square of the rate."""
 
     @classmethod
-    def constant(cls, exposures: Sequence[Exposure]) -> Self:
+    def constant(cls, seen: Floats, watched: Floats) -> Self:
         """Over the whole record, taken as exact, with Poisson counts."""
-        seen, watched = _by_year(exposures)
         return cls(seen.sum() / watched.sum())
 
     @classmethod
-    def recent(cls, exposures: Sequence[Exposure]) -> Self:
+    def recent(cls, seen: Floats, watched: Floats) -> Self:
         """Over the last ten years of records, with their own scatter between years, by the method of moments."""
-        seen, watched = _by_year(exposures)
         last = np.flatnonzero(watched)[-RECENT_YEARS:]
         seen, watched = seen[last], watched[last]
         total = max(seen.sum(), 0.5)  # ten years with no break do not rule one out
@@ -50,6 +51,38 @@ class PastRate:
         if excess < 1e-9 * means.sum():
             return stats.poisson(means.sum())
         return stats.nbinom(means.sum() ** 2 / excess, means.sum() / (means.sum() + excess))
+
+
+class RivalForecast(NamedTuple):
+    """A forecast of one count, and its CRPS in breaks as a function of the count that was seen."""
+
+    expected: Count
+    crps: Callable[[int], float]
+
+
+@dataclass(frozen=True)
+class CountRivals:
+    """Every rival, fitted to the yearly counts of an inventory's records."""
+
+    constant: PastRate
+    recent: PastRate
+    level: LocalLevel
+
+    @classmethod
+    def from_counts(cls, years: Indices, seen: Floats, watched: Floats) -> Self:
+        """From the recorded `years`, the breaks `seen` in each, and the metres and years `watched`."""
+        level = LocalLevel.from_counts(years, seen, watched)
+        return cls(PastRate.constant(seen, watched), PastRate.recent(seen, watched), level)
+
+    def forecasts(self, years: Indices, metre_years: Floats) -> dict[str, RivalForecast]:
+        """Return each one's total over some calendar `years` with this exposure, by its field in a back-test."""
+        laws = {"poisson": self.constant.law(metre_years), "recent_mean": self.recent.law(metre_years)}
+        totals = self.level.totals(years, metre_years)
+        level = Count.from_draws(self.level.rate * metre_years.sum(), totals)
+        return {
+            **{name: RivalForecast(count_of(law), partial(crps_of_law, law)) for name, law in laws.items()},
+            "local_level": RivalForecast(level, partial(crps_of_draws, totals)),
+        }
 
 
 def count_of(law: Any) -> Count:
@@ -68,13 +101,3 @@ def crps_of_law(law: Any, observed: int) -> float:
     """The same score: the sum over counts of (F - [count >= observed])^2."""
     counts = np.arange(max(observed, law.ppf(1 - 1e-6)) + 1)
     return float(((law.cdf(counts) - (counts >= observed)) ** 2).sum())
-
-
-def _by_year(exposures: Sequence[Exposure]) -> Floats:
-    """Return two rows: the breaks, and the metres and years watched."""
-    totals = np.zeros((2, len(exposures[0].years)))
-    for exposure in exposures:
-        own = np.ones(len(exposure.breaks)) if exposure.lending is None else 1.0 - exposure.lending
-        metres = own * exposure.unit_lengths * exposure.cohort.study.unit_length_m
-        totals += [own @ exposure.breaks, metres @ exposure.watched]
-    return totals

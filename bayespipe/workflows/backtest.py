@@ -222,12 +222,14 @@ def _run(
     for window in windows:
         past = _known_at(_without_time(read(window.start), records.window), window.start)
         end = window.start + pd.DateOffset(years=TOTAL_YEARS)
-        five = Window(window.start, end).without(records.window.unrecorded) if end <= records.window.end else None
+        ahead = Window(window.start, min(end, records.window.end)).without(records.window.unrecorded)
         later = records.breaks[records.breaks["date"].between(window.start, max(window.end, end), inclusive="left")]
         tested = as_far_as_known(components, past, study)
-        inputs = f"{[one.fingerprint for one in tested]} {settings} {window} {five} {past.fingerprint} {later.to_csv()}"
+        inputs = (
+            f"{[one.fingerprint for one in tested]} {settings} {window} {ahead} {past.fingerprint} {later.to_csv()}"
+        )
         digest = sha256(inputs.encode()).hexdigest()
-        jobs[f"the cut at {iso(window.start)}"] = Job((tested, settings, past, later, window, five), digest)
+        jobs[f"the cut at {iso(window.start)}"] = Job((tested, settings, past, later, window, ahead), digest)
     batch.say(f"Fitting at {counted(len(jobs), 'cut')}")
     trials = [
         CutResult.model_validate_json(text)
@@ -245,7 +247,7 @@ def fit_and_score_cut(
     past: Records,
     later: pd.DataFrame,
     window: Window,
-    five_years: Window | None,
+    ahead: Window,
 ) -> str:
     """Fit the `past`, score the `later` breaks, and return the `CutResult` as JSON. It runs in a worker."""
     horizon, notes, problems = max(window.end.year - window.start.year, TOTAL_YEARS) + 2, list[str](), list[str]()
@@ -267,8 +269,9 @@ def fit_and_score_cut(
                     notes.append(f"The Weibull process at {day} is only roughly fitted, which may favour the physics.")
             models[PHYSICS].append(own)
             models[WEIBULL].append(rival)
+        five = ahead if ahead.end == ahead.start + pd.DateOffset(years=TOTAL_YEARS) else None
         trial = score_cut(
-            models, past, later, window, settings.seed, problems=problems, notes=notes, five_years=five_years
+            models, past, later, window, settings.seed, problems=problems, notes=notes, five_years=five, ahead=ahead
         )
     return trial.model_dump_json()
 

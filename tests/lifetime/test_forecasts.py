@@ -313,6 +313,29 @@ def test_the_rival_is_the_mean_and_scatter_of_the_last_ten_years():
     assert result.five_year_coverage.inside == (count.low <= trial.five_years.observed <= count.high)
 
 
+def test_the_local_level_follows_a_fall_and_the_errors_are_pooled_by_years_ahead():
+    pipes, breaks = network(np.random.default_rng(0), 1000, multipliers=(*[2.0] * 7, *[1.0] * 9))
+    trials, cuts = [], (CUT, pd.Timestamp(2013, 1, 1), pd.Timestamp(2013, 7, 1))
+    for cut in cuts:
+        with leaves_out("after the window"):
+            options = bayespipe.ReadOptions(since=2000, until=str(cut.date()))
+            records = bayespipe.check(pipes=pipes, breaks=breaks, options=options)
+        scored, later = Window(cut, cut + pd.DateOffset(months=6)), breaks[breaks["date"] >= cut]
+        models = {PHYSICS: [made_up(records)]}
+        trials.append(score_cut(models, records, later, scored, 0, problems=[], notes=[], ahead=Window(cut, END)))
+    result, seen = Backtest.from_cuts(trials, [], "", "CI", 0), breaks["date"].dt.year.value_counts()
+    assert [(one.ahead, one.cuts) for one in result.years_ahead] == [(1, 3), (2, 3), (3, 2), (4, 1)]
+    assert [one.observed for one in result.years_ahead[:2]] == [
+        seen[[2012, 2013, 2014]].sum(),
+        seen[[2013, 2014, 2015]].sum(),
+    ]
+    first = result.years_ahead[0]
+    assert first.breaks["local_level"] == pytest.approx(first.observed, rel=0.15)
+    assert first.breaks["recent_mean"] > 1.3 * first.observed
+    assert result.local_level_coverage.crps < result.recent_mean_coverage.crps
+    assert not result.five_years and list(result.tables()["ahead"]["ahead"]) == [1, 2, 3, 4]
+
+
 def test_a_yearly_covariate_is_recovered_and_used_where_it_is_given():
     rng = np.random.default_rng(4)
     frost = pd.DataFrame({"year": np.arange(2000, 2017), "frost": [*rng.normal(600, 150, 16), 1000]})

@@ -103,3 +103,30 @@ def test_the_rate_ahead_and_the_pipes_that_drive_it(unit, km, sizes):
     assert numbers(said.rate.detail)[:-1] == [*now[1:], in_10[0], 10, *in_10[1:], in_25[0], 25, *in_25[1:]]
     assert said.drivers.figure == f"{sizes}, laid in the 1950s"
     assert said.drivers.detail == f"60% of the breaks, on 25% of the length. Then: {sizes}, laid in the 1960s (30%)."
+
+
+def scored(fit, yearly, five_years):
+    """The fit with one CRPS for all its back-test's years, and another for two five-year totals if any is given."""
+    years = [year.model_copy(update={"crps": yearly, "local_level": year.poisson}) for year in fit.backtest.years]
+    years = [year.model_copy(update={"recent_mean": year.poisson}) for year in years]
+    totals = [year.model_copy(update={"crps": five_years}) for year in years[:2] if five_years]
+    tested = fit.backtest.model_copy(update={"years": years, "five_years": totals, "converged": True})
+    return replace(fit, backtest=tested)
+
+
+@pytest.mark.parametrize("release", ["3987405", "4c16185"])  # one material, and a whole network
+def test_the_first_page_gives_the_forecast_of_a_rival_that_beat_the_fit(release):
+    fit = bayespipe.load_fit(Path(__file__).parents[1] / f"fixtures/release-{release}")
+    wins, loses = ({"predicted": own, "recent_mean": 3.0, "local_level": 5.0} for own in (2.0, 4.0))
+    assert answer(scored(fit, loses, wins)).rivals == answer(scored(fit, wins, None)).rivals == []
+    assert f"Over {len(fit.backtest.years)} years, the mean" in answer(scored(fit, loses, None)).rivals[-1]
+    beaten = scored(fit, wins, loses)
+    figure, basis = answer(beaten).rivals
+    mean, horizon, _, low, high, ours, *_ = numbers(figure)
+    in_ten_years = (fit.records.breaks["date"] >= fit.records.window.end - pd.DateOffset(years=10)).sum()
+    assert low < mean < high and (horizon, ours) == (5, round(fit.summary.forecast.breaks))
+    assert mean == pytest.approx(5 * in_ten_years / min(10, fit.records.window.recorded_years), rel=0.02)
+    assert basis.startswith("Over 2 five-year totals, the mean of the last ten years forecast the count better")
+    assert figure in render_report(beaten).partition("For managers")[0]
+    first, second, _ = answer(scored(fit, wins, loses | {"local_level": 1.0})).rivals
+    assert first.startswith("A local level") and second == figure

@@ -1,10 +1,28 @@
 """A back-test for a terminal."""
 
-from bayespipe.results.backtest import Backtest, Ranking
+from bayespipe.results.backtest import Backtest, Coverage, Ranking
 from bayespipe.support.terminal import bullet, columns
 
 _FORMS = {"breaks": ",.0f", "area": ".3f", "captured": ".0%", "log_score": ",.1f"}
 _HEADINGS = {"breaks": "Forecast", "area": "Area", "captured": "Top tenth", "log_score": "Log score"}
+FORECASTS = {
+    "predicted": "The fit",
+    "local_level": "Local level",
+    "recent_mean": "Ten-year mean",
+    "poisson": "Constant rate",
+}
+
+
+def count_table(backtest: Backtest) -> dict[str, list[str]]:
+    """Cells by heading, for the forecasts of the count. A back-test of an earlier release has fewer of them."""
+    names = [name for name in FORECASTS if backtest.years and name in backtest.years[0].crps]
+    table = {"Forecast of the count": [FORECASTS[name] for name in names]}
+    for title, periods in (("Years", backtest.years), ("Five-year totals", backtest.five_years)):
+        if periods:
+            scores = [Coverage.from_periods(periods, name) for name in names]
+            table[f"{title} inside"] = [f"{one.inside} of {one.years}" for one in scores]
+            table[f"{title}, CRPS"] = [f"{one.crps:,.1f}" for one in scores]
+    return table
 
 
 def score_table(models: list[Ranking]) -> dict[str, list[str]]:
@@ -37,6 +55,6 @@ def describe_backtest(backtest: Backtest) -> str:
     alarm = [] if backtest.converged else ["A fit did not converge. Do not use these numbers."]
     lines = ["", *map(bullet, [*alarm, *backtest.findings]), "", columns(score_table(backtest.models), names=True)]
     lines += ["Area is that under the capture curve. The brackets are 90% bootstrap intervals."]
-    lines += ["", columns(counts)] if years else []
+    lines += ["", columns(count_table(backtest), names=True), "", columns(counts)] if years else []
     lines += ["", "Take care:", *map(bullet, backtest.cautions)] if backtest.cautions else []
     return "\n".join(lines)

@@ -1,5 +1,7 @@
 """The plots of a back-test and of a renewal plan."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -8,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from bayespipe.lifetime.forecast import Count
 from bayespipe.renewal.budgets import TODAYS, Budgets
 from bayespipe.report.canvas import BLUE, GREEN, GREY, INK, ORANGE, WIDTH
+from bayespipe.report.decisions.backtest_text import FORECASTS
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.plan import PlanSummary
 from bayespipe.support.lengths import Lengths
@@ -33,6 +36,27 @@ def backtest_plot(backtest: Backtest) -> Figure:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
     axes.legend(loc="lower right", fontsize=9)
+    return figure
+
+
+def ahead_plot(backtest: Backtest) -> Figure:
+    """The error and the bias of each forecast of the count, by how many years ahead it was."""
+    figure, years = Figure((WIDTH, 3.3)), backtest.years_ahead
+    error, bias = figure.subplots(1, 2, sharex=True)
+    at, seen = [year.ahead for year in years], np.array([year.observed or np.nan for year in years])
+    bias.axhline(1, color=INK, lw=0.7)
+    styles = zip(FORECASTS.items(), (BLUE, ORANGE, GREEN, GREY), ("o-", "s--", "^-.", "D:"), strict=True)
+    for (name, label), colour, marks in styles:
+        look: dict[str, Any] = {"color": colour, "markersize": 4, "lw": 2.2 if name == "predicted" else 1.3}
+        error.plot(at, [year.crps[name] for year in years], marks, label=label, **look)
+        bias.plot(at, [year.breaks[name] for year in years] / seen, marks, **look)
+    error.set(title="Error in a year's count (lower is better)", ylabel="CRPS, in breaks", ylim=(0, None))
+    bias.set(title="Forecast over seen")
+    shown = years[:: len(years) // 12 + 1]
+    for axes in (error, bias):
+        axes.set_xticks([year.ahead for year in shown], [f"{year.ahead}\n({year.cuts})" for year in shown])
+        axes.set_xlabel("Years ahead (and the number of cuts)")
+    figure.legend(loc="outside upper right", ncols=4)
     return figure
 
 

@@ -10,6 +10,7 @@ from bayespipe.lifetime.industry_rates import SURVEY_RATES
 from bayespipe.lifetime.lives import ClassLife
 from bayespipe.lifetime.outlook import Outlook
 from bayespipe.records.values.materials import ALL, material_name
+from bayespipe.report.fit.better_rivals import better_rivals
 from bayespipe.report.fit.care import Reason, reasons_for_care
 from bayespipe.report.fit.rates import SHOWN_YEARS, group_name
 from bayespipe.report.numbers import breaks, day, percent, rate, span, years
@@ -42,6 +43,8 @@ class Answer:
     trust: Card
     reasons: list[Reason]
     riskiest: str
+    rivals: list[str]
+    """What simpler forecasts say, if they beat the fit in its back-test."""
 
     @property
     def leading(self) -> list[Card]:
@@ -68,7 +71,7 @@ def class_name(life: ClassLife, classes: list[ClassLife]) -> str:
 
 def answer(fit: Fit) -> Answer:
     summary, forecast, lengths = fit.summary, fit.summary.forecast, Lengths(fit.records.account.length_unit)
-    reasons, outlook = reasons_for_care(summary), summary.outlook
+    reasons, outlook, rivals = reasons_for_care(summary), summary.outlook, better_rivals(fit)
     expected = (
         "No forecast"
         if forecast.breaks is None
@@ -79,13 +82,14 @@ def answer(fit: Fit) -> Answer:
         rate=_rate(fit, lengths),
         drivers=_drivers(fit, outlook, lengths) if outlook else None,
         life=_life(fit) if summary.classes else None,
-        trust=_trust(fit, reasons),
+        trust=_trust(fit, reasons, is_beaten=bool(rivals)),
         reasons=reasons,
         riskiest=_riskiest(fit, lengths),
+        rivals=rivals,
     )
 
 
-def _trust(fit: Fit, reasons: list[Reason]) -> Card:
+def _trust(fit: Fit, reasons: list[Reason], *, is_beaten: bool) -> Card:
     summary, title = fit.summary, "Can it be trusted?"
     if not summary.converged:
         unsettled = ", ".join(one.material for one in summary.materials if not one.converged)
@@ -96,11 +100,12 @@ def _trust(fit: Fit, reasons: list[Reason]) -> Card:
             title, "Do not use", detail + (advice if summary.diagnostics.sampler == "nuts" else "Use --sampler nuts.")
         )
     tested = f" In a back-test, {fit.backtest.findings[0]}" if fit.backtest and fit.backtest.converged else ""
+    tested += " A simpler forecast did better." if is_beaten else ""
     if reasons:
         detail = f"The fit converged, but with {counted(len(reasons), 'reason')} for care."
         return Card(title, "Use with care", detail + tested)
     detail = "The fit converged, agrees with the breaks that were seen, and does not conflict with its priors."
-    return Card(title, "Passed its checks", detail + tested)
+    return Card(title, "Use with care" if is_beaten else "Passed its checks", detail + tested)
 
 
 def _rate(fit: Fit, lengths: Lengths) -> Card | None:

@@ -28,6 +28,7 @@ def describe_fit(fit: Fit) -> str:
     ]
     cards = {"Breaks": said.breaks, "Break rate": said.rate, "Driven by": said.drivers, "Service life": said.life}
     figures = [bullet(f"{card.figure}. {card.detail}", f"{name:14}") for name, card in cards.items() if card]
+    figures[1:1] = [bullet(" ".join(said.rivals), "Or, simpler   ")] if said.rivals else []
     figures.append(bullet(said.riskiest, "Riskiest      "))
     if left_out := coverage(fit.records):
         figures.append(bullet(left_out, "Covers        "))
