@@ -63,7 +63,9 @@ def main() -> None:
         for fit in given.fits
         if rule != "never" or fit == "default"
     }
-    fits = pd.DataFrame(map(json.loads, Batch(None, None, given.out, print).run(one_fit, jobs).values()))
+    batch = Batch(folder=given.out)
+    fits = pd.DataFrame(map(json.loads, batch.run(one_fit, jobs).values()))
+    batch.forget()
     fits.to_csv(given.out / "fits.csv", index=False)
     by_case = fits.drop(columns="seed").groupby(["rule", "fit"], sort=False)
     print(by_case.mean().assign(error=by_case["over_truth"].sem(), networks=by_case.size()).round(3).to_string())
