@@ -115,7 +115,10 @@ def test_a_refit_of_a_released_folder_has_every_key_and_column_that_it_had(store
         {"pipe_id": [records.pipes["pipe_id"][6]], "date": [records.window.end + pd.Timedelta(days=31)]}
     )
     pipes = records.pipes[["pipe_id", "installed", "material", "diameter_mm", "length_m"]]
-    bayespipe.update(stored, pipes=pipes, breaks=added, workers=1 if records.material == "all" else None)
+    refit = bayespipe.update(stored, pipes=pipes, breaks=added, workers=1 if records.material == "all" else None)
+    for own in (refit, *refit.materials.values()):  # it keeps its model
+        assert not own.study.gone_pipes and "year_trend_sd" not in own.summary.parameters
+    assert not any("year_trend_sd" in process.parameters for process in refit.summary.statistical_fits)
     bayespipe.backtest(stored, cut=2020, workers=1)
     bayespipe.plan(stored, **COSTS)
     for old in (path for path in (stored / "fits/1").rglob("*") if path.is_file()):

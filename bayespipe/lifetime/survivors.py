@@ -130,4 +130,9 @@ def gone_pipes(removals: Removals | None, values: Values) -> GonePipes | None:
         f"By {counted(round(breaks), 'break')} on {source}, a pipe is removed within ten years of its first break "
         f"with a chance of {first}, and of its third with {third}. Each listed pipe is fitted given that it stayed."
     )
+    if removals.timeline.runs_on:
+        finding += (
+            f" The inventory dates from about {removals.timeline.years[-1]}, so the forecast is also given that: a "
+            "pipe that went on to break often is less likely to be in it."
+        )
     return GonePipes(breaks=breaks, pipes=pipes, removed=removed, finding=finding)
