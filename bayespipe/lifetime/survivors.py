@@ -106,15 +106,15 @@ def _later(staying: Staying) -> Tensor:
         return pt.ones((3, 1)) + 0 * staying.yearly[0]
     rates = staying.rates[..., timeline.past :]
     rates = pt.concatenate([rates, 1e-6 * staying.sizes], axis=-1)
-    keep = pt.concatenate([pt.exp(staying.log_keep[:, timeline.past :]), pt.ones((len(NTH_BREAKS), 1))], axis=1)
+    log_keep = pt.concatenate([staying.log_keep[:, timeline.past :], pt.zeros((len(NTH_BREAKS), 1))], axis=1)
     pipes = staying.given_count * (bins.pipes + 1e-6)[:, None]
 
-    def breaks(keep: Tensor) -> Tensor:
+    def breaks(log_keep: Tensor) -> Tensor:
         tilt = pt.zeros((3, 1, periods + 1)) * staying.yearly[0]
-        logs = (pipes * staying.log_stays_after(bins.counts, keep * pt.exp(tilt), rates)).sum()
+        logs = (pipes * staying.log_stays_after(log_keep + tilt, rates)).sum()
         return pt.grad(logs, tilt)[:, 0]
 
-    return breaks(keep) / breaks(pt.ones_like(keep))
+    return breaks(log_keep) / breaks(0 * log_keep)
 
 
 def gone_pipes(removals: Removals | None, values: Values) -> GonePipes | None:

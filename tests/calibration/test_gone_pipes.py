@@ -14,7 +14,7 @@ from bayespipe.calibration.model.builder import Model
 from bayespipe.calibration.model.hazard_grid import grid_of
 from bayespipe.calibration.model.likelihood.staying import Staying
 from bayespipe.calibration.reduction.reduce import reduce_records
-from bayespipe.calibration.reduction.removals import LONGEST_HISTORY
+from bayespipe.calibration.reduction.size_bins import LONGEST_HISTORY
 from bayespipe.calibration.sampling.posterior import sample_posterior
 from bayespipe.calibration.terms.term import Values
 from bayespipe.cli.app import app

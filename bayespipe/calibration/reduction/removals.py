@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayespipe.calibration.reduction.size_bins import Bins
+from bayespipe.calibration.reduction.size_bins import LONGEST_HISTORY, Bins
 from bayespipe.calibration.terms.random_walk import STEP_YEARS, RandomWalk, walk_root
 from bayespipe.calibration.terms.term import Values
 from bayespipe.physics.tensor import Tensor
@@ -34,8 +34,6 @@ WHOLE, ODDS = (
 MOST_DELAYED = 8.0  # a greater hazard could not be told from one at once
 PACE_SD = 0.15  # assumed, of the log pace from one year to the next
 FEWEST_BREAKS, LEAST_SHARE = 10, 0.01
-LONGEST_HISTORY = 6
-"""Of a gone pipe's later breaks, only that it went counts. So no pipe, or several under one id, can sway the fit."""
 SPANS = 6
 # Assumed: the relative error with which any such model describes the gone pipes, and a further one where their
 # material is wholly a guess. However many there are, they say no more than a sample with that error.

@@ -8,6 +8,8 @@ import pandas as pd
 
 from bayespipe.support.arrays import Floats, Indices
 
+LONGEST_HISTORY = 6
+"""Of a gone pipe's later breaks, only that it went counts. So no pipe, or several under one id, can sway the fit."""
 LATE_COHORTS = 3
 SIZE_RATIO, LEAST_SIZE = 2.5, 0.05  # between neighbouring bins, and the expected breaks below which all share one
 # A few survivors must not be free to stand for any number of gone pipes.
@@ -33,7 +35,7 @@ class Bins:
     ratios: Floats
     """Two nodes, at the mean size times and over this, give each bin's sizes their mean and variance."""
     counts: Indices
-    """The distinct numbers of breaks that pipes have had, which begin with 0, 1 and 2."""
+    """The distinct numbers of breaks that pipes have had, and every number under the `LONGEST_HISTORY`."""
     pipes: Floats
     """With shape (count, bin)."""
     recent: Floats
@@ -62,7 +64,7 @@ class Bins:
         means, by_bin = rows.groupby("bin")["expects"].mean().to_numpy(), rows.groupby("bin")["expects"]
         offsets = np.log(means) - np.bincount(members["bin"], members["share"] * np.log(members.pop("per_unit")))
         spread = by_bin.var(ddof=0).to_numpy() / means**2 + ROUGHNESS**2
-        counts = np.union1d(seen, range(3))
+        counts = np.union1d(seen, range(LONGEST_HISTORY))
         table = np.zeros((len(counts), len(bins)))
         np.add.at(table, (np.searchsorted(counts, rows["breaks"]), rows["bin"]), 1)
         in_cohort = np.equal.outer(np.arange(cohort.max() + 1), cohort) * np.bincount(group, lengths)

@@ -35,7 +35,7 @@ class Survivors(Inventory):
         staying, bins, stayed = self._staying(at), self._removals.bins, self._removals.stayed
         stayed = stayed[stayed["pipe"].isin(rows)]
         count = np.searchsorted(bins.counts, self.exposure.pipes["breaks"].to_numpy()[rows])
-        logp = super().by_record(at, rows) + _given_staying(staying)[count, bins.of_pipe[rows]]
+        logp = super().by_record(at, rows) + staying.given_staying[count, bins.of_pipe[rows]]
         kept = staying.log_keep[stayed["nth"].to_numpy(), stayed["period"].to_numpy()]
         return logp[np.searchsorted(rows, stayed["pipe"])].inc(kept)
 
@@ -53,7 +53,7 @@ class Survivors(Inventory):
         removals, staying = self._removals, self._staying(at)
         breaks = np.zeros((len(NTH_BREAKS), len(removals.timeline.years)))
         np.add.at(breaks, (removals.stayed["nth"], removals.stayed["period"]), 1)
-        logp = (staying.log_keep * breaks).sum() + (_given_staying(staying) * removals.bins.pipes).sum()
+        logp = (staying.log_keep * breaks).sum() + (staying.given_staying * removals.bins.pipes).sum()
         if (histories := removals.histories) is None:
             errors = pt.log(staying.gone_breaks + 0.5) - np.log(removals.gone_breaks + 0.5)
             return logp - (errors**2 / count_variance(removals.gone_breaks)).sum() / 2
@@ -70,9 +70,3 @@ class Survivors(Inventory):
         return Staying(
             self._removals, at.values, pt.zeros(len(bins.cohort))[in_bin].inc(logs[group] * share), by_cohort
         )
-
-
-def _given_staying(staying: Staying) -> Tensor:
-    """What a survivor adds beside the q of its breaks, by its count of breaks and its bin."""
-    after = (staying.given_count * staying.log_stays_on).sum(axis=1)
-    return after - (staying.removals.bins.weights * staying.log_stays).sum(axis=0)

@@ -12,7 +12,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayespipe.calibration.model.likelihood.dated_breaks import frailty_variance
-from bayespipe.calibration.reduction.removals import LONGEST_HISTORY, NTH_BREAKS, Removals
+from bayespipe.calibration.reduction.removals import NTH_BREAKS, Removals
+from bayespipe.calibration.reduction.size_bins import LONGEST_HISTORY
 from bayespipe.calibration.terms.term import Values
 from bayespipe.physics.tensor import Tensor
 from bayespipe.support.arrays import Floats
@@ -21,26 +22,22 @@ LEAST_CHANCE = 1e-200
 MOST_HAZARD = 300.0
 
 
-def log_staying(rates: Tensor, keep: Tensor, shape: Tensor, scale: Tensor) -> Tensor:
+def log_staying(rates: Tensor, log_keep: Tensor, shape: Tensor, scale: Tensor) -> Tensor:
     """Return the log chance of staying, for each row of `rates`, which are the breaks expected in each period.
 
-    `keep` holds q for the next break, the one after and all the rest, each by period. The frailty has a gamma
-    distribution with this `shape` and `scale`. Taking each break at the middle of its period makes a small error, which
-    is cancelled by that of the same sum with no removal.
+    `log_keep` holds ln q for the next break, the one after and all the rest, and has one axis more than `rates`. The
+    frailty has a gamma distribution with this `shape` and `scale`. Taking each break at the middle of its period makes
+    a small error, which is cancelled by that of the same sum with no removal.
     """
-    total = rates.sum(axis=-1, keepdims=True)
-
-    def moment(order: int, exposure: Tensor) -> Tensor:
-        """The mean of frailty^order exp(-frailty exposure), less the factors that the exposure is not in."""
-        return pt.exp(-(shape + order) * pt.log1p(scale * exposure))
-
-    def chance(first: Tensor, second: Tensor, later: Tensor) -> Tensor:
-        ahead = later.sum(axis=-1, keepdims=True) - until_middle(later)
-        twice = (until_middle(first) * second * moment(2, total - ahead)).sum(axis=-1, keepdims=True)
-        once = first.sum(axis=-1, keepdims=True) * moment(1, total)
-        return (moment(0, total) + shape * scale * (once + (shape + 1) * scale * twice))[..., 0] + LEAST_CHANCE
-
-    return pt.log(chance(*(rates * keep[nth] for nth in range(len(NTH_BREAKS)))) / chance(rates, rates, rates))
+    with_and_without = np.reshape([1.0, 0.0], (2, *[1] * rates.ndim))
+    kept = rates * pt.exp(log_keep[:, None] * with_and_without)
+    totals, so_far, exposure = kept.sum(axis=-1, keepdims=True), until_middle(kept), rates.sum(axis=-1, keepdims=True)
+    # The mean of frailty^k exp(-frailty x) is (shape)_k scale^k (1 + scale x)^-(shape + k).
+    base = 1 + scale * exposure
+    after_second = pt.exp(-(shape + 2) * pt.log(base - scale * (totals[2] - so_far[2])))
+    twice = (shape + 1) * scale * (so_far[0] * kept[1] * after_second).sum(axis=-1, keepdims=True)
+    chances = pt.log(base**-shape * (1 + shape * scale * totals[0] / base) + shape * scale * twice + LEAST_CHANCE)
+    return chances[0, ..., 0] - chances[1, ..., 0]
 
 
 def until_middle(by_period: Tensor) -> Tensor:
@@ -103,7 +100,7 @@ class Staying:
     @cached_property
     def log_stays(self) -> Tensor:
         """Each node's log chance of staying."""
-        return self._log_stays(1.0)
+        return log_staying(self.rates, self.log_keep[:, None, None], 1 / self._variance, self._variance)
 
     @cached_property
     def pipes(self) -> Tensor:
@@ -113,7 +110,16 @@ class Staying:
     @cached_property
     def log_stays_on(self) -> Tensor:
         """The log chance that no break after the records has a pipe removed, with shape (count so far, 2, bin)."""
-        return self.log_stays_after(self.removals.bins.counts, pt.exp(self.log_keep[:, self._past :])[None])
+        return self.log_stays_after(self.log_keep[None, :, self._past :], self.rates[..., self._past :])
+
+    @cached_property
+    def given_staying(self) -> Tensor:
+        """What a survivor adds to the log likelihood beside the q of its breaks, by its count of breaks and its bin."""
+        bins = self.removals.bins
+        after = np.zeros(bins.pipes.shape)
+        if self.removals.timeline.runs_on:
+            after = (self.given_count * self.log_stays_on).sum(axis=1)
+        return after - (bins.weights * self.log_stays).sum(axis=0)
 
     @cached_property
     def given_count(self) -> Tensor:
@@ -123,24 +129,21 @@ class Staying:
         larger = pt.sigmoid(logs[:, 0] - logs[:, 1] - np.log(self.removals.bins.ratios))
         return pt.stack([larger, 1 - larger], axis=1)
 
-    def log_stays_after(self, counts: np.ndarray, keep: Tensor, rates: Tensor | None = None) -> Tensor:
-        """As `log_stays_on`, for `counts` that begin with 0 and 1, and any other `rates` after the records.
-
-        `keep` is q with shape (1 or count up to 2, nth break, period).
-        """
-        if not self.removals.timeline.runs_on:
-            return pt.zeros((len(counts), 2, len(self.removals.bins.cohort)))
-        rates, shape = self.rates[..., self._past :] if rates is None else rates, 1 / self._variance
-        scale, keep = 1 / (shape + self.sizes), keep * np.ones((3, 1, 1))
-        few = [log_staying(rates, keep[k][np.minimum(k + np.arange(3), 2)], shape + k, scale) for k in (0, 1)]
-        lost = pt.log1p(scale[..., 0] * (rates * (1 - keep[2, 2])).sum(axis=-1))
-        return pt.concatenate([pt.stack(few), -(shape + counts[2:, None, None]) * lost])
+    def log_stays_after(self, log_keep: Tensor, rates: Tensor) -> Tensor:
+        """As `log_stays_on`, for any `rates`. `log_keep` has shape (1 or count so far up to 2, nth break, period)."""
+        shape, few = 1 / self._variance, np.arange(2)
+        scale, log_keep = 1 / (shape + self.sizes), log_keep * np.ones((3, 1, 1))
+        coming = log_keep[few, np.minimum(few + np.arange(3)[:, None], 2)][:, :, None, None]
+        first = log_staying(rates[None], coming, shape + few[:, None, None, None], scale)
+        lost = pt.log1p(scale[..., 0] * (rates * -pt.expm1(log_keep[2, 2])).sum(axis=-1))
+        return pt.concatenate([first, -(shape + self.removals.bins.counts[2:, None, None]) * lost])
 
     @cached_property
     def survivors_breaks(self) -> Tensor:
         """The breaks that a survivor of each bin expects in each period, given that it stayed."""
         tilt = pt.zeros((len(self.removals.bins.cohort), len(self.removals.timeline.years))) * self._variance
-        return pt.grad((self.removals.bins.weights * self._log_stays(pt.exp(tilt))).sum(), tilt)
+        logs = log_staying(self.rates, self.log_keep[:, None, None] + tilt, 1 / self._variance, self._variance)
+        return pt.grad((self.removals.bins.weights * logs).sum(), tilt)
 
     @cached_property
     def gone_breaks(self) -> Tensor:
@@ -148,7 +151,7 @@ class Staying:
         removals, past, middles = self.removals, self._past, self.removals.span_middle
         before = (0.5 + middles[:, None] - np.arange(past)).clip(0, 1)
         waited = (self.clock[middles][:, None] - self.clock[:past]) * (before > 0)
-        keep = pt.exp(-self.at_once[:, None, :past] - self.yearly[:, None, None] * waited)[:, :, None, None]
+        keep = -(self.at_once[:, None, :past] + self.yearly[:, None, None] * waited)[:, :, None, None]
         rates, variance = self.rates[..., :past], self._variance
         # A pipe that breaks is a draw from the frailty's distribution weighted by the frailty.
         in_service = pt.exp(log_staying(rates * before[:, None, None], keep, 1 / variance + 1, variance))
@@ -162,8 +165,10 @@ class Staying:
     @cached_property
     def gone_pipes(self) -> Tensor:
         """How many pipes are expected to have broken within the records, and gone."""
-        sound = pt.exp(-pt.log1p(self._variance * self.sizes[..., 0]) / self._variance)
-        return (self.pipes * (-pt.expm1(self.log_stays) + sound * pt.expm1(self.log_stays_on[0]))).sum()
+        went = -pt.expm1(self.log_stays)
+        if self.removals.timeline.runs_on:
+            went += (1 + self._variance * self.sizes[..., 0]) ** (-1 / self._variance) * pt.expm1(self.log_stays_on[0])
+        return (self.pipes * went).sum()
 
     def log_histories(self, histories: np.ndarray) -> Tensor:
         """Return the log of the number of gone pipes expected with each of these series of breaks, less a constant."""
@@ -189,36 +194,36 @@ class Staying:
 
         Those with the `LONGEST_HISTORY` may break again first.
         """
-        past, variance, counts = self._past, self._variance, np.arange(1, LONGEST_HISTORY + 1)
-        order, rates, clock = counts[:, None, None, None], self.rates, self.clock
+        past, variance, clock, bins = self._past, self._variance, self.clock, self.removals.bins
+        counts, shares = np.arange(1, LONGEST_HISTORY + 1), self.shares[:, : self._past]
+        order, nth = counts[:, None, None, None], np.minimum(counts - 1, 2)
+        rising = pt.log1p(variance * (counts - 1)).cumsum()[:, None, None, None]
+        log_pipes = pt.log(self.pipes)[..., None] + rising + order * pt.log(self.sizes)
 
-        def moment(exposure: Tensor, rows: slice) -> Tensor:
-            return pt.exp(-(1 / variance + order[rows]) * pt.log1p(variance * exposure))
+        def so_many(share: Tensor, rows: slice, factor: Tensor = None) -> Tensor:
+            """The pipes with these counts of breaks in that `share` of their exposure, as (cohort, count, time)."""
+            logs = pt.log(1 + variance * self.sizes * share[bins.cohort])
+            nodes = pt.exp(log_pipes[rows] - (1 / variance + order[rows]) * logs)
+            by_bin = (nodes if factor is None else nodes * factor).sum(axis=1).transpose(1, 0, 2)
+            return pt.zeros_like(by_bin[np.zeros(len(bins.recent), int)])[bins.cohort].inc(by_bin)
 
-        at_break = moment(until_middle(rates[..., :past]), slice(None))
-        at_end = moment(rates[..., :past].cumsum(axis=-1), slice(-1))
-        nth = np.minimum(counts - 1, 2)
         kept, hazard = pt.exp(-self.at_once[nth, :past]), self.yearly[nth].cumsum()[:, None]
-        times = np.append(np.arange(past), [len(self.removals.timeline.years) + at for at in (0, 1)])
-        remains = pt.exp(-pt.minimum(hazard * clock[times], MOST_HAZARD))[:, None, None]
-        later = self.log_stays_after(np.arange(LONGEST_HISTORY), pt.exp(self.log_keep[:, past:])[None])[1:, ..., None]
-        after = at_end[..., -1:] * (remains[:-1, ..., -2:-1] - remains[:-1, ..., -1:] * pt.exp(later))
-        leaving = at_end * (remains[:-1, ..., :past] - remains[:-1, ..., 1 : past + 1])
-        delayed = (leaving[..., ::-1].cumsum(axis=-1)[..., ::-1] + after) / remains[:-1, ..., :past]
-        whole = at_break[:-1] * (1 - kept[:-1, None, None]) + kept[:-1, None, None] * delayed
+        times, whole = np.append(np.arange(past), len(self.removals.timeline.years)), slice(-1)
+        remains = pt.exp(-pt.minimum(hazard[whole] * clock[times], MOST_HAZARD))
+        leaving = so_many(shares.cumsum(axis=1), whole) * (remains[:, :-1] - remains[:, 1:])
+        delayed = leaving[..., ::-1].cumsum(axis=-1)[..., ::-1]
+        if self.removals.timeline.runs_on:
+            stays = self.log_stays_on[1:LONGEST_HISTORY, ..., None] - hazard[whole, None, None] * (
+                clock[-1] - clock[-2]
+            )
+            delayed += so_many(pt.ones((len(bins.recent), 1)), whole, -pt.expm1(stays)) * remains[:, -1:]
 
-        fatal = rates * -pt.expm1(self.log_keep[2])
-        ahead = (fatal.sum(axis=-1, keepdims=True) + until_middle(rates - fatal))[..., :past]
-        stays = kept[-1] * pt.exp(-hazard[-1] * (clock[-1] - clock[:past])) * moment(ahead, slice(-1, None))
-        endings = pt.concatenate([whole, at_break[-1:] - stays])
-        factors = pt.exp(pt.log1p(variance * (counts - 1)).cumsum()[:, None, None, None] + order * pt.log(self.sizes))
-        by_bin = (endings * factors * self.pipes[..., None]).sum(axis=1).transpose(1, 0, 2)
-        bins = self.removals.bins
-        return pt.zeros((len(bins.recent), LONGEST_HISTORY, past))[bins.cohort].inc(by_bin)
-
-    def _log_stays(self, tilt: Tensor) -> Tensor:
-        keep = [pt.exp(self.log_keep[nth]) * tilt for nth in range(len(NTH_BREAKS))]
-        return log_staying(self.rates, keep, 1 / self._variance, self._variance)
+        fatal = self.shares * -pt.expm1(self.log_keep[2])
+        ahead = (fatal.sum(axis=1, keepdims=True) + until_middle(self.shares - fatal))[:, :past]
+        staying = pt.exp(-hazard[-1] * (clock[-1] - clock[:past])) * so_many(ahead, slice(-1, None))
+        at_break = so_many(until_middle(shares), slice(None))
+        later = pt.concatenate([delayed / remains[:, :-1], at_break[:, -1:] - staying], axis=1)
+        return at_break * (1 - kept) + later * kept
 
     @property
     def _past(self) -> int:
