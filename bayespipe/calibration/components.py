@@ -28,7 +28,7 @@ from bayespipe.support.terminal import counted
 FEWEST_BREAKS = 100
 """A material with fewer borrows from the others."""
 STATISTICAL_UNIT_LENGTH_M = 1000
-SHARED_TERMS = ("drift", "trend")
+SHARED_TERMS = ("drift", "trend", "lining", "protection")
 NO_PHYSICS = CautionKind("no-physics", 190, "The physics could not be fitted.", "Check the sizes, or give a --study.")
 
 

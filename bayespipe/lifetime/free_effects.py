@@ -4,10 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from pydantic import Field
 
+from bayespipe.calibration.terms.factors import Factors
 from bayespipe.calibration.terms.free_terms import BUILT_IN
+from bayespipe.calibration.terms.past_works import PastWork
 from bayespipe.calibration.terms.term import YearFactor
 from bayespipe.lifetime.draws import Draws
+from bayespipe.lifetime.work_effects import WorkEffect, work_effects
 from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import Estimate, Outcome
@@ -17,7 +21,7 @@ class FreeEffects(Outcome):
     """The free terms as fitted."""
 
     terms: list[str]
-    """Those that were fitted, of level, diameter, year_laid, drift, trend and any from outside the package."""
+    """Those that were fitted, by their names in a study's `free_terms`."""
     year_laid: list[YearFactor]
     """The factor of each step of five years, under the step's first year."""
     drift: list[YearFactor]
@@ -25,6 +29,8 @@ class FreeEffects(Outcome):
     """1 - the variance of the free terms / that of the whole log rate, between kinds of pipe and years."""
     findings: list[str] | None = None
     """What each term says of itself. None in a fit of a release that did not store them."""
+    works: list[WorkEffect] = Field(default_factory=list)
+    """The factors of past lining and protection, each with its own finding."""
 
     def found(self, parameters: Mapping[str, Estimate]) -> list[str]:
         """Return the `findings`. Where none are stored, the terms are all built in and can say them again."""
@@ -48,6 +54,7 @@ def free_effects(draws: Draws, rng: np.random.Generator) -> FreeEffects | None:
         drift=factors.get("drift") or factors.get("trend", []),
         physics_share=Estimate.from_draws(_physics_share(draws, _drift(draws, rng))) if has_share else None,
         findings=list(filter(None, (term.finding(parameters, factors[term.name], is_physical) for term in terms))),
+        works=work_effects(draws),
     )
 
 
@@ -56,6 +63,7 @@ def fitted_curves(draws: Draws, rng: np.random.Generator) -> HazardCurves:
 
     That is the latest drift, times the mean of its pipes' factors, each weighted by the breaks that the physics expects
     of it in the coming year. So the class's curve, at its pipes' ages, gives their forecast at average frailty.
+    The effect of a work that was done part way through a pipe's life is left out: it did not hold at earlier ages.
     """
     exposure, curves = draws.exposure, draws.curves
     if not exposure.free_terms:
@@ -67,10 +75,17 @@ def fitted_curves(draws: Draws, rng: np.random.Generator) -> HazardCurves:
     ages = pipes["age_now"].groupby(group).mean().clip(0).to_numpy()
     ages = np.where(np.isnan(ages), exposure.age[:, -1], ages)
     weights = unit_lengths * (curves.at(classes, ages + 1) - curves.at(classes, ages) + 1e-100)
-    factors = exposure.factors(draws.thetas, draws.effects, free=True).in_year(np.array([draws.first_year]), 0)
+    factors = _untreated(draws).in_year(np.array([draws.first_year]), 0)
     members = np.equal.outer(classes, np.arange(len(exposure.cohort.classes)))
     by_class = (weights * factors) @ members / (weights @ members) * np.exp(_drift(draws, rng)[:, -1:])
     return replace(curves, cumulative_hazard=curves.cumulative_hazard * by_class[..., None])
+
+
+def _untreated(draws: Draws) -> Factors:
+    """The factors of the free terms on the pipes, had none been lined or protected during the records."""
+    factors = draws.exposure.factors(draws.thetas, draws.effects, free=True)
+    terms = [term.undone() if isinstance(term, PastWork) else term for term in factors.terms]
+    return Factors(terms, factors.values, factors.groups)
 
 
 def _drift(draws: Draws, rng: np.random.Generator) -> Floats:
@@ -81,10 +96,10 @@ def _drift(draws: Draws, rng: np.random.Generator) -> Floats:
 def _physics_share(draws: Draws, drift: Floats) -> Floats:
     """Return it for each draw.
 
-    Each group and year weighs by its expected breaks. Weather and covariates are left out.
+    Each group and year weighs by its expected breaks. Weather, covariates and the effects of works are left out.
     """
     exposure, cumulative = draws.exposure, draws.curves.cumulative_hazard
-    factors, classes = exposure.factors(draws.thetas, draws.effects, free=True), exposure.group_class
+    factors, classes = _untreated(draws), exposure.group_class
     sums = np.zeros((5, len(drift)))
     for period, age in enumerate(exposure.age.T):
         physical = np.log((cumulative[:, classes, age + 1] - cumulative[:, classes, age]).clip(1e-300))

@@ -101,7 +101,8 @@ class Records:
         When breaks were being recorded.
     pipes
         pipe_id, material, installed, retired, diameter_mm, length_m, wall_mm and pressure_mpa. In a whole network,
-        `assumed` lists what each pipe's row did not give.
+        `assumed` lists what each pipe's row did not give. The dates `lined` and `protected` are there if any
+        pipe has one.
     breaks
         pipe_id and date. If the log says how each break failed, the last column is mode: "ring", "hole", "split" or
         "joint", several of them as in "ring+hole", or "" if it is unknown.

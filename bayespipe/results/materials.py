@@ -7,6 +7,7 @@ from pydantic import Field
 from bayespipe.calibration.sampling.convergence import Diagnostics
 from bayespipe.lifetime.forecast import Forecast
 from bayespipe.lifetime.survivors import GonePipes
+from bayespipe.lifetime.work_effects import WorkEffect
 from bayespipe.results.stored_cautions import WithCautions
 from bayespipe.support.caution import Caution
 from bayespipe.support.outcome import Estimate, Outcome
@@ -50,6 +51,8 @@ class StatisticalFit(WithCautions):
     findings: list[str] = Field(default_factory=list)
     """What its free terms came to, in words."""
     gone_pipes: GonePipes | None = None
+    works: list[WorkEffect] = Field(default_factory=list)
+    """The factors of past lining and protection."""
     coded_cautions: list[Caution] = Field(default_factory=list)
 
 

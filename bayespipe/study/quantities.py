@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bayespipe.support.bundled import MODELS
 from bayespipe.support.failure_modes import HOLE, RING, SPLIT
+from bayespipe.support.works import WORKS
 
 
 class Quantity(NamedTuple):
@@ -20,6 +21,9 @@ LEVEL, DIAMETER_FACTOR, YEAR_LAID_SD, DRIFT = "hazard_level", "hazard_diameter_f
 TREND = "year_trend_sd"
 # Each free term on the log hazard, and the variable that holds its size.
 FREE_TERMS = {"level": LEVEL, "diameter": DIAMETER_FACTOR, "year_laid": YEAR_LAID_SD, "drift": DRIFT, "trend": TREND}
+# Each past work has its effect, and the difference of the pipes that have no record from before it.
+WORK_VARIABLES = {work: (f"{work}_factor", f"{work}_difference") for work in WORKS.values()}
+FREE_TERMS |= {work: effect for work, (effect, _) in WORK_VARIABLES.items()}
 OUTSIDE_TERM = "python:"
 """It comes before the name of a free term that is defined outside the package."""
 BREAK_VARIABLES = FRAILTY, WEATHER = "frailty_cov", "year_effect_sd"
@@ -27,7 +31,8 @@ BREAK_VARIABLES = FRAILTY, WEATHER = "frailty_cov", "year_effect_sd"
 MODE_LEVELS = {mode: f"{mode}_level" for mode in (RING, HOLE, SPLIT)}
 JOINT_VARIABLES = ("joint_rate", "joint_age_factor", "joint_diameter_factor")
 MODE_VARIABLES, MODE_DRIFT = (*MODE_LEVELS.values(), *JOINT_VARIABLES), "mode_drift_sd"
-RECORD_VARIABLES = (*BREAK_VARIABLES, *FREE_TERMS.values(), *MODE_VARIABLES, MODE_DRIFT, "depth_error")
+RECORD_VARIABLES: tuple[str, ...] = (*BREAK_VARIABLES, *FREE_TERMS.values(), *MODE_VARIABLES, MODE_DRIFT, "depth_error")
+RECORD_VARIABLES += tuple(difference for _, difference in WORK_VARIABLES.values())
 # These describe a whole cohort, so they may have a prior but no scatter.
 COHORT_VARIABLES = ("pit_scatter", "pit_jump", *RECORD_VARIABLES)
 MAY_BE_ZERO = (

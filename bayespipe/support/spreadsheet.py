@@ -8,6 +8,8 @@ from pathlib import Path
 import pandas as pd
 import xlsxwriter
 
+from bayespipe.support.works import WORKS
+
 # A spreadsheet may take these as the start of a formula. An apostrophe in front makes it text.
 _FORMULA = "('*\\s*[=+@\t\r\uff1d\uff0b\uff0d\uff20-])"
 _TEXT = (
@@ -31,7 +33,7 @@ _TEXT = (
 COVARIATE = "covariate:"
 """Starts the name of any other column of text."""
 MOST_SHEET_ROWS = 50_000
-_DATES = ("date", "installed", "retired", "laid", "gone_by")
+_DATES = ("date", "installed", "retired", "laid", "gone_by", *WORKS)
 
 
 def _text_columns(table: pd.DataFrame) -> list[str]:

@@ -117,7 +117,8 @@ def free_term_cautions(exposure: Exposure, effects: FreeEffects | None) -> list[
                 "the corrosion figures or the lives as findings."
             )
         ]
-    if exposure.kind != "inventory" or study.likelihood != "survival" or set(study.free_terms) - {"drift", "trend"}:
+    between_pipes = set(study.free_terms) - {"drift", "trend", "lining", "protection"}
+    if exposure.kind != "inventory" or study.likelihood != "survival" or between_pipes:
         return []
     return [
         PHYSICS_ONLY.caution(

@@ -34,6 +34,7 @@ from bayespipe.support.batch import Batch, Job
 from bayespipe.support.caution import Caution
 from bayespipe.support.dates import decimal_years, iso
 from bayespipe.support.terminal import counted, progress_printer
+from bayespipe.support.works import WORKS
 from bayespipe.validation.backtest_cut import PHYSICS, WEIBULL, CutResult, score_cut
 from bayespipe.validation.weibull_process import fit_weibull_process
 from bayespipe.workflows.fit.request import Request
@@ -312,15 +313,16 @@ def _without_time(past: Records, whole: Window) -> Records:
 
 
 def _known_at(records: Records, cut: pd.Timestamp) -> Records:
-    """Without the tests and yearly covariates that came later, or that have no date to show that they did not."""
+    """Without the tests, works and yearly covariates that came later, or that have no date to show otherwise."""
     inspections, yearly = records.inspections, records.yearly
     if len(inspections):
         laid = decimal_years(inspections["installed"]) if "installed" in inspections else np.nan
         inspections = inspections[laid + inspections["age"] < decimal_years([cut])[0]].reset_index(drop=True)
+    works = {name: records.pipes[name].where(records.pipes[name] < cut) for name in WORKS if name in records.pipes}
     empty = dict.fromkeys(("measurements", "log", "unused", "waiting"), pd.DataFrame())
     return replace(
         records,
-        pipes=records.pipes.drop(columns="geometry", errors="ignore"),
+        pipes=records.pipes.drop(columns="geometry", errors="ignore").assign(**works),
         inspections=inspections,
         yearly=yearly[yearly["year"] < cut.year] if len(yearly) else yearly,
         **empty,
@@ -348,6 +350,12 @@ def _cautions(
             "The inventory lists no retired pipes. Any that were replaced after a cut, often the worst, are missing "
             "from both the fit and the score."
         )
+    for name in (name for name in WORKS if name in records.pipes):
+        if later := int(records.pipes[name].between(windows[0].start, windows[-1].end, inclusive="left").sum()):
+            said.append(
+                f"{counted(later, 'pipe')} got {WORKS[name]} after a cut. No forecast from that cut knows of it, so "
+                "any breaks that it prevented count against the fit and its rivals alike."
+            )
     if records.material == ALL:
         physical = ", ".join(one.name for one in components if one.has_physics)
         said.append(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.calibration.reduction.typed_breaks import named_modes
+from bayespipe.calibration.reduction.works import work_starts
 from bayespipe.calibration.terms.covariate import HazardCovariate
 from bayespipe.calibration.terms.free_terms import listed_terms
 from bayespipe.calibration.terms.random_walk import walk_step
@@ -32,13 +33,17 @@ def pipes_for_terms(study: Study, records: Records) -> pd.DataFrame:
     """Return the table that `Term.keys_of` takes."""
     rows = records.rows
     columns = {name: required_values(rows, name) for term in listed_terms(study) for name in term.columns}
+    columns |= {name: pd.Series(starts, rows.index) for name, starts in work_starts(records).items()}
     sizes = rows.get("diameter_mm", np.nan) if takes_sizes_from_records(study) else np.nan
     return rows.assign(**columns | {"diameter_mm": sizes}).fillna({"diameter_mm": study.typical_pipe.diameter_mm})
 
 
 def extra_variables(study: Study, records: Records) -> tuple[str, ...]:
     """Return the names of the variables that these records call for, beyond the physical ones."""
-    names = {*_OF_KIND[records.kind], *(name for term in carried_terms(study, records) for name in term.variables)}
+    names: set[str] = set(_OF_KIND[records.kind])
+    if carried := carried_terms(study, records):
+        pipes = pipes_for_terms(study, records)
+        names |= {name for term in carried for name in term.variables_for(pipes)}
     if study.failure_modes:
         names |= {*MODE_VARIABLES, MODE_DRIFT} if modes_drift(study, records) else {*MODE_VARIABLES}
     if len(records.inspections):

@@ -14,10 +14,11 @@ from bayespipe.study.covariates import HAZARD, Covariate
 from bayespipe.study.schema import Study
 from bayespipe.support.caution import Caution
 from bayespipe.support.spreadsheet import COVARIATE
+from bayespipe.support.works import WORKS
 
 MATERIAL = Covariate(column="material", acts_on=HAZARD, kind="category", sd=1.0)
 RAREST = "the rarest"
-_COLUMNS = ["pipe_id", "material", "installed", "retired", "diameter_mm", "length_m"]
+_COLUMNS = ["pipe_id", "material", "installed", "retired", "diameter_mm", "length_m", *WORKS]
 
 
 def reduce_statistical(

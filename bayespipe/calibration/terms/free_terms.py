@@ -9,6 +9,7 @@ from os import PathLike
 from bayespipe.calibration.terms.diameter import Diameter
 from bayespipe.calibration.terms.drift import Drift
 from bayespipe.calibration.terms.level import Level
+from bayespipe.calibration.terms.past_works import Lining, Protection
 from bayespipe.calibration.terms.term import Term
 from bayespipe.calibration.terms.trend import Trend
 from bayespipe.calibration.terms.year_laid import YearLaid
@@ -18,7 +19,9 @@ from bayespipe.study.files import load_study
 from bayespipe.study.quantities import OUTSIDE_TERM, is_outside_term
 from bayespipe.study.schema import Study
 
-BUILT_IN: dict[str, type[Term]] = {term.name: term for term in (Level, Diameter, YearLaid, Drift, Trend)}
+BUILT_IN: dict[str, type[Term]] = {
+    term.name: term for term in (Level, Diameter, YearLaid, Drift, Trend, Lining, Protection)
+}
 
 
 def with_term(study: str | PathLike[str] | Study, term: type[Term]) -> Study:

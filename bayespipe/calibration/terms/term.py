@@ -124,6 +124,11 @@ class Term(ABC):
         return kind == "inventory" and len(np.unique(cls.keys_of(pipes))) > 1
 
     @classmethod
+    def variables_for(cls, pipes: pd.DataFrame) -> Sequence[str]:
+        """Return those of its `variables` that these pipes call for. By default, all."""
+        return cls.variables
+
+    @classmethod
     def from_groups(cls, keys: np.ndarray | pd.Series, exposure: Floats, **fields: Any) -> Self:
         """From each group's key, and its `exposure` by period."""
         distinct, key_of_group = np.unique(keys, return_inverse=True)

@@ -11,6 +11,7 @@ from bayespipe.records.values.dates import looks_like_dates, today
 from bayespipe.records.values.measures import MEASURES
 from bayespipe.records.values.numbers import looks_like_numbers
 from bayespipe.records.vocabulary.roles import OWN_NAMES, name_score
+from bayespipe.support.works import WORKS
 
 _INCHES = [2, 3, 4, 6, 8, 10, 12, 14, 15, 16, 18, 20, 24, 30, 36, 42, 48, 54, 60]
 _MM = [
@@ -78,7 +79,9 @@ def lookalikes(sheet: TableRows, role: str) -> list[str]:
     if role not in (*DATED, *OWN_NAMES, "depth"):
         return []
     taken = sheet.account.columns[sheet.file].values()
-    others = [other for other in ("pipe_id", "lining", "retired", "pressure", "wall", "x", "y") if other != role]
+    others = [
+        other for other in ("pipe_id", "lining", "retired", "pressure", "wall", "x", "y", *WORKS) if other != role
+    ]
     free = [
         name for name in sheet.table.cells if name not in taken and not any(name_score(name, other) for other in others)
     ]

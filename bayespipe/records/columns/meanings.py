@@ -9,10 +9,11 @@ from bayespipe.records.values.materials import MATERIALS
 from bayespipe.records.values.measures import MEASURES, unit_named
 from bayespipe.records.vocabulary import matches, words
 from bayespipe.support.failure_modes import MODES, SEPARATOR
+from bayespipe.support.works import WORKS
 
 BLANK = "unknown"
 """Stands for an empty cell, in a value and in a selection."""
-DATED = ("installed", "date", "retired")
+DATED = ("installed", "date", "retired", *WORKS)
 # For each role with a fixed set of meanings: each of them, and the word lists that may stand for it.
 _MEANINGS: dict[str, dict[str, list[tuple[str, str]]]] = {
     "status": {name: [("status", name)] for name in ("active", "retired", "done", "cancelled")},

@@ -39,7 +39,7 @@ _VALUES_SUIT: dict[str, Callable[[pd.Series], bool]] = {
 }
 _LOOSELY_NAMED = {"installed": 8, "length": 8, "diameter": 9, "wall": 10, "pressure": 10}
 """The least score at which a name is enough."""
-_USEFUL = ("installed", "material", "depth", *OWN_NAMES)
+_USEFUL = ("installed", "material", "depth", *OWN_NAMES, "lined", "protected")
 
 
 @dataclass
@@ -121,7 +121,7 @@ class Sheet(TableRows):
         """Return every free column that suits a role by name and by values, or only the one that was given."""
         if given := self.named(role):
             return [] if given == "none" else [given]
-        shared = (role, "mode", "type") if role == "description" else (role, "mode")  # a description gives a type
+        shared = (role, "mode", {"description": "type", "lining": "lined"}.get(role))  # a description gives a type
         taken = [name for other, name in self.account.columns[self.file].items() if other not in shared]
         free = [name for name in self.table.cells if name not in taken]
         suits = _VALUES_SUIT.get(role, lambda sample: True)

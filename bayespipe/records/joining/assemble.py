@@ -18,6 +18,7 @@ from bayespipe.records.values.mode_column import MODE, MOST_UNREAD, commonest, u
 from bayespipe.records.values.precision import last_day_in_service, latest_day, precision_of
 from bayespipe.support.spreadsheet import COVARIATE
 from bayespipe.support.terminal import counted, flag
+from bayespipe.support.works import WORKS
 
 PIPE_COLUMNS = [
     "pipe_id",
@@ -28,6 +29,7 @@ PIPE_COLUMNS = [
     "wall_mm",
     "pressure_mpa",
     "retired",
+    *WORKS,
     "listed_id",
     ASSUMED,
     "geometry",

@@ -11,6 +11,7 @@ from bayespipe.records.values.dates import looks_like_dates
 from bayespipe.records.vocabulary import matches, words
 from bayespipe.records.vocabulary.roles import SCANNED, core, name_score
 from bayespipe.support.terminal import counted, flag, quoted
+from bayespipe.support.works import LINED
 
 MOST_CODES = 25
 """A column with more different values than this is free text."""
@@ -75,10 +76,14 @@ def _doubt_statuses(sheet: Sheet, counts: str, dropped: str) -> None:
 
 
 def _doubt_linings(sheet: Sheet) -> None:
+    """A dated lining needs no warning, unless it sounds structural."""
     columns = coded_columns(sheet, "lining")
     dated = [column for column in columns if looks_like_dates(sheet.sample(column))]
     codes = pd.DataFrame({column: read_codes(sheet, "lining", column) for column in columns}, sheet.rows.index)
     told = codes.isin(["coating", "structural"]).any(axis=1) | sheet.rows["retired"].notna()
+    has_date = sheet.rows[LINED].notna() if LINED in sheet.rows else pd.Series(False, sheet.rows.index)
+    told |= has_date
+    columns = [column for column in columns if column != sheet.account.columns[sheet.file].get(LINED)]
     # A column that names the liner says more than a yes, and that more than a date.
     for column in sorted(
         columns, key=lambda name: (name in dated, -(codes[name] == "suspect").sum(), -sheet.sample(name).nunique())
@@ -93,10 +98,14 @@ def _doubt_linings(sheet: Sheet) -> None:
             ways = sheet.column_flag("retired", column), sheet.column_flag("lining", "none")
         else:
             ways = flag("value", f"lining:{values[0]}=structural"), flag("value", f"lining:{values[0]}=coating")
+        fate = "With no date of lining, they count as unlined"
+        if has_date[rows].any():
+            fate = "They keep their history, and the lining's effect is fitted from its date"
+            fate += "" if has_date[rows].all() else ". Those with no date count as unlined"
         sheet.doubt(
             column,
             values,
-            f'{_amount(sheet, rows)} have been lined: "{column}" holds {quoted(values, 3)}. They count as unlined. A '
+            f'{_amount(sheet, rows)} have been lined: "{column}" holds {quoted(values, 3)}. {fate}. A '
             f"structural liner ends the old pipe's record: say so with {ways[0]}, or keep them with {ways[1]}.",
         )
 

@@ -17,6 +17,7 @@ from bayespipe.records.kinds.material_rows import select_material
 from bayespipe.records.kinds.rest_of_network import left_out_km
 from bayespipe.records.kinds.service import find_retired, read_retired
 from bayespipe.records.kinds.stand_ins import fill_in, undo_relining
+from bayespipe.records.kinds.works import add_linings, find_works, read_work_dates, settle_works
 from bayespipe.records.values.materials import ALL
 from bayespipe.records.values.numbers import read_numbers
 from bayespipe.records.vocabulary.roles import name_score
@@ -32,9 +33,12 @@ def find_columns(sheet: Sheet) -> dict[str, str | None]:
         sheet.account.columns[sheet.file]["length"] = GEOMETRY_LENGTH
     if sheet.account.columns[sheet.file].get("length", sheet.named("length")) == GEOMETRY_LENGTH:
         _fill_in_undrawn(sheet)
+    find_works(sheet, named=True)  # so that no other role takes them
     found: dict[str, str | None] = {role: sheet.need(role) for role in ("installed", "diameter")}
     found["length"] = sheet.account.columns[sheet.file].get("length") or _need_length(sheet)
-    return found | {"retired": find_retired(sheet)} | {role: sheet.find(role) for role in ("wall", "pressure")}
+    found |= {"retired": find_retired(sheet)} | {role: sheet.find(role) for role in ("wall", "pressure")}
+    find_works(sheet, named=False)
+    return found
 
 
 def _fill_in_undrawn(sheet: Sheet) -> None:
@@ -81,11 +85,13 @@ def clean_pipes(sheet: Sheet, columns: dict[str, str | None], key: str | None) -
     attributes.read_installed(sheet, str(columns["installed"]), material)
     for role in ("diameter", "length", "wall", "pressure"):
         attributes.read_measure(sheet, role, columns[role], needed=role in ("diameter", "length"))
+    read_work_dates(sheet)
     read_retired(sheet, columns["retired"])
+    settle_works(sheet)
     if material == ALL:
         fill_in(sheet)
     if sheet.options.relined_after is not None:
-        undo_relining(sheet, material, sheet.options.relined_after)
+        add_linings(sheet, undo_relining(sheet, material, sheet.options.relined_after))
     _settle_shared_ids(sheet)
     attributes.warn_of_losses(sheet, ("no ", "more cells", "id shared", "installation"))
     if sheet.rows.empty:

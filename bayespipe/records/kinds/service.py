@@ -9,6 +9,7 @@ from bayespipe.records.sense.ages import refuse_retired_before_laid
 from bayespipe.records.values.dates import looks_like_dates, today
 from bayespipe.records.vocabulary.roles import is_planned_retirement
 from bayespipe.support.terminal import counted
+from bayespipe.support.works import LINED
 
 PLANNED_SHARE = 0.1
 
@@ -47,6 +48,7 @@ def read_retired(sheet: Sheet, column: str | None) -> None:
     relined = codes.rows_marked(sheet, "lining", "structural")
     if relined.any():
         dated = [name for name in sheet.suited("lining") if looks_like_dates(sheet.sample(name))]
+        dated = [sheet.account.columns[sheet.file][LINED]] if LINED in sheet.rows else dated
         if dated:
             lined = sheet.dates("retired", dated[0])["day"].where(relined)
             sheet.rows["retired"] = (

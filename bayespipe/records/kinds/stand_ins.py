@@ -55,8 +55,8 @@ def fill_in(sheet: FileRows) -> None:
                 sheet.account.assumed.append(said)
 
 
-def undo_relining(sheet: FileRows, material: str, year: int) -> None:
-    """Give the pipes that were "laid" after `year` the median year of the rest of their material.
+def undo_relining(sheet: FileRows, material: str, year: int) -> pd.Series:
+    """Give the pipes that were "laid" after `year` the median year of the rest of their material. Return their dates.
 
     In a whole network, it is done for the materials that are no longer laid. The others' dates are likely to be true.
     """
@@ -66,13 +66,15 @@ def undo_relining(sheet: FileRows, material: str, year: int) -> None:
     lined = (laid > year) & (materials.isin(ended) | (material != ALL))
     if lined.all():
         raise InputError(f"--relined-after: no pipe was laid by {year}, so nothing shows how old they are.")
+    dates = rows["installed"].where(lined)
     rows.loc[lined, "installed"] = _new_years(_medians(laid.mask(lined), materials)[lined])
     marks = rows.get(ASSUMED, pd.Series("", rows.index, dtype="str"))
     rows[ASSUMED] = marks.mask(lined, (f"{YEAR_LAID}, " + marks).str.removesuffix(", "))
     sheet.account.assumed.append(
         f"The dates after {year} of {counted(int(lined.sum()), 'pipe')} are those of a lining. {_RULES[YEAR_LAID]}. "
-        "They keep their breaks, and the lining is taken to change nothing."
+        "They keep their breaks."
     )
+    return dates
 
 
 def lay_before_breaks(inventories: Sequence[FileRows], logs: Sequence[FileRows], window: Window) -> None:

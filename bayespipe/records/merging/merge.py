@@ -31,6 +31,7 @@ from bayespipe.records.kinds import break_log, inventory
 from bayespipe.records.kinds.counts import date_of_breaks
 from bayespipe.records.kinds.doubts import doubt_log
 from bayespipe.records.merging.modes import carry_account, match_modes, without_modes
+from bayespipe.records.merging.works import carry_works, without_works_turned_off
 from bayespipe.records.options import ReadOptions, Source, overlaid
 from bayespipe.records.read import checked_options, find_id_columns, ties_by_coordinates
 from bayespipe.records.sense.review import review
@@ -57,6 +58,7 @@ def merge_records(
     """`saved` is what was given for the earlier records, and `options` what is given now."""
     if any(key.lower() in ("mode", "breaks.mode") and name.lower() == "none" for key, name in options.columns.items()):
         earlier = without_modes(earlier)
+    earlier = without_works_turned_off(earlier, options)
     if earlier.window is None:
         if pipes is None and breaks is None and options.since is None and options.until is None:
             return replace(earlier, account=deepcopy(earlier.account))
@@ -198,6 +200,7 @@ def _merge_inventories(
         snapping.network_of(pipes, columns, key) if breaks and ties_by_coordinates(pipes, breaks, reference) else None
     )
     _, unused = inventory.clean_pipes(pipes, columns, key)
+    carry_works(known, pipes)
     _keep_removed_pipes(carried, pipes, unused, earlier)
     if breaks and reference:
         follow_former_ids(pipes, key, breaks)

@@ -6,6 +6,8 @@ from bayespipe.records.clean import Records
 from bayespipe.records.sense.ages import ages_at_breaks
 from bayespipe.records.sense.sizes import break_rate
 from bayespipe.records.sense.time import describe_stretch
+from bayespipe.support.terminal import counted
+from bayespipe.support.works import WORKS
 
 _SIZES = {
     "diameter_mm": ("diameters", " mm"),
@@ -16,7 +18,7 @@ _SIZES = {
 
 
 def profile(records: Records) -> dict[str, str]:
-    """Return a line for each of "Time", "Ages", "Sizes" and "Samples" that the records have something on."""
+    """Return a line for each of "Time", "Ages", "Sizes", "Works" and "Samples" that the records have something on."""
     rows, measured = records.rows, records.measurements
     ages = [_spread("laid", rows["installed"].dt.year, form=".0f")] if "installed" in rows else []
     if records.window is not None:
@@ -32,6 +34,11 @@ def profile(records: Records) -> dict[str, str]:
         "Time": _time(records),
         "Ages": ages,
         "Sizes": [_spread(noun, rows[name], unit) for name, (noun, unit) in _SIZES.items() if name in rows],
+        "Works": [
+            _spread(f"{counted(int(rows[name].count()), 'pipe')} {name} in", rows[name].dt.year, form=".0f")
+            for name in WORKS
+            if name in rows
+        ],
         "Samples": samples,
     }
     return {topic: "; ".join(filter(None, parts)) for topic, parts in topics.items() if any(parts)}

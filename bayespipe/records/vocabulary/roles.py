@@ -4,6 +4,7 @@ import re
 from functools import cache
 
 from bayespipe.records.vocabulary import matches, words
+from bayespipe.support.works import WORKS
 
 _UNIT_WORDS = r"mm|cm|m|km|in|inch|inches|ft|feet|mi|miles|metres|meters|millimetres|millimeters|yd|yards"
 _NOISE = re.compile(rf"\b({_UNIT_WORDS}|psi|ksi|kpa|bar|mpa|of|the|dd|yy|yyyy)\b")
@@ -33,6 +34,16 @@ CENSORED = (
     r"(is|right)?(censored|censor|censoring|cens|suspended|survived|censure|censurado|zensiert|gecensureerd)(flag)?"
 )
 """The names of a column that is 1 for a pipe that did not fail."""
+_LINED = r"(cement|mortar|epoxy|spray|cipp|slip|clean(ed|ing)?and|re)*(lined|lining|liner|reline|cml)"
+_PROTECTED = (
+    r"(retrofit|sacrificial|galvanic|hotspot)*"
+    r"(anodes?|anoded|cp|iccp|cath(odic(ally)?)?(protection|protected|prot|pro)?|(corrosion)?(protected|protection))"
+)
+
+
+def _work_dated(work: str) -> str:
+    done = rf"{_PIPE}?{work}({_LAID}|retrofit(ted)?|applied|application|added|completed?|completion|start|done)?"
+    return rf"{_dated(done)}|{_LAID}{_WHEN}?{work}{_WHEN}?"
 
 
 def _dated(subject: str) -> str:
@@ -104,6 +115,8 @@ _PATTERNS: dict[str, list[str]] = {
         rf".*(mode|nature|type|kind|class|category).*|{_FAULT}{_LABEL}|problem{_LABEL}",
     ],
     "lining": [r".*(lined|lining|liner|reline|rehab).*"],
+    "lined": [_work_dated(_LINED), _work_dated("rehab(bed|ilitated|ilitation)?")],
+    "protected": [_work_dated(_PROTECTED)],
     "count": [
         rf"(n|no|num|number|nbr|total|count)({_BREAK}|repair)(s|es)?|({_BREAK}|repair)(s|es)?(count|cnt|qty|total)"
         r"|breaks|bursts|failures|leaks|count|quantity|qty|frequency|freq|n|(n|no|num|number)(pipes|items|units|state|group)|weights?"
@@ -145,12 +158,12 @@ _PATTERNS: dict[str, list[str]] = {
 # A name that holds one of these does not suit the role, whatever pattern it matches.
 _RULED_OUT = {
     "pipe_id": r"road|street",
-    "installed": r"anode|lining|lined|liner|rehab|by$|cost|method|contract|decommission|meter|valve|clamp",
+    "installed": r"anode|cathod|lining|lined|liner|rehab|by$|cost|method|contract|decommission|meter|valve|clamp",
     "date": (
         r"inst|laid|built|construct|status|edit|updat|modif|export|test|retire|aband|lined|entered"
         r"|targ|sched|due|by$"
     ),
-    "retired": rf"by$|reason|{_PLANNED}",
+    "retired": rf"anode|cathod|by$|reason|{_PLANNED}",
     "material": r"lin(ed|ing|er)|coat|joint|bed|fill|repair|surface|casing|new",
     "diameter": r"oversize|undersize|hole|casing|valve|repair|clamp|new|trench|road|easement",
     "wall": r"lin(ed|ing|er)|coat|remain|resid|loss|^min|class",
@@ -211,6 +224,8 @@ OWN_NAMES = {"diameter": "diameter_mm", "length": "length_m", "wall": "wall_mm",
 _DESCRIPTIONS = {
     "installed": "the date or year laid",
     "date": "the date of the break",
+    "lined": "the date of lining",
+    "protected": "the date of cathodic protection",
     "length": "the length of each pipe",
     "diameter": "the diameter",
     "exit_age": "the age at failure or when last seen",
@@ -275,6 +290,8 @@ def _score(plain: str, role: str) -> int:
         return 9
     if role == "mode" and matches(plain, "headers", "break_type"):
         return 9
+    if role in ("installed", "date") and any(_score(plain, work) for work in WORKS):
+        return 0
     if role in _RULED_OUT and re.search(_RULED_OUT[role], plain):
         return 0
     return next((10 - rank for rank, pattern in enumerate(_PATTERNS[role]) if re.fullmatch(pattern, plain)), 0)
@@ -285,7 +302,7 @@ def best_score(name: str) -> int:
     """How well a name suits its best role. Those that are looked for loosely, by a word in the name, do not count."""
     if not any(map(str.isalpha, name)):  # most cells of a table's first rows
         return 0
-    loose = ("description", "cause", "mode", "lining", "part", "count", "lower_age", "upper_age", *COSTS)
+    loose = ("description", "cause", "mode", "lining", "part", "count", "lower_age", "upper_age", *COSTS, *WORKS)
     least = {
         "date": ORDER_DATE + 1,
         "diameter": 9,

@@ -30,6 +30,7 @@ def describe_fit(fit: Fit) -> str:
     figures = [bullet(f"{card.figure}. {card.detail}", f"{name:14}") for name, card in cards.items() if card]
     figures[1:1] = [bullet(" ".join(said.rivals), "Or, simpler   ")] if said.rivals else []
     figures.append(bullet(said.riskiest, "Riskiest      "))
+    figures += [bullet(finding, "Past works    ") for finding in said.works]
     if left_out := coverage(fit.records):
         figures.append(bullet(left_out, "Covers        "))
     if fit.summary.modes:

@@ -47,6 +47,7 @@ def statistical_fit(
         parameters=parameters,
         checks=checks,
         findings=effects.found(parameters) if effects else [],
+        works=effects.works if effects else [],
         gone_pipes=gone_pipes(draws.exposure.removals, draws.values),
         coded_cautions=[
             *notes,
