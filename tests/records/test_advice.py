@@ -131,7 +131,7 @@ def test_a_default_year_is_left_out_or_confirmed(town):
 @pytest.mark.leaves_out("after its pipe was retired")
 def test_a_structural_liner_ends_the_record_of_its_pipe(town):
     lined = town[0].assign(LINER=["CIPP", "Cement", ""] * 20, LINED_DATE=["2015-06-01", "1990-01-01", ""] * 20)
-    retired = town[0].assign(retired=["2015-06-01", "", ""] * 20)
+    retired = town[0].assign(retired=["2015-06-01", "", ""] * 20, lined=["", "1990-01-01", ""] * 20)
     assert read(lined, town[1], values={"lining:cipp": "structural"}).fingerprint == read(retired, town[1]).fingerprint
 
 

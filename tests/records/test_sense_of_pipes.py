@@ -111,6 +111,7 @@ def test_pipes_dated_by_their_lining_are_questioned_and_keep_their_history():
     assert (len(records.breaks), records.account.warnings) == (len(pd.read_csv(files[1]).drop_duplicates()), [])
     assert (records.pipes["assumed"] == "year laid").sum() == 108
     assert records.pipes["installed"].dt.year.max() < 1975
+    assert records.pipes["lined"].count() == 108 and records.pipes["lined"].dt.year.min() > 1975
 
 
 @pytest.mark.parametrize(

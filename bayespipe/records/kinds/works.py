@@ -53,7 +53,7 @@ def settle_works(sheet: Sheet) -> None:
                     f'"{column}" is {why}, for {counted(int(faulty.sum()), "pipe")}. They count as not {role}.'
                 )
             days = days.mask(faulty)
-        _doubt_default(sheet, role, column, days)
+        _note_shared_day(sheet, role, column, days)
         rows[role] = _of_whole_pipes(sheet, column, _at_latest(sheet, role, days))
         if rows[role].isna().all():
             del rows[role]
@@ -109,18 +109,15 @@ def _days(sheet: Sheet, role: str, column: str) -> pd.Series | None:
     return days
 
 
-def _doubt_default(sheet: Sheet, role: str, column: str, days: pd.Series) -> None:
+def _note_shared_day(sheet: Sheet, role: str, column: str, days: pd.Series) -> None:
     if (day := default_day(days.dropna())) is None:
         return
     cells = sheet.cells(column)[days == day]
     if sheet.given_meanings(role, cells).isna().any():
         said = f"{role}:{cells.mode()[0]}"
-        sheet.doubt(
-            column,
-            cells.unique(),
-            f'"{column}" gives {iso(day)} for {len(cells):,} of its {counted(int(days.count()), "date")}. That may be '
-            f"a default, and was taken as real. Count them as not {role} with {flag('value', f'{said}=unknown')}, or "
-            f"confirm it with {flag('value', f'{said}=known')}.",
+        sheet.account.assumed.append(
+            f'"{column}" gives {iso(day)} for {len(cells):,} of its {counted(int(days.count()), "date")}. That is taken '
+            f"for one contract. If it is a default, {flag('value', f'{said}=unknown')} counts them as not {role}."
         )
 
 
