@@ -68,6 +68,8 @@ def _effect(draws: Draws, term: PastWork, variable: str) -> WorkEffect:
         finding = f"The records barely show {unknown}: they have only {basis}. Their forecast allows for a wide range."
     elif is_effect:
         chance = ", so there may be no effect" if factor.low < 1 < factor.high else ""
+        if factor.low > 1:
+            chance = ", which more likely shows how they were chosen than any harm"
         finding = (
             f"Once {term.done}, pipes break {times(factor)} as often as they would have{chance}. That rests on "
             f"{basis}. It allows for choosing pipes by their recorded breaks. If they were chosen for a fault that "

@@ -77,6 +77,7 @@ def test_a_prior_is_not_quoted_as_a_finding_nor_a_difference_as_an_effect():
     assert "barely show" in effect.finding and "times" not in effect.finding
     assert (difference.pipes, difference.breaks_since, difference.informed) == (2, 1, True)
     assert "not the effect" in difference.finding
+    assert "how they were chosen" in work_effects(drawn(six_pipes(), protection_factor=2 + z / 10))[0].finding
 
 
 def test_a_stored_study_without_the_terms_keeps_its_model():
