@@ -110,10 +110,10 @@ class Contest(NamedTuple):
 
     @classmethod
     def from_periods(cls, five_years: Sequence[Period], years: Sequence[Period]) -> Self:
-        """Judge by the five-year totals, or without any by the years."""
+        """Judge by the five-year totals, or without any by the years. Scores that print alike are a tie."""
         periods, noun = (five_years, "five-year total") if five_years else (years, "year")
         scored = [name for name in ("predicted", *RIVAL_NAMES) if periods and name in periods[0].crps]
-        crps = {name: fmean(period.crps[name] for period in periods) for name in scored}
+        crps = {name: round(fmean(period.crps[name] for period in periods), 1) for name in scored}
         winners = sorted((name for name in crps if crps[name] < crps["predicted"]), key=crps.__getitem__)
         if not winners:
             return cls([], len(periods), "")

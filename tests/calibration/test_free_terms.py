@@ -24,7 +24,6 @@ from tests.left_out import TWICE_IN_A_DAY
 from tests.results.test_fit_folder import VERSION_1
 
 ALL = ("level", "diameter", "year_laid", "drift", "trend")
-WORKS = ("lining", "protection")
 
 
 def carried(exposure):
@@ -34,9 +33,9 @@ def carried(exposure):
 @pytest.mark.parametrize(
     ("arguments", "terms"),
     [
-        ({}, (*ALL, *WORKS)),
-        ({"drift": True}, (*ALL, *WORKS)),
-        ({"drift": False}, (*ALL[:3], *WORKS)),
+        ({}, ALL),
+        ({"drift": True}, ALL),
+        ({"drift": False}, ALL[:3]),
         ({"physics_only": True}, ()),
         ({"physics_only": True, "drift": True}, ("drift",)),
         ({"likelihood": "limit-state-residual"}, ()),

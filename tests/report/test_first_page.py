@@ -119,6 +119,7 @@ def test_the_first_page_gives_the_forecast_of_a_rival_that_beat_the_fit(release)
     fit = bayespipe.load_fit(Path(__file__).parents[1] / f"fixtures/release-{release}")
     wins, loses = ({"predicted": own, "recent_mean": 3.0, "local_level": 5.0} for own in (2.0, 4.0))
     assert answer(scored(fit, loses, wins)).rivals == answer(scored(fit, wins, None)).rivals == []
+    assert answer(scored(fit, wins, wins | {"local_level": 1.98})).rivals == []  # both print as 2.0
     assert f"Over {len(fit.backtest.years)} years, the mean" in answer(scored(fit, loses, None)).rivals[-1]
     beaten = scored(fit, wins, loses)
     figure, basis = answer(beaten).rivals

@@ -116,8 +116,9 @@ def _note_shared_day(sheet: Sheet, role: str, column: str, days: pd.Series) -> N
     if sheet.given_meanings(role, cells).isna().any():
         said = f"{role}:{cells.mode()[0]}"
         sheet.account.assumed.append(
-            f'"{column}" gives {iso(day)} for {len(cells):,} of its {counted(int(days.count()), "date")}. That is taken '
-            f"for one contract. If it is a default, {flag('value', f'{said}=unknown')} counts them as not {role}."
+            f'"{column}" gives {iso(day)} for {len(cells):,} of its {counted(int(days.count()), "date")}. That is '
+            f"taken for one contract. If it is a default, {flag('value', f'{said}=unknown')} counts them as "
+            f"not {role}."
         )
 
 
