@@ -19,6 +19,7 @@ from bayespipe.support.outcome import Estimate
 from tests import works_referee
 
 CASES = [("breaks", 0.3), ("breaks", 1.0), ("frailty", 0.3), ("repair", 0.3), ("repair", 1.0), ("frailty", 1.0)]
+CASES += [("streets", 0.3), ("streets", 1.0)]
 OPTIONS = bayespipe.ReadOptions(since=works_referee.SINCE, until=works_referee.UNTIL)
 
 
@@ -36,11 +37,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--networks", type=int, default=20)
     parser.add_argument("--draws", type=int, default=100)
+    parser.add_argument("--only", nargs="+", default=[name for name, _ in CASES], help="ways of choosing pipes")
     given = parser.parse_args()
     print(
         "| Chosen by | True factor | Mean estimate | Mean interval | Inside | Before and after | Breaks | Protected |"
     )
     for case, (chosen_by, factor) in enumerate(CASES):
+        if chosen_by not in given.only:
+            continue
         with threadpool_limits(1):
             rows = np.array([trial(chosen_by, factor, [case, at], given.draws) for at in range(given.networks)])
         median, low, high, plain, breaks, protected = rows.mean(axis=0)

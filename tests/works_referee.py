@@ -18,7 +18,8 @@ def network(rng, factor, chosen_by="breaks", count=1500, a_year=15):
     """Return an inventory with ANODE_DATE, and its break log. Protection multiplies a pipe's rate by `factor`.
 
     From FIRST_WORKS, `a_year` pipes are protected on random days of each year: those with the most recorded "breaks"
-    for their length by its start, or those with the highest hidden "frailty". Or, at a "repair", one pipe in five is
+    for their length by its start, or those with the highest hidden "frailty", or whole "streets" of five by their
+    recorded breaks. Or, at a "repair", one pipe in five is
     protected on the day that it breaks.
     """
     laid, size = rng.integers(1945, 1976, count), rng.choice([150.0, 300.0], count)
@@ -26,7 +27,9 @@ def network(rng, factor, chosen_by="breaks", count=1500, a_year=15):
     protected, seen, log = np.full(count, np.inf), np.zeros(count), []
     for year in range(SINCE, UNTIL):
         if year >= FIRST_WORKS and chosen_by != "repair":
-            need = np.where(np.isinf(protected), seen / km if chosen_by == "breaks" else frailty, -1)
+            by_street = (seen.reshape(-1, 5).sum(axis=1) / km.reshape(-1, 5).sum(axis=1)).repeat(5)
+            need = {"breaks": seen / km, "frailty": frailty, "streets": by_street}[chosen_by]
+            need = np.where(np.isinf(protected), need, -1)
             protected[np.argsort(-need)[:a_year]] = year + rng.random(a_year)
         rate = 0.4 * km * frailty * ((year + 0.5 - laid) / 50) ** 1.2 * (150 / size) * rng.lognormal(0, WEATHER_SD)
         pipes = np.repeat(np.arange(count), rng.poisson(rate * max(factor, 1)))

@@ -93,7 +93,7 @@ NoDrift = Annotated[bool, typer.Option("--no-drift", help="Leave that drift out.
 PhysicsOnly = Annotated[
     bool,
     typer.Option(
-        "--physics-only", help="Leave out the free level, diameter, year laid and drift.", rich_help_panel=_MODEL
+        "--physics-only", help="Leave out every free term, such as year laid and drift.", rich_help_panel=_MODEL
     ),
 ]
 SurvivorsOnly = Annotated[

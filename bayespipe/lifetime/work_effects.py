@@ -13,6 +13,11 @@ from bayespipe.support.terminal import counted
 
 LEAST_CONTRACTION = 0.5  # the share of the prior's variance that the records must take away, in the log factor
 PRIOR_DRAWS = 500
+_RECORDED = (
+    "It allows for choosing pipes by their recorded breaks. If they were also chosen for a fault that the log does not "
+    "show, the work prevents more breaks than this."
+)
+_HIDDEN = "It allows for choosing pipes by their recorded breaks, and roughly for faults that the log does not show."
 
 
 class WorkEffect(Outcome):
@@ -34,7 +39,7 @@ class WorkEffect(Outcome):
 def work_effects(draws: Draws) -> list[WorkEffect]:
     """Return each factor of past works that was fitted."""
     terms = [term for term in draws.exposure.free_terms if isinstance(term, PastWork)]
-    return [_effect(draws, term, name) for term in terms for name in term.parameter_names]
+    return [_effect(draws, term, name) for term in terms for name in term.shown]
 
 
 def _effect(draws: Draws, term: PastWork, variable: str) -> WorkEffect:
@@ -72,8 +77,7 @@ def _effect(draws: Draws, term: PastWork, variable: str) -> WorkEffect:
             chance = ", which more likely shows how they were chosen than any harm"
         finding = (
             f"Once {term.done}, pipes break {times(factor)} as often as they would have{chance}. That rests on "
-            f"{basis}. It allows for choosing pipes by their recorded breaks. If they were chosen for a fault that "
-            "the log does not show, the work prevents more breaks than this. The forecast takes the effect to last."
+            f"{basis}. {_HIDDEN if term.parameters else _RECORDED} The forecast takes the effect to last."
         )
     else:
         finding = (

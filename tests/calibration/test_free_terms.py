@@ -142,6 +142,7 @@ def test_steps_in_quality_and_in_time_are_found_and_reported(uneven):
         "level",
         "year_laid",
         "drift",
+        "trend",
     ]
 
 

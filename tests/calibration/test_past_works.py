@@ -100,6 +100,17 @@ def test_protection_that_does_nothing_is_not_credited_with_regression_to_the_mea
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("chosen_by", "is_hidden"), [("frailty", True), ("streets", False)])
+def test_a_choice_for_hidden_faults_is_told_from_one_of_whole_streets(chosen_by, is_hidden):
+    pipes, breaks = works_referee.network(np.random.default_rng(0), 1.0, chosen_by)
+    records = bayespipe.check(pipes=pipes, breaks=breaks, options=OPTIONS)
+    exposure = Component.statistical(["CI"], load_study("cast-iron")).reduce(records)
+    draws = sample_posterior(exposure, seed=0, draws=60).draws
+    assert (draws["protection_hidden_odds"].median() > 1) == is_hidden
+    assert draws["protection_factor"].quantile(0.01) < 1.15 and draws["protection_factor"].quantile(0.99) > 1
+
+
+@pytest.mark.slow
 def test_protection_of_the_worst_pipes_is_recovered_and_reported_for_a_whole_network(tmp_path):
     pipes, breaks = works_referee.network(np.random.default_rng(0), 0.3)
     pipes, options = pipes.assign(material=np.resize(["CI", "AC"], len(pipes))), replace(OPTIONS, material="all")

@@ -45,7 +45,9 @@ def test_blank_and_mistyped_ids_and_pipes_that_were_never_listed_are_not_gone(sl
         pipes = pipes[np.arange(len(pipes)) % 5 > 0]
     else:
         breaks.loc[::6, "pipe_id"] = breaks["pipe_id"][::6].map(slip.format)
-    assert networks.read(pipes, breaks).gone.empty
+    records = networks.read(pipes, breaks)
+    assert records.gone.empty
+    assert codes(records) == ["survivor-bias" if slip.startswith("{}") else "unusable-rows"]
 
 
 def test_slips_are_sifted_from_the_gone_pipes():

@@ -34,6 +34,7 @@ CHANGES = [
     "simulation.pipes = 77",
     'correlations = [{ between = ["pressure", "tensile_strength"], coefficient = 0.3 }]',
     'free_terms = ["level"]',
+    "gone_pipes = false",
     "failure_modes = true",
     'by = "zone"',
     'covariates = [{ column = "zone" }]',

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bayespipe.calibration.terms.past_works import ALWAYS, NEVER
+from bayespipe.calibration.reduction.hidden_choice import hidden_excess
+from bayespipe.calibration.terms.past_works import ALWAYS, NEVER, work_keys
 from bayespipe.records.clean import Records
 from bayespipe.records.values.precision import dated_by
 from bayespipe.support.arrays import Floats
@@ -16,7 +17,8 @@ PROMPTED_DAYS = 90
 
 def work_starts(records: Records) -> dict[str, Floats]:
     """Return each pipe's key in `PastWork`, by the name of each term that the inventory has dates for."""
-    return {name: _starts(records, column) for column, name in WORKS.items() if column in records.pipes}
+    starts = {name: _starts(records, column) for column, name in WORKS.items() if column in records.pipes}
+    return {name: work_keys(own, hidden_excess(records, own)) for name, own in starts.items()}
 
 
 def _starts(records: Records, column: str) -> Floats:

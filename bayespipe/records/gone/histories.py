@@ -1,18 +1,18 @@
-"""The breaks of the gone pipes, by pipe where the log's ids allow, and what the account says of them."""
+"""The breaks of the gone pipes, by pipe where the log's ids allow."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bayespipe.records import cautions
 from bayespipe.records.clean import Records, in_order
 from bayespipe.records.columns.pipe_ids import among, loose_ids, parts_of, spelled_as
 from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.columns.table_rows import translated
 from bayespipe.records.gone import evidence
 from bayespipe.records.gone.materials import OTHER, logged_materials, with_shares
-from bayespipe.records.gone.slips import are_slips
+from bayespipe.records.gone.notices import warn_of_gone, warn_of_slips
+from bayespipe.records.gone.slips import RETIRED, are_slips
 from bayespipe.records.kinds import codes
 from bayespipe.records.values.dates import today
 from bayespipe.records.values.materials import ALL, YEARS_LAID
@@ -20,9 +20,7 @@ from bayespipe.records.values.precision import latest_day, precision_of
 from bayespipe.records.vocabulary import words
 from bayespipe.support.terminal import counted
 
-RETIRED = "retired"
-"""The id of a break that is known to have been on a gone pipe, but not on which."""
-FEWEST_BREAKS, LEAST_SHARE, NOTABLE_SHARE = 20, 0.02, 0.05
+FEWEST_BREAKS, LEAST_SHARE = 20, 0.02
 # The fall in their share that shows unlisted breaks to be on gone pipes, in standard errors.
 FALL_WITH_IDS, FALL_WITHOUT_IDS = 2.0, 3.0
 MOST_WITHOUT_IDS = 0.2  # of the gone breaks. With more, the histories are too broken to use
@@ -51,26 +49,17 @@ def with_gone_pipes(records: Records, follow_up_days: int | None, earlier: Recor
     inventory_date, is_export = _gone_by(records, unlisted, earlier)
     gone, doubt = _judged(unlisted[unlisted["date"] < inventory_date], listed, may_be_renumbered=is_export)
     gone, listed = (breaks[window.is_recorded(breaks["date"])] for breaks in (gone, listed))
+    warn_of_slips(records, unlisted.drop(gone.index))
     if len(gone) < max(FEWEST_BREAKS, LEAST_SHARE * len(listed)) or listed.empty:
-        _warn(records, unlisted, doubt or "They are too few for a fit to allow for.")
+        warn_of_gone(records, unlisted, doubt or "They are too few for a fit to allow for.")
         return records
     named = gone[~gone["is_nameless"]]
     by_history = len(named) >= (1 - MOST_WITHOUT_IDS) * len(gone) and evidence.have_histories(named, listed)
     gone = _without_repeats(named, follow_up_days) if by_history else gone
-    _warn(records, unlisted, doubt, gone, by_history=by_history)
+    warn_of_gone(records, unlisted, doubt, gone, by_history=by_history)
     table = with_shares(gone[["pipe", "date", "material"]], listed, by_history=by_history)
     table = table.assign(pipe_id=table["pipe"] if by_history else "", gone_by=inventory_date)
     return replace(records, gone=in_order(table[["date", "pipe_id", "material", "share", "gone_by"]]))
-
-
-def for_survivors_only(records: Records) -> Records:
-    """Return the records of a fit that leaves the gone pipes out, whose warning about them is then a graver one."""
-    kind, account = cautions.SURVIVOR_BIAS, records.account
-    graver = [
-        kind.caution(one.detail, one.line.partition(" ")[0]) if one.code == cautions.GONE_PIPES.code else one
-        for one in account.cautions
-    ]
-    return replace(records, account=replace(account, cautions=graver))
 
 
 def _sorted_breaks(records: Records) -> pd.DataFrame:
@@ -159,36 +148,3 @@ def _without_repeats(gone: pd.DataFrame, follow_up_days: int | None) -> pd.DataF
     gone = gone.sort_values("date")
     days = gone["date"][precision_of(gone["date"]) == "day"].groupby(gone["pipe"]).diff().dt.days
     return gone.drop(days.index[days <= (follow_up_days or 0)])
-
-
-def _warn(
-    records: Records, unlisted: pd.DataFrame, doubt: str, gone: pd.DataFrame | None = None, *, by_history: bool = False
-) -> None:
-    """`gone` are the breaks that a fit can allow for, if there are enough."""
-    window, log, account = records.window, records.log, records.account
-    assert window is not None
-    logged = int(window.is_recorded(log["date"]).sum())
-    lost = int((window.is_recorded(unlisted["date"]) & (unlisted["kind"] != "slip")).sum())
-    count = lost if gone is None or lost - len(gone) > NOTABLE_SHARE * logged else len(gone)
-    said = (
-        f"Survivor bias: {count:,} of {logged:,} main breaks ({count / logged:.0%}), of all materials, were on pipes "
-        "that have since been removed or replaced."
-    )
-    if gone is None:
-        effect = (
-            "The fit describes the pipes that remain: it is too hopeful about the life of a new pipe, and may "
-            "overstate how fast breaks are rising."
-        )
-        kind, detail = cautions.SURVIVOR_BIAS, f"{said} {doubt} {effect}"
-    else:
-        source = f"the histories of {counted(gone['pipe'].nunique(), 'such pipe')}" if by_history else "their counts"
-        effect = (
-            f"A fit allows for that from {source}{'' if by_history else ', as they have no ids'}, unless it has "
-            "--survivors-only or was first made without them."
-        )
-        kind = cautions.GONE_PIPES if count == len(gone) else cautions.SURVIVOR_BIAS
-        detail = f"{said} {effect} {doubt}".strip()
-    if count >= NOTABLE_SHARE * logged:
-        account.warn(kind, detail, f"{count / logged:.0%}")
-    elif gone is not None:
-        account.assumed.append(detail)

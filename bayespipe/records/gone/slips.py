@@ -5,6 +5,8 @@ import pandas as pd
 
 from bayespipe.records.columns.pipe_ids import among, loose_ids
 
+RETIRED = "retired"
+"""The id of a break that is known to have been on a gone pipe, but not on which."""
 PLACEHOLDER = r"(?:0+|9{4,}|-\d+|\D*)"
 MOST_LONE_FORMS = 0.01  # of the listed ids. With more, a form that none of them has is no surprise
 MOST_NEAR_BY_CHANCE = 0.2

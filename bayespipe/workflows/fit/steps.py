@@ -21,7 +21,7 @@ from bayespipe.lifetime.outlook import OUTLOOK_YEARS, outlook_of, simulate_outlo
 from bayespipe.lifetime.pipes_in_service import draws_to_use
 from bayespipe.physics.own_formulas import REGISTERED, with_registered
 from bayespipe.records.clean import Records
-from bayespipe.records.gone.histories import for_survivors_only
+from bayespipe.records.gone.notices import for_survivors_only
 from bayespipe.records.values.materials import ALL
 from bayespipe.report.fit.drawing_ahead import SamplerPlots
 from bayespipe.results.contents import write_draws
