@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
+import pandas as pd
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -63,3 +65,14 @@ def kitchener() -> dict[str, Path]:
 
 def calgary() -> dict[str, Path]:
     return {"pipes": public_data() / "calgary/mains.csv", "breaks": public_data() / "calgary/breaks.csv"}
+
+
+def copies_of_calgary(count: int) -> dict[str, pd.DataFrame]:
+    """Its two tables, repeated with ids of their own."""
+    copied = {}
+    for role, path in calgary().items():
+        table = pd.read_csv(path, dtype=str)
+        ids = [column for column in table if column.endswith("_id")]
+        copies = (table.assign(**{column: f"{copy}-" + table[column] for column in ids}) for copy in range(count))
+        copied[role] = pd.concat(copies, ignore_index=True)
+    return copied

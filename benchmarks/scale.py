@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import Cost, calgary, compared, kitchener, machine, measure
+from measure import Cost, calgary, compared, copies_of_calgary, kitchener, machine, measure
 
 COPIES, MOST_FOR_CLASSES = 10, 3.0
 
@@ -28,11 +28,9 @@ def fitted(name: str, files: dict[str, Path], out: Path) -> Cost:
 
 def records(scratch: Path) -> None:
     copied = {}
-    for role, path in calgary().items():
-        table, copied[role] = pd.read_csv(path, dtype=str), scratch / path.name
-        ids = [column for column in table if column.endswith("_id")]
-        copies = (table.assign(**{column: f"{copy}-" + table[column] for column in ids}) for copy in range(COPIES))
-        pd.concat(copies).to_csv(copied[role], index=False)
+    for role, table in copies_of_calgary(COPIES).items():
+        copied[role] = scratch / f"{role}.csv"
+        table.to_csv(copied[role], index=False)
     one, many = (
         fitted("Calgary", calgary(), scratch / "one"),
         fitted(f"{COPIES} copies of it", copied, scratch / "many"),
