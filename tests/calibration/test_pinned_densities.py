@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 from bayespipe.calibration.components import Component
 from bayespipe.calibration.model.baselines.choice import baseline_of
@@ -17,6 +18,8 @@ from bayespipe.study.files import load_variant
 from tests import fit_kinds
 
 PINNED = json.loads((Path(__file__).parents[1] / "fixtures" / "densities-4c16185.json").read_text())
+# Where `depth_score` has changed: its position, and the first z-score at each point with its slope in that release.
+DEPTH_SCORES = json.loads((Path(__file__).parents[1] / "fixtures" / "depth-scores-4c16185.json").read_text())
 RELEASED = {"free_terms": ["level", "diameter", "year_laid", "drift"]}
 RIVAL = ", Weibull rival"
 
@@ -33,6 +36,19 @@ def exposure_of(name):
     return under_weibull(exposure) if name.endswith(RIVAL) else exposure
 
 
+def in_released_coordinates(density, point, position, z_score, slope):
+    """The log density at the parameters that the release had at this point, with that release's Jacobian."""
+
+    def moved(score):
+        return np.where(np.arange(len(point)) == position, score, point)
+
+    def gap(score):
+        return density.values(moved(score)).z_scores[0] - z_score
+
+    score = optimize.brentq(gap, -30, 30)
+    return density(moved(score))[0] + np.log(slope * 2e-5 / (gap(score + 1e-5) - gap(score - 1e-5)))
+
+
 @pytest.mark.parametrize("name", PINNED)
 def test_the_density_is_that_of_the_release_and_stays_on_the_fast_path(name):
     exposure = exposure_of(name)
@@ -44,7 +60,12 @@ def test_the_density_is_that_of_the_release_and_stays_on_the_fast_path(name):
     model = Model(baseline, grid)
     density = model.density(grid)
     points = 0.5 * np.sin(np.arange(1, 3 * density.size + 1) ** 2).reshape(3, -1)
-    np.testing.assert_allclose([np.append(*density(point)) for point in points], PINNED[name], rtol=1e-7, atol=1e-7)
+    if then := DEPTH_SCORES.get(name):
+        released = zip(points, then["z_scores"], then["slopes"], strict=True)
+        found = [in_released_coordinates(density, point, then["position"], *rest) for point, *rest in released]
+        np.testing.assert_allclose(found, np.array(PINNED[name])[:, 0], rtol=1e-7, atol=1e-7)
+    else:
+        np.testing.assert_allclose([np.append(*density(point)) for point in points], PINNED[name], rtol=1e-7, atol=1e-7)
     assert density.fallback_reason is None
     if scored := [(one, one.scored) for one in filter(None, [model.failures, *model.samples])]:
         assert model.by_record(grid, scored).fallback_reason is None

@@ -4,6 +4,10 @@ Pit depth is a sum of parts, and the records fix only the sum, through the break
 own z-scores the posterior is then a narrow, curved ridge, which NUTS crosses badly. So the ratios of the parts are
 sampled as they are, and their common scale as its standardised distance from the scale that would match the records.
 The prior is restated exactly in these coordinates.
+
+Ages at failure alone show only how fast the hazard rises. While few lengths have failed, it rises faster the shallower
+the pits, and with little scatter that makes a steep edge to the posterior. Once most have failed, it hardly follows the
+depth. So there the coordinate is bent: it has the records' width on the shallow side, and the prior's on the deep one.
 """
 
 from dataclasses import dataclass
@@ -14,6 +18,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import linalg
 
+from bayespipe.calibration.model.coordinates.age_slope import AgeSlope
 from bayespipe.calibration.model.coordinates.smoothed_rates import SmoothedRates
 from bayespipe.calibration.model.priors import log_variance, lognormal_widths
 from bayespipe.calibration.reduction.exposure import Exposure
@@ -25,11 +30,11 @@ from bayespipe.support.arrays import Floats, Indices
 
 USUAL_PIT_SCATTER = 0.5  # stands in for that of a gamma process
 OTHER_SCATTER = 0.12  # of the log critical depth, between lengths
-USUAL_HAZARD = 0.004  # a year: assumed where the records give ages at failure but no rate
-PRECISION_FROM_AGES = 0.5  # that such records lend to the probit of F
-SKEW_FROM_AGES = 0.6  # failure ages alone bound the depth only from below, so the coordinate is skewed
 HAZARD_PER_PROBIT = 2.0  # the rise of the log hazard with the probit of F, where a few percent have failed
 SURROGATE_ERROR = 0.1  # of `_matching_log_depth`, in the log hazard
+CRITICAL_DEPTH_ERROR = 0.1  # in its logarithm, of taking the wall for it
+LEAST_GROWTH = 1e-4  # a year, of the log depth
+BEND_WIDTH = 2.0  # in the free variable
 
 
 def depth_scales(exposure: Exposure) -> Indices:
@@ -73,8 +78,8 @@ class DepthShift:
     precisions: Floats
     classes: Floats
     """Each class's share of the evidence."""
-    from_ages: Floats
-    """1 where that is only ages at failure."""
+    age_slope: AgeSlope | None
+    """What takes the place of the break rate, where the records give only ages at failure."""
 
     @classmethod
     def from_exposure(cls, exposure: Exposure, rates: SmoothedRates | None) -> Self | None:
@@ -87,24 +92,24 @@ class DepthShift:
         gain = np.linalg.norm(direction)
         axes = np.column_stack([direction / gain, linalg.null_space(direction[None])])
         ages, seen, precisions, classes = np.ones(2), np.zeros(2), np.zeros(2), np.ones(len(cohort.classes))
+        age_slope: AgeSlope | None = None
         if rates and _hazard_follows_depth(exposure):
             weights = rates.expected + 1e-12
             classes = np.bincount(exposure.group_class, weights.sum(axis=1)).astype(float)
             ages[0], seen[0] = (np.average(table, weights=weights) for table in (exposure.age + 0.5, rates.log_rate))
-            risks = len(cohort.risks)  # each has a hazard like that of perforation, and a level of its own
-            level = (
-                log_variance(cohort.parameters, LEVEL)
-                + log_variance(cohort.parameters, *MODE_LEVELS.values()) / risks**2
-            )
-            seen[0] -= np.log(risks)
-            precisions[0] = HAZARD_PER_PROBIT**2 / (level + 1 / exposure.breaks.sum() + SURROGATE_ERROR**2)
-            if not exposure.shows_rate:  # ages at failure rule out only the very low hazards, which rise too steeply
-                seen[0], precisions[0] = np.log(USUAL_HAZARD), PRECISION_FROM_AGES
+            if exposure.shows_rate:
+                risks = len(cohort.risks)  # each has a hazard like that of perforation, and a level of its own
+                of_modes = log_variance(cohort.parameters, *MODE_LEVELS.values()) / risks**2
+                level = log_variance(cohort.parameters, LEVEL) + of_modes
+                seen[0] -= np.log(risks)
+                precisions[0] = HAZARD_PER_PROBIT**2 / (level + 1 / exposure.breaks.sum() + SURROGATE_ERROR**2)
+            else:
+                age_slope = AgeSlope.from_records(exposure)
         if pits := exposure.depths:
             ages[1], seen[1] = pits.ages[:, -1].mean().clip(0.5), np.log(pits.depths[:, -1].clip(pits.limit)).mean()
             precisions[1] = len(pits.ages)
-        ages, from_ages = np.append(ages, 1.01 * ages[0]), np.array([not exposure.shows_rate, False], dtype=float)
-        return cls(positions, axes, float(gain), ages, seen, precisions, classes / classes.sum(), from_ages)
+        ages = np.append(ages, 1.01 * ages[0])
+        return cls(positions, axes, float(gain), ages, seen, precisions, classes / classes.sum(), age_slope)
 
     def add_score(self, name: str, law: LifetimeLaw, means: Tensor) -> Tensor:
         """Add the common scale's free variable to the model, and return its z-score in the prior.
@@ -116,38 +121,50 @@ class DepthShift:
         log_depth = pt.log(law.model.median_depth(pt.as_tensor(self.ages), values))
         scatter, gain = pt.sqrt(values.get("pit_scatter", USUAL_PIT_SCATTER) ** 2 + OTHER_SCATTER**2), self.gain
         growth = (log_depth[2] - log_depth[0]) / (self.ages[2] - self.ages[0])
-        wanted = _matching_log_depth(self.seen[0], growth, scatter, values.get("wall_thickness", 1.0))
-        # Ages at failure bear on the hazard's slope, which is the probit over the scatter once more.
-        precisions = self.precisions / (scatter * gain) ** 2 * (USUAL_PIT_SCATTER / scatter) ** (2 * self.from_ages)
-        width = (1 + precisions.sum()) ** -0.5
-        centre = width**2 * gain * (precisions * (pt.stack([wanted, self.seen[1]]) - log_depth[:2])).sum()
-        skew = SKEW_FROM_AGES * self.from_ages[0]
+        wall = values.get("wall_thickness", 1.0)
+        wanted = _matching_log_depth(self.seen[0], growth, scatter, wall)
+        precisions = self.precisions / (scatter * gain) ** 2
+        precision = 1 + precisions.sum()
+        pull = gain * (precisions * (pt.stack([wanted, self.seen[1]]) - log_depth[:2])).sum()
+        of_ages, half_failed = 0.0, 0.0
+        if self.age_slope:
+            # While few have failed, the slope on log age is about -1 - probit(F) x age x growth / scatter.
+            half_failed = gain * (pt.log(wall) - log_depth[0])
+            per_slope = gain * scatter**2 / (self.ages[0] * (growth + LEAST_GROWTH))
+            of_ages = 1 / (per_slope**2 / self.age_slope.precision + (gain * CRITICAL_DEPTH_ERROR) ** 2)
+            pull += of_ages * (half_failed - per_slope * (self.age_slope.slope + 1))
+        centre, below = pull / (precision + of_ages), (precision + of_ages) ** -0.5
+        shape = centre, below, precision**-0.5, (half_failed - centre) / below
         free = pm.CustomDist(
             name,
-            centre,
-            width,
-            skew,
+            *shape,
             dist=_draw,
             logp=_logp,
             support_point=lambda rv, size, *_: pt.zeros(()),
             class_name="ShiftedNormal",
         )
-        return centre + width * _skewed(free, skew)
+        return _bent(free, *shape)
 
 
-def _skewed(value: Tensor, skew: Tensor) -> Tensor:
-    """sinh(asinh(value) + skew): steeper above 0 than below it. Its inverse has the opposite skew."""
-    return value * pt.cosh(skew) + pt.sqrt(1 + value**2) * pt.sinh(skew)
+def _bent(value: Tensor, centre: Tensor, below: Tensor, above: Tensor, bend: Tensor) -> Tensor:
+    """A hyperbola, which is `centre + below * value` far below the `bend`, and has the slope `above` far above it."""
+    past = value - bend
+    return centre + below * value + (above - below) * (past + pt.sqrt(past**2 + BEND_WIDTH**2)) / 2
 
 
-def _draw(centre: Tensor, width: Tensor, skew: Tensor, size: Tensor) -> Tensor:
-    return _skewed(pm.Normal.dist(-centre / width, 1 / width, size=size), -skew)
+def _draw(centre: Tensor, below: Tensor, above: Tensor, bend: Tensor, size: Tensor) -> Tensor:
+    """The inverse of `_bent`, at a standard normal."""
+    rise, product = pm.Normal.dist(size=size) - centre - below * bend, below * above
+    return bend + ((above + below) * rise - (above - below) * pt.sqrt(rise**2 + product * BEND_WIDTH**2)) / (
+        2 * product
+    )
 
 
-def _logp(value: Tensor, centre: Tensor, width: Tensor, skew: Tensor) -> Tensor:
-    """The density under which the z-score that `add_score` returns is standard normal."""
-    slope = pt.cosh(skew) + value / pt.sqrt(1 + value**2) * pt.sinh(skew)
-    return pt.log(width * slope) - ((centre + width * _skewed(value, skew)) ** 2 + np.log(2 * np.pi)) / 2
+def _logp(value: Tensor, centre: Tensor, below: Tensor, above: Tensor, bend: Tensor) -> Tensor:
+    """The density under which `_bent` is standard normal."""
+    past = value - bend
+    slope = below + (above - below) * (1 + past / pt.sqrt(past**2 + BEND_WIDTH**2)) / 2
+    return pt.log(slope) - (_bent(value, centre, below, above, bend) ** 2 + np.log(2 * np.pi)) / 2
 
 
 def _matching_log_depth(log_hazard: Tensor, growth: Tensor, scatter: Tensor, wall: Tensor) -> Tensor:
@@ -156,6 +173,6 @@ def _matching_log_depth(log_hazard: Tensor, growth: Tensor, scatter: Tensor, wal
     With q the probit of F, that hazard is phi(q) / (1 - Phi(q)) times `growth` / `scatter`, where `growth` is the
     yearly rise of the log depth. A closed form that has the right limits inverts that ratio.
     """
-    log_ratio = log_hazard + pt.log(scatter) - pt.log(growth + 1e-4)
+    log_ratio = log_hazard + pt.log(scatter) - pt.log(growth + LEAST_GROWTH)
     probit = pt.softplus(log_ratio) - pt.sqrt(pt.softplus(-2 * log_ratio - 1.5))
     return pt.log(wall) + scatter * probit
