@@ -17,12 +17,14 @@ from threadpoolctl import threadpool_limits
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import sample_posterior
+from bayespipe.errors import InputError
 from bayespipe.records.options import ReadOptions, Source, Sources
 from bayespipe.workflows.fit.request import Request
 
 
-def reduced(material: str, breaks: Source, pipes: "Source | None" = None) -> Exposure:
-    request = Request.from_arguments(Sources(pipes, breaks), ReadOptions(material=material), None)
+def reduced(material: str, breaks: Source, pipes: "Source | None" = None, survivors_only: bool = False) -> Exposure:
+    sources, options = Sources(pipes, breaks), ReadOptions(material=material)
+    request = Request.from_arguments(sources, options, None, survivors_only=survivors_only)
     return reduce_records(request.study, request.read())
 
 
@@ -45,16 +47,21 @@ CASES: dict[str, Callable[[], Exposure]] = {
     "kitchener": lambda: reduced("CI", **kitchener()),
     "calgary": lambda: reduced("CI", **calgary()),
     "ten-calgarys": lambda: reduced("CI", **copies_of_calgary(10)),
+    "ten-calgarys-survivors": lambda: reduced("CI", **copies_of_calgary(10), survivors_only=True),
 }
 
 
 def converges_at_once(name: str, exposure: Exposure, seed: int) -> bool:
     start = time.perf_counter()
-    with threadpool_limits(1):
-        posterior = sample_posterior(exposure, seed=seed, draws=None)
+    try:
+        with threadpool_limits(1):
+            posterior = sample_posterior(exposure, seed=seed, draws=None)
+    except InputError as error:
+        print(f"{name:24}{exposure.breaks.sum():7.0f}{seed:6}  {error}", flush=True)
+        return False
     seconds, found = time.perf_counter() - start, posterior.diagnostics
     print(
-        f"{name:14}{exposure.breaks.sum():7.0f}{seed:6}{found.runs:10}{found.max_rhat:8.4f}{found.min_ess_bulk:10.0f}"
+        f"{name:24}{exposure.breaks.sum():7.0f}{seed:6}{found.runs:10}{found.max_rhat:8.4f}{found.min_ess_bulk:10.0f}"
         f"{found.divergences:11}{found.quadrature_error:12.2f}{int(posterior.statistics['n_steps'].sum()):11}"
         f"{seconds:9.1f}  {'; '.join(found.problems)}",
         flush=True,
@@ -68,7 +75,7 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=range(5))
     arguments = parser.parse_args()
     print(machine())
-    print("Case           Breaks  Seed  Attempts   R-hat  Bulk ESS  Divergent  Quadrature  Gradients  Seconds")
+    print(f"{'Case':25}Breaks  Seed  Attempts   R-hat  Bulk ESS  Divergent  Quadrature  Gradients  Seconds")
     met = []
     for name in arguments.only:
         exposure = CASES[name]()
