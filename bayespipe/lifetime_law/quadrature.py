@@ -147,14 +147,21 @@ def _sobol_z_scores(dimensions: int, points: int, scramble: int) -> Floats:
 
 
 def sparse_rule(
-    dense: QuadratureRule, thetas: Floats, ages: Floats, tolerance: Floats, *, most_nodes: int = MOST_NODES
+    dense: QuadratureRule,
+    thetas: Floats,
+    ages: Floats,
+    tolerance: Floats,
+    *,
+    most_nodes: int = MOST_NODES,
+    smallest: float = SMALLEST_PROBABILITY,
 ) -> QuadratureRule:
     """A rule that holds at these rising `ages` for each row of `thetas`, within that row's relative `tolerance`.
 
     It adds the length that best cuts the error, refits all the weights, and repeats. It may stop at `most_nodes` short
-    of the tolerance, so each user of the rule checks it against the dense one.
+    of the tolerance, so each user of the rule checks it against the dense one. The error in a probability
+    below the `smallest` is taken relative to that.
     """
-    dense = _with_tilt(dense, np.median(thetas, axis=0))
+    dense = with_tilt(dense, np.median(thetas, axis=0))
     # For each row of `thetas`: the chance of failing before the first age, between each two ages, and after the last.
     # Those errors vanish for weights of any size, so further rows hold the size.
     error_count = len(thetas) * (len(ages) + 1)
@@ -167,7 +174,7 @@ def sparse_rule(
         wanted = (shares @ (dense.weight * factor))[:, None]
         shares -= wanted
         shares *= factor
-        shares *= 1 / ((wanted + SMALLEST_PROBABILITY) * allowed)
+        shares *= 1 / ((wanted + smallest) * allowed)
     target = np.append(np.zeros(error_count), np.full(len(sizes), SIZE_WEIGHT))
     # Single precision is enough to choose the next length, and halves the memory that each choice reads.
     norms = np.sqrt(np.einsum("rl,rl->l", matrix, matrix)) + 1e-300
@@ -244,7 +251,7 @@ def _axes(cohort: Cohort, pipe_class: int) -> Floats:
     return axes * np.sign(axes[0] @ leading[0])
 
 
-def _with_tilt(rule: QuadratureRule, theta: Floats) -> QuadratureRule:
+def with_tilt(rule: QuadratureRule, theta: Floats) -> QuadratureRule:
     """Return the rule with a tilt about `theta`, through the lognormal loads and resistances if it has any."""
     cohort, means = rule.cohort, rule.cohort.means(theta, rule.pipe_class)
     era = cohort.classes["era"][rule.pipe_class]

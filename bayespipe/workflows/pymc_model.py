@@ -47,8 +47,8 @@ def build_model(records: Records, study: str | PathLike[str] | Study | None = No
             f"The study is for {study.material}, but the records were read as {records.material}. Read them with "
             f'ReadOptions(material="{study.material}"), or give a study for {records.material}.'
         )
-    start = Initialisation.from_exposure(reduce_records(study, records))
-    return start.model.in_pymc(start.model.baseline.grid(start.tuning_z_scores(WIDENING), tolerance_scale=1.0))
+    start, integral = Initialisation.from_exposure(reduce_records(study, records)).settled()
+    return start.model.in_pymc(start.model.baseline.grid(start.tuning_z_scores(WIDENING), integral.tolerance_scale))
 
 
 def lifetime_curves(fit: Fit, trace: Any) -> pd.DataFrame:

@@ -37,9 +37,7 @@ def test_it_converges_at_the_first_attempt(public_data, tmp_path, name):
     print(name, found, f"{gradients:.0f} gradients for an effective draw", done.stdout, sep="\n")
     assert (summary["converged"], found["divergences"]) == (True, 0)
     assert summary["forecast"]["low"] < summary["forecast"]["breaks"] < summary["forecast"]["high"]
-    if name == "gas" and found["runs"] == 2:
-        pytest.xfail("Its posterior has a steep edge at a small pit scatter, where about one seed in eight diverges.")
-    assert (found["runs"], found["target_accept"]) == (1, 0.9)
+    assert (found["runs"], found["target_accept"]) == (1, 0.9 if "--pipes" in arguments else 0.98)
     assert name != "kitchener-CI" or gradients <= 50
     assert "--pipes" not in arguments or any("Survivor bias" in own for own in summary["records"]["warnings"])
     if name == "kitchener-all":

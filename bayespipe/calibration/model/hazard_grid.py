@@ -17,12 +17,14 @@ from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.mode_terms import mode_factors
 from bayespipe.lifetime_law.operation import FailureProbability
 from bayespipe.lifetime_law.quadrature import (
+    SMALLEST_PROBABILITY,
     Quadrature,
     QuadratureRule,
     dense_rules,
     load_directions,
     packed,
     sparse_rule,
+    with_tilt,
 )
 from bayespipe.physics.tensor import Tensor
 from bayespipe.support.arrays import Floats, Indices, chebyshev_points
@@ -35,6 +37,8 @@ LEAST_SURVIVAL = 1e-140  # the gradient divides by its square
 TOLERANCE_IN_STANDARD_ERRORS = 0.1
 TOLERANCE_RANGE = (0.0003, 0.04)
 NEGLIGIBLE = np.log(1e-8)
+SMALLEST_WITH_NO_RATE = 1e-12  # such records follow the hazard's shape, however low its level
+MOST_DENSE_NODES = 2**21  # over all the classes and modes: a finer tolerance adds none past this
 RING_KNOT_SLACK = 2.0  # the sparse rule of ring breaks ripples in age, and the knots need not follow that
 
 
@@ -103,9 +107,11 @@ def grid_around(exposure: Exposure, z_scores: Floats, tolerance_scale: float) ->
     weights = _cell_weights(exposure)
     thetas, wider = zip(*(_training_points(risk, z_scores) for risk in risks), strict=True)
     scales = tolerance_scale * np.array(wider)
+    points = _dense_points(exposure, tolerance_scale**-0.5)
+    denser = dense_rules(exposure.cohort, points=points) if points > exposure.quadrature_points else None
     rules = [
         _sparse_rules(exposure, dense, thetas[at], scales[at], weights.sum(axis=1))
-        for at, dense in enumerate(exposure.quadrature)
+        for at, dense in enumerate(denser or exposure.quadrature)
     ]
     every_age = grid_of(exposure, rules, weights.shape[1])
 
@@ -117,6 +123,7 @@ def grid_around(exposure: Exposure, z_scores: Floats, tolerance_scale: float) ->
     def holds(grid: HazardGrid, at: int) -> bool:
         errors = np.sqrt((shares[at] * weights * (tabled(grid, at) - wanted[at]) ** 2).sum(axis=(1, 2))) / scales[at]
         slack = RING_KNOT_SLACK if risks[at].law.nodes_by_depth else 1.0
+        slack /= min(tolerance_scale, 1) ** 0.5  # the knots are seldom the cause, and each one slows every step
         return bool(np.quantile(errors, 0.9) < slack * TOLERANCE_IN_STANDARD_ERRORS)
 
     grids = (grid_of(exposure, rules, count) for count in KNOT_COUNTS)
@@ -133,10 +140,11 @@ def _sparse_rules(
     """
     first, last = exposure.age_range
     tolerances = np.clip(TOLERANCE_IN_STANDARD_ERRORS / np.sqrt(breaks + 1), *TOLERANCE_RANGE)
+    smallest = SMALLEST_PROBABILITY if exposure.shows_rate else SMALLEST_WITH_NO_RATE
 
     def rule_for(index: int) -> QuadratureRule:
         ages = _knots(first[index], last[index] + 1, 6)
-        return sparse_rule(dense[index], thetas, ages, tolerances[index] * scales)
+        return sparse_rule(dense[index], thetas, ages, tolerances[index] * scales, smallest=smallest)
 
     return in_threads(rule_for, range(len(first)))
 
@@ -163,10 +171,21 @@ def _training_points(cohort: Cohort, z_scores: Floats) -> tuple[Floats, Floats]:
     return thetas, np.concatenate([np.full(len(points), wider) for points, wider in groups])
 
 
-def reference_grid(exposure: Exposure, grid: HazardGrid) -> HazardGrid:
-    """Return a far finer grid, on other nodes. It is too slow to sample with, and serves to check `grid`."""
-    rules = dense_rules(exposure.cohort, points=exposure.quadrature_points, scramble=1)
-    return grid_of(exposure, rules, 2 * grid.knots.shape[1])
+def reference_grid(exposure: Exposure, grid: HazardGrid, z_scores: Floats, tolerance_scale: float) -> HazardGrid:
+    """Return a far finer grid, on other nodes, to check one that `grid_around` gave. It is too slow to sample with.
+
+    Its weights are tilted too. Otherwise its lengths would pass their strength one by one as the load changes, and
+    with many breaks that noise is more than the error that it is to measure.
+    """
+    centre = parameters_at(exposure.cohort.parameters, np.median(z_scores, axis=0))
+    dense = dense_rules(exposure.cohort, points=_dense_points(exposure, 1 / tolerance_scale), scramble=1)
+    return grid_of(exposure, [[with_tilt(rule, centre) for rule in rules] for rules in dense], 2 * grid.knots.shape[1])
+
+
+def _dense_points(exposure: Exposure, factor: float) -> int:
+    """Return the nodes of the records' dense rules times this `factor`, as a power of 2. It is never fewer."""
+    room = MOST_DENSE_NODES / (exposure.quadrature_points * len(exposure.cohort.classes) * len(exposure.cohort.risks))
+    return exposure.quadrature_points * 2 ** max(int(np.log2(min(factor, room))), 0)
 
 
 def grid_of(exposure: Exposure, rules: Quadrature, count: int) -> HazardGrid:

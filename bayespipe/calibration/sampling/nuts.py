@@ -11,7 +11,6 @@ from bayespipe.support.arrays import Floats
 from bayespipe.support.compat import as_datatree, low_rank_adaptation, nutpie_model
 from bayespipe.support.threads import thread_count
 
-TARGET_ACCEPT, SMALL_STEP_ACCEPT = 0.9, 0.99
 FEWEST_TUNING_DRAWS, MOST_TUNING_DRAWS = 150, 400  # between these, half the draws
 EIGENVALUE_CUTOFF = 2.0  # the mass matrix follows any direction whose variance is further from 1 than this factor
 _KEPT_STATISTICS = {
@@ -28,7 +27,7 @@ _KEPT_STATISTICS = {
 
 def run_nuts(problem: SamplingProblem, attempt: Attempt) -> tuple[Floats, xr.Dataset]:
     """Return the draws by chain, and their statistics. A further attempt takes twice the draws."""
-    target_accept = SMALL_STEP_ACCEPT if attempt.small_steps else TARGET_ACCEPT
+    target_accept = attempt.target_accept
     entry, faults = problem.density.sampler_entry(CHAINS), []
 
     def log_density(point: Floats) -> tuple[float, Floats]:

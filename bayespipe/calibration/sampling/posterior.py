@@ -17,10 +17,12 @@ from bayespipe.calibration.sampling.convergence import MOST_QUADRATURE_ERROR, Di
 from bayespipe.calibration.sampling.plausibility import check_best_fit, check_study
 from bayespipe.calibration.sampling.posterior_modes import (
     CHAINS,
+    TARGET_ACCEPT,
     Attempt,
     NormalApproximation,
     SamplingProblem,
     find_posterior_modes,
+    search_starts,
 )
 from bayespipe.calibration.sampling.samplers import SAMPLERS
 from bayespipe.support.arrays import Floats
@@ -28,10 +30,40 @@ from bayespipe.support.faults import in_one_line
 from bayespipe.support.threads import in_threads
 
 DEFAULT_DRAWS = 800
+ACCEPT_WITH_NO_RATE, ACCEPT_AFTER_DIVERGING = 0.98, 0.99
 CHECKED_DRAWS = 32
 WIDENING = 1.5  # the posterior's tails reach further than the curvature at its mode shows
 FARTHEST_MODE = 6.0  # posterior standard deviations
+FARTHEST_MOVE = 2.0  # likewise: of the mode, from the grid that it was found on to the one that is tuned around it
+MOST_MOVES, MOST_REFINEMENTS = 3, 2
+REFINEMENT = 4.0  # the fall in the tolerance, for a grid that was too coarse
+PLANNED_QUADRATURE_ERROR = 0.7 * MOST_QUADRATURE_ERROR  # it leaves room for the chance in the check on the draws
 _DIMS = ("chain", "draw")
+
+
+@dataclass(frozen=True)
+class Integral:
+    """The density on a grid that is accurate around the posterior, and the means to check that."""
+
+    grid: HazardGrid | None
+    tolerance_scale: float
+    """A factor on the error that the grid was allowed."""
+    density: Density
+    reference: Density | None
+    """The density on a far finer grid. None where this one is exact."""
+
+    def error(self, points: Floats) -> float:
+        """Return the standard deviation, over `points`, of the log density less the reference's."""
+        if self.reference is None:
+            return 0.0
+        differences = self.density.at(points) - np.array(in_threads(self.reference.at, points))
+        return float(differences.std()) if np.isfinite(differences).all() else 99.0
+
+    def expected_error(self, approximation: NormalApproximation) -> float:
+        """Return the linear part of `error` over the posterior, which takes one point and no draws."""
+        if self.reference is None:
+            return 0.0
+        return approximation.spread_of(self.density(approximation.centre)[1] - self.reference(approximation.centre)[1])
 
 
 @dataclass(frozen=True)
@@ -41,7 +73,7 @@ class Initialisation:
     model: Model
     """Its first grid is coarse, and roughly right over the whole prior."""
     density: Density
-    """The density on that grid."""
+    """The density on the grid that the modes were found on."""
     posterior_modes: list[Floats]
     approximation: NormalApproximation
 
@@ -53,7 +85,8 @@ class Initialisation:
         grid = baseline.grid(stratified_z_scores(16, len(exposure.cohort.parameters)), tolerance_scale=4.0)
         model = Model(baseline, grid)
         density, in_blocks = model.density(grid), sum(len(block.labels) for block in model.coordinates.blocks)
-        modes = find_posterior_modes(density, max(density.size - in_blocks, 1), density.size, baseline.further_searches)
+        starts = search_starts(max(density.size - in_blocks, 1), density.size, baseline.further_searches)
+        modes = find_posterior_modes(density, starts)
         check_best_fit(exposure, grid, list(density.values(np.array(modes)).z_scores) if modes else [])
         return cls(model, density, modes, NormalApproximation.at_mode(density, modes[0]))
 
@@ -65,6 +98,37 @@ class Initialisation:
             + widening * stratified_z_scores(16, size) @ self.approximation.factor.T
         )
         return self.density.values(points).z_scores
+
+    def integral(self, z_scores: Floats, tolerance_scale: float) -> Integral:
+        """Return that on a grid which is tuned at these `z_scores`, with shape (point, parameter)."""
+        model = self.model
+        grid = model.baseline.grid(z_scores, tolerance_scale)
+        if grid and (finer := model.baseline.reference_grid(grid, z_scores, tolerance_scale)):
+            return Integral(grid, tolerance_scale, model.density(grid), model.density(finer))
+        return Integral(grid, tolerance_scale, self.density, None)
+
+    def settled(self) -> tuple[Self, Integral]:
+        """Return this with its modes where an accurate grid has them, and the integral on that grid.
+
+        Many breaks can draw the posterior far out of the prior, where the first grid is wrong and so are its modes.
+        They can also call for a finer integral than their number suggests. The gradient at the mode shows both.
+        """
+        start, integral = self, self.integral(self.tuning_z_scores(), 1.0)
+        if integral.reference is None:
+            return start, integral
+        for _ in range(MOST_MOVES):
+            density, approximation = integral.density, start.approximation
+            if approximation.spread_of(density(approximation.centre)[1]) <= FARTHEST_MOVE:
+                break
+            if not (modes := find_posterior_modes(density, np.array(start.posterior_modes))):
+                break
+            start = type(self)(self.model, density, modes, NormalApproximation.at_mode(density, modes[0]))
+            integral = start.integral(start.tuning_z_scores(), 1.0)
+        for _ in range(MOST_REFINEMENTS):
+            if integral.expected_error(start.approximation) <= PLANNED_QUADRATURE_ERROR:
+                break
+            integral = start.integral(start.tuning_z_scores(), integral.tolerance_scale / REFINEMENT)
+        return start, integral
 
 
 @dataclass(frozen=True)
@@ -114,10 +178,10 @@ def sample_posterior(
     and smaller steps if any draw diverged. If it fails outright, the draws before it stand, as not converged.
     """
     say("Preparing the model (it is compiled on the first run, and then kept)")
-    start = Initialisation.from_exposure(exposure)
-    attempt = Attempt(draws or DEFAULT_DRAWS, seed, progress_bar)
+    start, integral = Initialisation.from_exposure(exposure).settled()
+    attempt = Attempt(draws or DEFAULT_DRAWS, seed, progress_bar, 0, _target_accept(exposure), integral.tolerance_scale)
     say("Sampling")
-    posterior = _run(start, sampler, attempt, start.tuning_z_scores(), start.approximation)
+    posterior = _run(start, sampler, attempt, integral, start.approximation)
     while (
         (diagnostics := posterior.diagnostics).problems and not draws and diagnostics.runs < SAMPLERS[sampler].attempts
     ):
@@ -125,31 +189,39 @@ def sample_posterior(
         attempt = further_attempt(attempt, diagnostics, seed)
         try:
             approximation = NormalApproximation.from_draws(np.concatenate(posterior.points))
-            posterior = _run(start, sampler, attempt, _thinned(posterior.z_scores), approximation)
+            integral = start.integral(_thinned(posterior.z_scores), attempt.tolerance_scale)
+            posterior = _run(start, sampler, attempt, integral, approximation)
         except Exception as error:  # whatever went wrong, the draws in hand are worth more than a traceback
             return replace(posterior, diagnostics=diagnostics.model_copy(update={"retry_failure": in_one_line(error)}))
     return posterior
 
 
+def _target_accept(exposure: Exposure) -> float:
+    """Records with no break rate do not rule out shallow, even pits, under which only the few weakest lengths fail.
+
+    The slope of the hazard changes quickly with the depth there, so the steps must be smaller than the rest calls for.
+    """
+    has_no_rate = exposure.cohort.physics is not None and exposure.uses_hazard and not exposure.shows_rate
+    return ACCEPT_WITH_NO_RATE if has_no_rate else TARGET_ACCEPT
+
+
 def further_attempt(attempt: Attempt, diagnostics: Diagnostics, seed: int) -> Attempt:
     """Return how to run again, after an `attempt` that ended with these `diagnostics`."""
+    too_coarse = diagnostics.quadrature_error > MOST_QUADRATURE_ERROR
     return replace(
         attempt,
         retry_level=diagnostics.runs,
         seed=seed + diagnostics.runs,
-        small_steps=attempt.small_steps or diagnostics.divergences > 0,
-        tolerance_scale=attempt.tolerance_scale / (4 if diagnostics.quadrature_error > MOST_QUADRATURE_ERROR else 1),
+        target_accept=ACCEPT_AFTER_DIVERGING if diagnostics.divergences else attempt.target_accept,
+        tolerance_scale=attempt.tolerance_scale / (REFINEMENT if too_coarse else 1),
     )
 
 
 def _run(
-    start: Initialisation, sampler: str, attempt: Attempt, tuning_z_scores: Floats, approximation: NormalApproximation
+    start: Initialisation, sampler: str, attempt: Attempt, integral: Integral, approximation: NormalApproximation
 ) -> Posterior:
-    """Make one attempt, on a grid that is tuned at `tuning_z_scores`."""
-    model, baseline = start.model, start.model.baseline
-    grid = baseline.grid(tuning_z_scores, attempt.tolerance_scale)
-    reference = baseline.reference_grid(grid) if grid else None
-    density = model.density(grid) if reference else start.density
+    """Make one attempt."""
+    model, baseline, density = start.model, start.model.baseline, integral.density
     points, statistics = SAMPLERS[sampler].run(SamplingProblem(density, approximation, start.posterior_modes), attempt)
     values = density.values(points)
     seen = NormalApproximation.from_draws(np.concatenate(values.z_scores))
@@ -165,7 +237,7 @@ def _run(
         min_ess_bulk=min(bulk, independent),
         min_ess_tail=min(tail, independent),
         divergences=int(statistics["diverging"].sum()),
-        quadrature_error=_spread_between(density, model.density(reference), _thinned(points)) if reference else 0.0,
+        quadrature_error=integral.error(_thinned(points)),
         missed_peaks=int(sum(np.abs(seen.whitened(mode)).max() > FARTHEST_MODE for mode in posterior_modes)),
         chains=CHAINS,
         draws=draws.sizes["draw"],
@@ -174,7 +246,7 @@ def _run(
         sampler=sampler,
         pareto_k=statistics.attrs.get("pareto_k"),
     )
-    return Posterior(model, points, values, draws, statistics.drop_attrs(), diagnostics, grid)
+    return Posterior(model, points, values, draws, statistics.drop_attrs(), diagnostics, integral.grid)
 
 
 def as_dataset(exposure: Exposure, thetas: Floats) -> xr.Dataset:
@@ -187,8 +259,3 @@ def _thinned(draws: Floats) -> Floats:
     """A few rows, spread evenly over the chains."""
     flat = np.concatenate(draws)
     return flat[np.linspace(0, len(flat) - 1, CHECKED_DRAWS).astype(int)]
-
-
-def _spread_between(density: Density, finer: Density, points: Floats) -> float:
-    differences = density.at(points) - np.array(in_threads(finer.at, points))
-    return float(differences.std()) if np.isfinite(differences).all() else 99.0

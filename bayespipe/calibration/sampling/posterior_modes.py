@@ -13,6 +13,7 @@ from bayespipe.support.arrays import Floats
 
 LogDensity = Callable[[Floats], tuple[float, Floats]]
 CHAINS = 4
+TARGET_ACCEPT = 0.9
 CREDIBLE_DROP = 5.0  # in log density
 LEAST_CURVATURE = 0.5  # the prior alone gives 1
 
@@ -42,6 +43,13 @@ class NormalApproximation:
     def _from(cls, centre: Floats, variances: Floats, axes: Floats) -> Self:
         return cls(centre, axes * np.sqrt(variances.clip(1e-12)))
 
+    def spread_of(self, gradient: Floats) -> float:
+        """Return the standard deviation, over the posterior, of a linear function with this gradient.
+
+        Adding that function to the log density moves the mode by as many of the posterior's deviations.
+        """
+        return float(np.linalg.norm(gradient @ self.factor))
+
     def whitened(self, point: Floats) -> Floats:
         """Return u for a point."""
         return np.linalg.solve(self.factor, point - self.centre).astype(float)
@@ -70,25 +78,27 @@ class Attempt:
     seed: int
     progress_bar: bool
     retry_level: int = 0
-    small_steps: bool = False
+    target_accept: float = TARGET_ACCEPT
+    """Of NUTS. A higher one gives smaller steps."""
     tolerance_scale: float = 1.0
     """A factor on the error that the integral over the scatter may have."""
 
 
-def find_posterior_modes(density: LogDensity, parameters: int, size: int, searches: int) -> list[Floats]:
-    """Return the distinct modes that may hold real probability, the heaviest first.
+def search_starts(parameters: int, size: int, searches: int) -> Floats:
+    """Return 0, and so many further `searches` from all over the prior in the free vector's first `parameters`."""
+    starts = np.zeros((1 + searches, size))
+    starts[1:, :parameters] = stratified_z_scores(searches, parameters)
+    return starts
 
-    One search starts from 0. So many further `searches` start from all over the prior in the first `parameters`
-    elements of the free vector, and from 0 in the rest.
-    """
+
+def find_posterior_modes(density: LogDensity, starts: Floats) -> list[Floats]:
+    """Return the distinct modes that may hold real probability, the heaviest first, by a search from each start."""
 
     def negative_log_density(point: Floats) -> tuple[float, Floats]:
         value, gradient = density(point)
         finite = np.isfinite(value) and np.isfinite(gradient).all()
-        return (-value, -gradient) if finite else (1e300, np.zeros(size))
+        return (-value, -gradient) if finite else (1e300, np.zeros(len(point)))
 
-    starts = np.zeros((1 + searches, size))
-    starts[1:, :parameters] = stratified_z_scores(searches, parameters)
     with np.errstate(all="ignore"):
         ends = [optimize.minimize(negative_log_density, start, jac=True, method="BFGS") for start in starts]
     ends.sort(key=lambda end: end.fun)

@@ -30,8 +30,8 @@ class Baseline(ABC):
         `tolerance_scale` is a factor on the error that is allowed. None where no likelihood needs a hazard.
         """
 
-    def reference_grid(self, grid: HazardGrid) -> HazardGrid | None:
-        """Return a far finer grid to check that one against, or None if it is exact."""
+    def reference_grid(self, grid: HazardGrid, z_scores: Floats, tolerance_scale: float) -> HazardGrid | None:
+        """Return a far finer grid to check the one that those arguments gave, or None if it is exact."""
         return None
 
     def data(self, grid: HazardGrid) -> Arrays:

@@ -20,8 +20,8 @@ class Physical(Baseline):
     def grid(self, z_scores: Floats, tolerance_scale: float) -> HazardGrid | None:
         return grid_around(self.exposure, z_scores, tolerance_scale) if self.exposure.uses_hazard else None
 
-    def reference_grid(self, grid: HazardGrid) -> HazardGrid:
-        return reference_grid(self.exposure, grid)
+    def reference_grid(self, grid: HazardGrid, z_scores: Floats, tolerance_scale: float) -> HazardGrid:
+        return reference_grid(self.exposure, grid, z_scores, tolerance_scale)
 
     def data(self, grid: HazardGrid) -> Arrays:
         data = super().data(grid) | {"ages": grid.year_ends}
