@@ -123,7 +123,8 @@ def grid_around(exposure: Exposure, z_scores: Floats, tolerance_scale: float) ->
     def holds(grid: HazardGrid, at: int) -> bool:
         errors = np.sqrt((shares[at] * weights * (tabled(grid, at) - wanted[at]) ** 2).sum(axis=(1, 2))) / scales[at]
         slack = RING_KNOT_SLACK if risks[at].law.nodes_by_depth else 1.0
-        slack /= min(tolerance_scale, 1) ** 0.5  # the knots are seldom the cause, and each one slows every step
+        if grid.knots.shape[1] == KNOT_COUNTS[-1]:  # a finer tolerance alone is not worth computing every age
+            slack /= min(tolerance_scale, 1)
         return bool(np.quantile(errors, 0.9) < slack * TOLERANCE_IN_STANDARD_ERRORS)
 
     grids = (grid_of(exposure, rules, count) for count in KNOT_COUNTS)
