@@ -128,11 +128,10 @@ class Draws:
         """What follows from the pipes' having stayed in the inventory. None unless their removal is modelled."""
         if (removals := self.exposure.removals) is None:
             return None
-        in_cohort = (
-            np.eye(len(removals.bins.recent))[removals.bins.cohort_of_group] * self.exposure.unit_lengths[:, None]
-        )
-        by_cohort = np.stack([self.rate(period) @ in_cohort for period in range(removals.timeline.past)], axis=-1)
-        by_cohort = by_cohort * self.year_multiplier[:, None] + 1e-100
+        bins, periods = removals.bins, range(removals.timeline.past)
+        in_cohort = np.eye(len(bins.recent))[bins.cohort_of_group] * bins.expected_by_group[:, None]
+        by_cohort = np.stack([self.rate(period) / self.expected_so_far @ in_cohort for period in periods], axis=-1)
+        by_cohort = by_cohort * self.year_multiplier[:, None]
         return Survival.from_draws(self.exposure, self.values, self.expected_so_far, by_cohort)
 
     @cached_property

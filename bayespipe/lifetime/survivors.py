@@ -65,7 +65,7 @@ class Survival:
             own = Values(exposure.cohort, theta, {pace: effect})
             staying = Staying(removals, own, of_bins, cohorts.reshape(by_cohort.shape[1:]))
             unremoved = (staying.rates * removals.bins.weights[..., None]).sum(axis=0)
-            past = (staying.survivors_breaks / unremoved)[:, : removals.timeline.past]
+            past = (staying.survivors_breaks / (unremoved + 1e-300))[:, : removals.timeline.past]
             outputs = [past, _later(staying), staying.gone_breaks]
         return cls(removals, *map(np.array, graph_function(point, edges[-1], outputs, {})(np.hstack(inputs))))
 

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import SeriesGroupBy
 
 from bayespipe.support.arrays import Floats, Indices
 
@@ -29,7 +30,8 @@ class Bins:
     """That of each bin."""
     cohort_of_group: Indices
     members: pd.DataFrame
-    """A row for each `bin` and `group` in it, with the breaks that it roughly `expects`, and their `share`."""
+    """A row for each `bin` and `group` in it: the breaks that it roughly `expects` and their `share` of the bin's, its
+    `pipes`, their mean `unit_lengths`, and for those a `ratio` as in `ratios`."""
     offsets: Floats
     """A bin's log mean size, less the mean by those shares of the log of the breaks that a unit length expects."""
     ratios: Floats
@@ -44,14 +46,19 @@ class Bins:
     @property
     def weights(self) -> Floats:
         """Each node's share of its bin's pipes, with shape (2, bin)."""
-        return np.stack([np.ones_like(self.ratios), self.ratios]) / (1 + self.ratios)
+        return node_weights(self.ratios)
+
+    @property
+    def expected_by_group(self) -> Floats:
+        """The breaks that each group roughly expects. They weigh the groups, so that no small one can sway a bin."""
+        return np.bincount(self.members["group"], self.members["expects"], len(self.cohort_of_group)).astype(float)
 
     @classmethod
     def from_pipes(cls, pipes: pd.DataFrame, watched: Floats, kinds: list[np.ndarray]) -> Self:
         """`pipes` and `watched` are as in `Exposure`. Each of `kinds` is a key of the groups that bears on the rate."""
         group, lengths, seen = (pipes[name].to_numpy() for name in ("group", "unit_lengths", "breaks"))
         sizes = _rough_sizes(lengths * watched.sum(axis=1)[group], seen, [kind[group] for kind in kinds])
-        rows = pd.DataFrame({"group": group, "expects": sizes, "breaks": seen, "per_unit": sizes / lengths})[sizes > 0]
+        rows = pd.DataFrame({"group": group, "expects": sizes, "breaks": seen, "lengths": lengths})[sizes > 0]
         entry = np.ceil(LATE_COHORTS * ((watched > 0).argmax(axis=1) / watched.shape[1] - 0.1).clip(0) / 0.9)
         cohort = _merged(entry.astype(np.intp), np.bincount(group, sizes), LEAST_COHORT_SHARE * sizes.sum())
         steps = np.ceil(np.log(rows["expects"].clip(LEAST_SIZE) / LEAST_SIZE) / np.log(SIZE_RATIO)).astype(np.intp)
@@ -59,11 +66,14 @@ class Bins:
         steps = by_cohort.transform(lambda own: _merged(own.to_numpy(), np.ones(len(own)), FEWEST_PIPES))
         bins, rows["bin"] = np.unique(np.column_stack([cohort[rows["group"]], steps]), axis=0, return_inverse=True)
 
-        members = rows.groupby(["bin", "group"], as_index=False).agg({"expects": "sum", "per_unit": "first"})
+        members = rows.groupby(["bin", "group"], as_index=False).agg(
+            expects=("expects", "sum"), pipes=("expects", "size"), unit_lengths=("lengths", "mean")
+        )
         members["share"] = members["expects"] / members.groupby("bin")["expects"].transform("sum")
-        means, by_bin = rows.groupby("bin")["expects"].mean().to_numpy(), rows.groupby("bin")["expects"]
-        offsets = np.log(means) - np.bincount(members["bin"], members["share"] * np.log(members.pop("per_unit")))
-        spread = by_bin.var(ddof=0).to_numpy() / means**2 + ROUGHNESS**2
+        members["ratio"] = _ratios(rows.groupby(["bin", "group"])["lengths"])
+        per_unit = members["expects"] / members["pipes"] / members["unit_lengths"]
+        means = rows.groupby("bin")["expects"].mean().to_numpy()
+        offsets = np.log(means) - np.bincount(members["bin"], members["share"] * np.log(per_unit))
         counts = np.union1d(seen, range(LONGEST_HISTORY))
         table = np.zeros((len(counts), len(bins)))
         np.add.at(table, (np.searchsorted(counts, rows["breaks"]), rows["bin"]), 1)
@@ -76,11 +86,26 @@ class Bins:
             cohort_of_group=cohort,
             members=members,
             offsets=offsets,
-            ratios=1 + spread / 2 + np.sqrt(spread + spread**2 / 4),
+            ratios=_ratios(rows.groupby("bin")["expects"], ROUGHNESS),
             counts=counts,
             pipes=table,
             recent=is_recent / years[:, None],
         )
+
+
+def node_sizes(ratios: Floats) -> Floats:
+    """Return the sizes of each pair of nodes over their mean, with the pair first."""
+    return np.stack([ratios, 1 / ratios])
+
+
+def node_weights(ratios: Floats) -> Floats:
+    """Return their shares of the pipes."""
+    return np.stack([np.ones_like(ratios), ratios]) / (1 + ratios)
+
+
+def _ratios(sizes: SeriesGroupBy, roughness: float = 0.0) -> Floats:
+    spread = (sizes.var(ddof=0) / sizes.mean() ** 2).to_numpy() + roughness**2
+    return np.asarray(1 + spread / 2 + np.sqrt(spread + spread**2 / 4))
 
 
 def _rough_sizes(exposure: Floats, seen: Indices, kinds: list[np.ndarray]) -> Floats:

@@ -51,7 +51,7 @@ def with_gone_pipes(records: Records, follow_up_days: int | None, earlier: Recor
     gone, listed = (breaks[window.is_recorded(breaks["date"])] for breaks in (gone, listed))
     warn_of_slips(records, unlisted.drop(gone.index))
     if len(gone) < max(FEWEST_BREAKS, LEAST_SHARE * len(listed)) or listed.empty:
-        warn_of_gone(records, unlisted, doubt or "They are too few for a fit to allow for.")
+        warn_of_gone(records, unlisted[~unlisted["is_out"]], doubt or "They are too few for a fit to allow for.")
         return records
     named = gone[~gone["is_nameless"]]
     by_history = len(named) >= (1 - MOST_WITHOUT_IDS) * len(gone) and evidence.have_histories(named, listed)
@@ -102,7 +102,9 @@ def _sorted_breaks(records: Records) -> pd.DataFrame:
     if records.material != ALL and not records.account.selections:
         material = material.mask(is_out, records.material)
     pipe = ids.fillna(loose_ids(log["listed_id"])).mask(is_nameless, "break " + log.index.astype("str"))
-    return log[["date"]].assign(pipe=pipe, kind=kind, material=material, is_nameless=is_nameless)
+    return log[["date"]].assign(
+        pipe=pipe, kind=kind, material=material, is_nameless=is_nameless, is_out=is_out, laid=owner["laid"]
+    )
 
 
 def _gone_by(records: Records, unlisted: pd.DataFrame, earlier: Records | None) -> tuple[pd.Timestamp, bool]:

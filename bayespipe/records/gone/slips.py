@@ -8,7 +8,7 @@ from bayespipe.records.columns.pipe_ids import among, loose_ids
 RETIRED = "retired"
 """The id of a break that is known to have been on a gone pipe, but not on which."""
 PLACEHOLDER = r"(?:0+|9{4,}|-\d+|\D*)"
-MOST_LONE_FORMS = 0.01  # of the listed ids. With more, a form that none of them has is no surprise
+FEW_FORMS, IN_FEW_FORMS = 20, 0.99  # unless so few hold this share of the listed ids, a new one is no surprise
 MOST_NEAR_BY_CHANCE = 0.2
 COMPARED_IDS = 300
 LONGEST_ID = 40
@@ -20,7 +20,7 @@ def are_slips(ids: pd.Series, known: pd.Series) -> pd.Series:
     numbered = known.str.contains(r"\d").mean() > 0.9
     slips = ids.str.fullmatch(PLACEHOLDER) if numbered else ids == ""
     forms = _forms(known).value_counts()
-    if (forms == 1).sum() <= MOST_LONE_FORMS * len(known):
+    if forms.head(FEW_FORMS).sum() >= IN_FEW_FORMS * len(known):
         slips |= ~among(_forms(ids), forms.index)
     # The same slip is seldom made twice. Where ids run in sequence, every id is one slip from another.
     if len(lone := ids[~slips & ~ids.duplicated(keep=False)]):

@@ -4,6 +4,7 @@ The survivors imply a network of 1 / P(stays) pipes for each of them. The gone p
 """
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -35,7 +36,8 @@ class Survivors(Inventory):
         staying, bins, stayed = self._staying(at), self._removals.bins, self._removals.stayed
         stayed = stayed[stayed["pipe"].isin(rows)]
         count = np.searchsorted(bins.counts, self.exposure.pipes["breaks"].to_numpy()[rows])
-        logp = super().by_record(at, rows) + staying.given_staying[count, bins.of_pipe[rows]]
+        logp = super().by_record(at, rows) + staying.log_stays_on_by_bin[count, bins.of_pipe[rows]]
+        logp -= self._log_stays(at, staying, self.exposure.pipes.assign(bin=bins.of_pipe, ratio=1.0).iloc[rows])
         kept = staying.log_keep[stayed["nth"].to_numpy(), stayed["period"].to_numpy()]
         return logp[np.searchsorted(rows, stayed["pipe"])].inc(kept)
 
@@ -53,20 +55,26 @@ class Survivors(Inventory):
         removals, staying = self._removals, self._staying(at)
         breaks = np.zeros((len(NTH_BREAKS), len(removals.timeline.years)))
         np.add.at(breaks, (removals.stayed["nth"], removals.stayed["period"]), 1)
-        logp = (staying.log_keep * breaks).sum() + (staying.given_staying * removals.bins.pipes).sum()
+        logp = (staying.log_keep * breaks).sum() + (staying.log_stays_on_by_bin * removals.bins.pipes).sum()
+        logp -= (self._log_stays(at, staying, removals.bins.members) * removals.bins.members["pipes"].to_numpy()).sum()
         if (histories := removals.histories) is None:
             errors = pt.log(staying.gone_breaks + 0.5) - np.log(removals.gone_breaks + 0.5)
             return logp - (errors**2 / count_variance(removals.gone_breaks)).sum() / 2
         gone = (staying.log_histories(histories) * removals.weights).sum() - staying.gone_pipes
         return logp + removals.trust * (gone + staying.log_kept_until_last(histories, removals.weights))
 
+    def _log_stays(self, at: Quantities, staying: Staying, rows: pd.DataFrame) -> Tensor:
+        """For rows as in `Bins.members`."""
+        in_bin, group, lengths, ratios = (rows[name].to_numpy() for name in ("bin", "group", "unit_lengths", "ratio"))
+        return staying.log_stays_of(in_bin, self._expected(self.log_rate(at))[group] * lengths, ratios)
+
     def _staying(self, at: Quantities) -> Staying:
         log_rate, bins = self.log_rate(at), self._removals.bins
         rates, first, history = self._by_history(log_rate)
         in_bin, group, share = (bins.members[name].to_numpy() for name in ("bin", "group", "share"))
-        logs = pt.log(rates.sum(axis=1) + 1e-300)[history] + log_rate.steady
-        sizes = pt.zeros(len(first))[history].inc(pt.exp(log_rate.steady) * self.exposure.unit_lengths)
-        by_cohort = pt.zeros(bins.recent.shape)[bins.cohort_of_group[first]].inc(rates * sizes[:, None]) + 1e-100
+        totals = rates.sum(axis=1) + 1e-300
+        logs, weights = pt.log(totals)[history] + log_rate.steady, np.bincount(history, bins.expected_by_group) / totals
+        by_cohort = pt.zeros(bins.recent.shape)[bins.cohort_of_group[first]].inc(rates * weights[:, None])
         return Staying(
             self._removals, at.values, pt.zeros(len(bins.cohort))[in_bin].inc(logs[group] * share), by_cohort
         )

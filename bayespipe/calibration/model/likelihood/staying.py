@@ -13,13 +13,14 @@ import pytensor.tensor as pt
 
 from bayespipe.calibration.model.likelihood.dated_breaks import frailty_variance
 from bayespipe.calibration.reduction.removals import NTH_BREAKS, Removals
-from bayespipe.calibration.reduction.size_bins import LONGEST_HISTORY
+from bayespipe.calibration.reduction.size_bins import LONGEST_HISTORY, node_sizes, node_weights
 from bayespipe.calibration.terms.term import Values
 from bayespipe.physics.tensor import Tensor
-from bayespipe.support.arrays import Floats
+from bayespipe.support.arrays import Floats, Indices
 
 LEAST_CHANCE = 1e-200
 MOST_HAZARD = 300.0
+STRAY_SHARE = 0.01  # of the gone pipes' breaks, which may be at any time, as when their material was guessed wrong
 
 
 def log_staying(rates: Tensor, log_keep: Tensor, shape: Tensor, scale: Tensor) -> Tensor:
@@ -54,7 +55,8 @@ class Staying:
     log_expected: Tensor
     """For each bin, the mean by `Bins.members` of the log of the breaks that a unit length expects over the records."""
     by_cohort: Tensor
-    """Numbers in proportion to each cohort's expected breaks, with shape (cohort, period of the records)."""
+    """Each period's share of a group's expected breaks, summed by `Bins.expected_by_group`, with
+    shape (cohort, period of the records)."""
 
     @cached_property
     def at_once(self) -> Tensor:
@@ -90,7 +92,7 @@ class Staying:
     def sizes(self) -> Tensor:
         """The breaks that each node expects over the records, with shape (2, bin, 1)."""
         bins = self.removals.bins
-        return (pt.exp(self.log_expected + bins.offsets) * np.stack([bins.ratios, 1 / bins.ratios]))[..., None]
+        return (pt.exp(self.log_expected + bins.offsets) * node_sizes(bins.ratios))[..., None]
 
     @cached_property
     def rates(self) -> Tensor:
@@ -112,14 +114,24 @@ class Staying:
         """The log chance that no break after the records has a pipe removed, with shape (count so far, 2, bin)."""
         return self.log_stays_after(self.log_keep[None, :, self._past :], self.rates[..., self._past :])
 
+    def log_stays_of(self, bins: Indices, sizes: Tensor, ratios: Floats) -> Tensor:
+        """Return the mean log chance of staying for pipes in these `bins`, with these mean `sizes` and `Bins.ratios`.
+
+        It is a share of the log chance of having no break. Only that share, which changes slowly, is the bin's. So
+        however far a pipe's size strays from its bin's, its likelihood given that it stayed has a bound.
+        """
+        own, spans = self.removals.bins, self.shares.sum(axis=1)[self.removals.bins.cohort]
+        unbroken = (own.weights * pt.log1p(self._variance * spans * self.sizes[..., 0])).sum(axis=0)
+        shares = (own.weights * self.log_stays).sum(axis=0) / (unbroken + LEAST_CHANCE)
+        logs = pt.log1p((self._variance * spans)[bins] * sizes * node_sizes(ratios))
+        return shares[bins] * (node_weights(ratios) * logs).sum(axis=0)
+
     @cached_property
-    def given_staying(self) -> Tensor:
-        """What a survivor adds to the log likelihood beside the q of its breaks, by its count of breaks and its bin."""
-        bins = self.removals.bins
-        after = np.zeros(bins.pipes.shape)
-        if self.removals.timeline.runs_on:
-            after = (self.given_count * self.log_stays_on).sum(axis=1)
-        return after - (bins.weights * self.log_stays).sum(axis=0)
+    def log_stays_on_by_bin(self) -> Tensor:
+        """`log_stays_on`, with shape (count so far, bin)."""
+        if not self.removals.timeline.runs_on:
+            return pt.zeros(self.removals.bins.pipes.shape)
+        return (self.given_count * self.log_stays_on).sum(axis=1)
 
     @cached_property
     def given_count(self) -> Tensor:
@@ -174,7 +186,7 @@ class Staying:
         """Return the log of the number of gone pipes expected with each of these series of breaks, less a constant."""
         counts, past = (histories >= 0).sum(axis=1), self._past
         last = histories[np.arange(len(counts)), counts - 1]
-        logs = pt.log(self.shares[:, :past] + 1e-30)
+        logs = pt.log(self.shares[:, :past] + STRAY_SHARE / past)
         timing = pt.concatenate([logs, 0 * logs[:, :1]], axis=1)[:, np.where(histories < 0, past, histories)]
         return pt.log((pt.exp(timing.sum(axis=-1)) * self._endings[:, counts - 1, last]).sum(axis=0) + LEAST_CHANCE)
 
