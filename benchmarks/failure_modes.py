@@ -28,6 +28,7 @@ FEWEST_BREAKS, MOST_BREAKS, SINCE, UNTIL = 500, 5000, 2000, 2020
 DRAWS = 100
 RATIO = "pressure_over_strength"
 FITS = {"with modes": True, "without": False}
+SIMULATED_TERMS = ["level", "diameter", "year_laid", "drift"]
 
 
 def simulated(seed: int) -> tuple[dict[str, float], pd.DataFrame, pd.DataFrame]:
@@ -55,7 +56,9 @@ def fit_both(seed: int) -> str:
     for fit, modes in FITS.items():
         about = {"seed": seed, "fit": fit, "breaks": len(breaks), "untyped": (breaks["failure_mode"] == "").mean()}
         with threadpool_limits(1):
-            exposure = reduce_records(load_variant("cast-iron", {"failure_modes": modes}), records)
+            exposure = reduce_records(
+                load_variant("cast-iron", {"failure_modes": modes, "free_terms": SIMULATED_TERMS}), records
+            )
             try:
                 posterior = sample_posterior(exposure, seed=seed, draws=DRAWS, say=lambda _: None, progress_bar=False)
             except InputError:  # it counts as a miss

@@ -54,7 +54,9 @@ OWN = {
 def study_for(limit_state: str) -> bayespipe.Study:
     network = {"pipes": 1000, "diameter_mm": [600.0], "first_installed": 1925, "since": SINCE, "until": UNTIL}
     changes = {"limit_state": {"name": limit_state}, "variables": SHARED | OWN[limit_state], "simulation": network}
-    return load_variant("spun-iron", changes)
+    return load_variant(
+        "spun-iron", changes | {"free_terms": ["level", "diameter", "year_laid", "drift"]}
+    )  # as simulated
 
 
 def one_cohort(limit_state: str, seed: int) -> list[dict[str, float | str]]:

@@ -9,13 +9,14 @@ from scipy import stats
 
 import bayespipe
 from bayespipe import InputError, ReadOptions
-from bayespipe.calibration.model.priors import stratified_z_scores
+from bayespipe.calibration.model.baselines.choice import baseline_of
+from bayespipe.calibration.model.builder import Model
+from bayespipe.calibration.model.hazard_grid import grid_of
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.study.files import load_variant
 from bayespipe.validation.mode_checks import mode_cautions
 from tests import mode_referee, referee
-from tests.fit_kinds import model_around
 from tests.left_out import TWICE_IN_A_DAY, leaves_out
 from tests.mode_referee import MODES
 
@@ -58,7 +59,7 @@ def test_each_modes_hazard(network, span):
     """At the longer span, a third of the small pipes' lengths break when new."""
     truth, records = TRUTH | {"unsupported_span": span}, bayespipe.check(pipes=network[0], breaks=network[1])
     cohort = reduce_records(study(), records).cohort
-    curves = HazardCurves.from_draws(cohort, np.array([[truth[one.name] for one in cohort.parameters]]))
+    curves = HazardCurves.from_draws(cohort, np.array([[truth.get(one.name, one.centre) for one in cohort.parameters]]))
     wanted = hazards_of(cohort, truth)
     assert list(cohort.classes["diameter_mm"]) == [100, 150, 200, 300, 600]
     np.testing.assert_allclose(curves.by_mode[0, :, 20:100], wanted[:, 20:], rtol=0.03, atol=2e-6)
@@ -73,8 +74,8 @@ def test_the_likelihood_break_by_break_and_its_gradient(network):
     exposure = reduce_records(
         study(free_terms=["drift"], variables={"frailty_cov": {"mean": 0, "prior": False}}), records
     )
-    cohort, names = exposure.cohort, [one.name for one in exposure.cohort.parameters]
-    model = model_around(exposure, 0.7 * stratified_z_scores(16, len(names)), 0.1)
+    cohort = exposure.cohort
+    model = Model(baseline_of(exposure), grid_of(exposure, exposure.quadrature, 100))  # at every age and node
     density = model.density(model.first_grid)
     points = 0.4 * np.random.default_rng(0).standard_normal((4, density.size))
 

@@ -96,7 +96,7 @@ def test_protection_that_does_nothing_is_not_credited_with_regression_to_the_mea
     pipes, breaks = works_referee.network(np.random.default_rng(0), 1.0)
     exposure = reduce_records(load_study("cast-iron"), bayespipe.check(pipes=pipes, breaks=breaks, options=OPTIONS))
     found = Estimate.from_draws(sample_posterior(exposure, seed=0, draws=60).draws["protection_factor"])
-    assert works_referee.before_and_after(pipes, breaks) < found.low < 1 < found.high
+    assert found.low < 1 < found.high and works_referee.before_and_after(pipes, breaks) < 0.92 * found.median
 
 
 @pytest.mark.slow

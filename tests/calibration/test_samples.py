@@ -23,8 +23,11 @@ def likelihood(study, **files):
     return model.density(model.first_grid), exposure
 
 
-def assert_agrees(density, exposure, plain, tolerance=1e-8, width=0.5):
-    found = density.values(width * np.random.default_rng(0).standard_normal((5, density.size)))
+def assert_agrees(density, exposure, plain, tolerance=1e-8, width=0.5, deeper=0.0):
+    """`deeper` moves the last free variable, which scales the pits, off its centre."""
+    points = width * np.random.default_rng(0).standard_normal((5, density.size))
+    points[:, -1] = np.sinh(np.arcsinh(points[:, -1]) + deeper)
+    found = density.values(points)
     names = [parameter.name for parameter in exposure.cohort.parameters]
     wanted = np.array([plain(dict(zip(names, theta, strict=True))) for theta in found.thetas])
     assert np.ptp(wanted) > 1
@@ -82,7 +85,9 @@ def test_depths_of_a_gamma_process(error, rows, tolerance):
                 total += np.log(blurred) if error > 0.01 else true.logpdf(gain)
         return total
 
-    assert_agrees(*likelihood(load_variant("spun-iron", changes), inspections=pits), plain, tolerance, width=0.3)
+    assert_agrees(
+        *likelihood(load_variant("spun-iron", changes), inspections=pits), plain, tolerance, width=0.3, deeper=0.6
+    )
 
 
 @pytest.mark.parametrize("family", ["lognormal", "normal", "gumbel", "gamma", "weibull"])
@@ -123,7 +128,7 @@ def test_failure_ages_alone_are_truncated_on_both_sides():
         return np.log((sound[ages - 1] - sound[ages]) / (sound[40] - sound[75])).sum()
 
     density, exposure = likelihood(bayespipe.load_study("spun-iron"), lifetimes=pd.DataFrame({"age": ages}))
-    assert_agrees(density, exposure, plain, 0.05, width=0.4)
+    assert_agrees(density, exposure, plain, 0.05, width=0.8)
 
 
 def test_covariates_on_corrosion_and_on_the_hazard():

@@ -12,8 +12,9 @@ from bayespipe.calibration.model.builder import Model
 from bayespipe.calibration.model.density import Density, PointValues
 from bayespipe.calibration.model.hazard_grid import HazardGrid
 from bayespipe.calibration.model.priors import stratified_z_scores
-from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.calibration.reduction.exposure import DOUBLING_BREAKS, Exposure
 from bayespipe.calibration.sampling.convergence import MOST_QUADRATURE_ERROR, Diagnostics, mixing
+from bayespipe.calibration.sampling.nuts import run_nuts
 from bayespipe.calibration.sampling.plausibility import check_best_fit, check_study
 from bayespipe.calibration.sampling.posterior_modes import (
     CHAINS,
@@ -32,6 +33,7 @@ from bayespipe.support.threads import in_threads
 DEFAULT_DRAWS = 800
 ACCEPT_WITH_NO_RATE, ACCEPT_AFTER_DIVERGING = 0.98, 0.99
 CHECKED_DRAWS = 32
+PILOT_DRAWS = 32  # for each chain
 WIDENING = 1.5  # the posterior's tails reach further than the curvature at its mode shows
 FARTHEST_MODE = 6.0  # posterior standard deviations
 FARTHEST_MOVE = 2.0  # likewise: of the mode, from the grid that it was found on to the one that is tuned around it
@@ -180,6 +182,9 @@ def sample_posterior(
     say("Preparing the model (it is compiled on the first run, and then kept)")
     start, integral = Initialisation.from_exposure(exposure).settled()
     attempt = Attempt(draws or DEFAULT_DRAWS, seed, progress_bar, 0, _target_accept(exposure), integral.tolerance_scale)
+    if not draws and integral.reference and exposure.breaks.sum() > DOUBLING_BREAKS[0]:
+        integral = _piloted(start, integral, attempt)
+        attempt = replace(attempt, tolerance_scale=integral.tolerance_scale)
     say("Sampling")
     posterior = _run(start, sampler, attempt, integral, start.approximation)
     while (
@@ -194,6 +199,18 @@ def sample_posterior(
         except Exception as error:  # whatever went wrong, the draws in hand are worth more than a traceback
             return replace(posterior, diagnostics=diagnostics.model_copy(update={"retry_failure": in_one_line(error)}))
     return posterior
+
+
+def _piloted(start: Initialisation, integral: Integral, attempt: Attempt) -> Integral:
+    """Return an integral that holds at a few pilot draws. With many breaks, those can lie well away from the mode."""
+    pilot = replace(attempt, draws=PILOT_DRAWS, progress_bar=False)
+    points = run_nuts(SamplingProblem(integral.density, start.approximation, start.posterior_modes), pilot)[0]
+    tuned_at, checked_at = _thinned(integral.density.values(points[:, ::2]).z_scores), _thinned(points[:, 1::2])
+    for refinement in range(MOST_REFINEMENTS + 1):
+        if integral.error(checked_at) <= PLANNED_QUADRATURE_ERROR:
+            break
+        integral = start.integral(tuned_at, integral.tolerance_scale / (REFINEMENT if refinement else 1))
+    return integral
 
 
 def _target_accept(exposure: Exposure) -> float:
