@@ -128,7 +128,8 @@ def gone_pipes(removals: Removals | None, values: Values) -> GonePipes | None:
     first, third = (f"{one.median:.0%} ({one.low:.0%} to {one.high:.0%})" for one in (removed[0], removed[-1]))
     finding = (
         f"By {counted(round(breaks), 'break')} on {source}, a pipe is removed within ten years of its first break "
-        f"with a chance of {first}, and of its third with {third}. Each listed pipe is fitted given that it stayed."
+        f"with a chance of {first}, and of its third with {third}, at the average pace of renewal. Each listed pipe is "
+        "fitted given that it stayed."
     )
     if removals.timeline.runs_on:
         finding += (
