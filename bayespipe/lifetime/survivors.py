@@ -111,7 +111,7 @@ def _later(staying: Staying) -> Tensor:
 
     def breaks(log_keep: Tensor) -> Tensor:
         tilt = pt.zeros((3, 1, periods + 1)) * staying.yearly[0]
-        logs = (pipes * staying.log_stays_after(log_keep + tilt, rates)).sum()
+        logs = (pipes * staying.log_stays_after(log_keep + tilt, rates, staying.sizes)).sum()
         return pt.grad(logs, tilt)[:, 0]
 
     return breaks(log_keep) / breaks(0 * log_keep)

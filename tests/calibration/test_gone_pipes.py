@@ -8,14 +8,15 @@ from pytensor.compile.mode import Mode
 from typer.testing import CliRunner
 
 import bayespipe
-from bayespipe.calibration.components import Component
+from bayespipe.calibration.components import Component, divide
 from bayespipe.calibration.model.baselines.choice import baseline_of
 from bayespipe.calibration.model.builder import Model
 from bayespipe.calibration.model.hazard_grid import grid_of
 from bayespipe.calibration.model.likelihood.staying import Staying
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.reduction.size_bins import LONGEST_HISTORY
-from bayespipe.calibration.sampling.posterior import sample_posterior
+from bayespipe.calibration.sampling.posterior import Initialisation, sample_posterior
+from bayespipe.calibration.sampling.posterior_modes import find_posterior_modes
 from bayespipe.calibration.terms.term import Values
 from bayespipe.cli.app import app
 from bayespipe.kernels.graph_function import graph_function
@@ -25,7 +26,7 @@ from bayespipe.lifetime.survivors import Survival
 from bayespipe.lifetime_law.quadrature import dense_rules
 from bayespipe.study.files import load_variant
 from tests import networks, removal_referee
-from tests.left_out import TWICE_IN_A_DAY, leaves_out
+from tests.left_out import KITCHENER, TWICE_IN_A_DAY, leaves_out
 
 REASONS = ("pipe not in the inventory", "before the window", "after the window", TWICE_IN_A_DAY)
 pytestmark = pytest.mark.leaves_out(*REASONS)
@@ -95,8 +96,9 @@ def test_every_chance_and_count_is_that_of_simulated_pipes(network):
         staying.pipes,
         staying.gone_pipes,
         staying.log_histories(histories) + kept,
+        staying.given_staying(np.array([1.2])),
     ]
-    sizes, log_stays, pipes, gone_pipes, log_histories = graph_function(point, 1, outputs, {})(np.ones(1))
+    sizes, log_stays, pipes, gone_pipes, log_histories, given = graph_function(point, 1, outputs, {})(np.ones(1))
 
     count, node = 250_000, rng.choice(pipes.size, 250_000, p=pipes.ravel() / pipes.sum())
     shares = np.append(by_year, np.full(LATER, by_year[-5:].mean())) / by_year.sum()
@@ -132,6 +134,31 @@ def test_every_chance_and_count_is_that_of_simulated_pipes(network):
     # A series of breaks is too rare to count, so its years are given, and the chance of the rest is averaged.
     simulated = [density_of(rng, periods, size_of[:50_000], shares, rule) * pipes.sum() for periods in examples]
     assert log_histories == pytest.approx(np.log(simulated), abs=0.1)
+
+    # Of like pipes with no break so far, the share that stay, over that of them all.
+    times = coming_breaks(rng, 1.2 * rng.gamma(FRAILTY**-2, FRAILTY**2, 100_000), shares)
+    stayed = np.isinf(removal_times(rng, times, *rule))
+    assert np.exp(given[0].item()) == pytest.approx(stayed[times[:, 0] > PAST].mean() / stayed.mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("until", [2008, 2020])
+def test_no_survivors_record_is_more_than_certain_far_out_in_the_priors(network, until):
+    exposure = reduced(network, until=until)
+    grid = baseline_of(exposure).grid(np.zeros((1, len(exposure.cohort.parameters))), 1.0)
+    model, unbroken = Model(baseline_of(exposure), grid), np.flatnonzero(exposure.pipes["breaks"] == 0)
+    points = 2 * np.random.default_rng(0).standard_normal((200, model.density(grid).size))
+    logs = model.by_record(grid, [(model.failures, unbroken)])(points)[0]
+    assert abs(logs.max()) < 0.1  # the interpolation's error
+
+
+@pytest.mark.slow
+@pytest.mark.leaves_out(*KITCHENER, "laid after the window")
+def test_a_search_from_far_and_wide_finds_no_absurd_mode_in_a_network_with_unbroken_materials(kitchener):
+    records = bayespipe.check(**kitchener, options=bayespipe.ReadOptions(material="all", until="2008-01-01"))
+    pooled = divide(records, bayespipe.load_study("cast-iron"), has_rivals=False, earlier={})[0]
+    density = Initialisation.from_exposure(pooled.reduce(records)).density
+    modes = find_posterior_modes(density, 4 * np.random.default_rng(0).standard_normal((24, density.size)))
+    assert pooled.borrows and np.abs(density.values(np.array(modes)).z_scores).max() < 4
 
 
 @pytest.mark.slow

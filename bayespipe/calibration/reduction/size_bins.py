@@ -1,4 +1,4 @@
-"""Sort the survivors into a few bins, within which the chance of staying in the inventory is much the same."""
+"""Sort the survivors into a few bins of like pipes, which stand for the network that the gone pipes came from."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -24,14 +24,11 @@ RECENT_PERIODS = 5
 class Bins:
     """Survivors that came under watch at about one time (a cohort), and expect about as many breaks (their size)."""
 
-    of_pipe: Indices
-    """-1 for a pipe that was never watched."""
     cohort: Indices
     """That of each bin."""
     cohort_of_group: Indices
     members: pd.DataFrame
-    """A row for each `bin` and `group` in it: the breaks that it roughly `expects` and their `share` of the bin's, its
-    `pipes`, their mean `unit_lengths`, and for those a `ratio` as in `ratios`."""
+    """A row for each `bin` and `group` in it: the breaks that it roughly `expects`, and their `share` of the bin's."""
     offsets: Floats
     """A bin's log mean size, less the mean by those shares of the log of the breaks that a unit length expects."""
     ratios: Floats
@@ -46,7 +43,12 @@ class Bins:
     @property
     def weights(self) -> Floats:
         """Each node's share of its bin's pipes, with shape (2, bin)."""
-        return node_weights(self.ratios)
+        return np.stack([np.ones_like(self.ratios), self.ratios]) / (1 + self.ratios)
+
+    @property
+    def relative_sizes(self) -> Floats:
+        """Each node's size over its bin's mean, likewise."""
+        return np.stack([self.ratios, 1 / self.ratios])
 
     @property
     def expected_by_group(self) -> Floats:
@@ -66,12 +68,9 @@ class Bins:
         steps = by_cohort.transform(lambda own: _merged(own.to_numpy(), np.ones(len(own)), FEWEST_PIPES))
         bins, rows["bin"] = np.unique(np.column_stack([cohort[rows["group"]], steps]), axis=0, return_inverse=True)
 
-        members = rows.groupby(["bin", "group"], as_index=False).agg(
-            expects=("expects", "sum"), pipes=("expects", "size"), unit_lengths=("lengths", "mean")
-        )
+        members = rows.groupby(["bin", "group"], as_index=False)[["expects", "lengths"]].sum()
         members["share"] = members["expects"] / members.groupby("bin")["expects"].transform("sum")
-        members["ratio"] = _ratios(rows.groupby(["bin", "group"])["lengths"])
-        per_unit = members["expects"] / members["pipes"] / members["unit_lengths"]
+        per_unit = members["expects"] / members.pop("lengths")
         means = rows.groupby("bin")["expects"].mean().to_numpy()
         offsets = np.log(means) - np.bincount(members["bin"], members["share"] * np.log(per_unit))
         counts = np.union1d(seen, range(LONGEST_HISTORY))
@@ -81,30 +80,19 @@ class Bins:
         is_recent = np.arange(watched.shape[1]) >= watched.shape[1] - RECENT_PERIODS
         years = (in_cohort @ watched @ is_recent / in_cohort.sum(axis=1)).clip(0.1)
         return cls(
-            of_pipe=rows["bin"].reindex(range(len(pipes)), fill_value=-1).to_numpy(),
             cohort=bins[:, 0],
             cohort_of_group=cohort,
             members=members,
             offsets=offsets,
-            ratios=_ratios(rows.groupby("bin")["expects"], ROUGHNESS),
+            ratios=_ratios(rows.groupby("bin")["expects"]),
             counts=counts,
             pipes=table,
             recent=is_recent / years[:, None],
         )
 
 
-def node_sizes(ratios: Floats) -> Floats:
-    """Return the sizes of each pair of nodes over their mean, with the pair first."""
-    return np.stack([ratios, 1 / ratios])
-
-
-def node_weights(ratios: Floats) -> Floats:
-    """Return their shares of the pipes."""
-    return np.stack([np.ones_like(ratios), ratios]) / (1 + ratios)
-
-
-def _ratios(sizes: SeriesGroupBy, roughness: float = 0.0) -> Floats:
-    spread = (sizes.var(ddof=0) / sizes.mean() ** 2).to_numpy() + roughness**2
+def _ratios(sizes: SeriesGroupBy) -> Floats:
+    spread = (sizes.var(ddof=0) / sizes.mean() ** 2).to_numpy() + ROUGHNESS**2
     return np.asarray(1 + spread / 2 + np.sqrt(spread + spread**2 / 4))
 
 

@@ -13,14 +13,14 @@ import pytensor.tensor as pt
 
 from bayespipe.calibration.model.likelihood.dated_breaks import frailty_variance
 from bayespipe.calibration.reduction.removals import NTH_BREAKS, Removals
-from bayespipe.calibration.reduction.size_bins import LONGEST_HISTORY, node_sizes, node_weights
+from bayespipe.calibration.reduction.size_bins import LONGEST_HISTORY
 from bayespipe.calibration.terms.term import Values
 from bayespipe.physics.tensor import Tensor
-from bayespipe.support.arrays import Floats, Indices
+from bayespipe.support.arrays import Floats
 
 LEAST_CHANCE = 1e-200
 MOST_HAZARD = 300.0
-STRAY_SHARE = 0.01  # of the gone pipes' breaks, which may be at any time, as when their material was guessed wrong
+STRAY_SHARE = 0.01  # of the breaks, which may be at any time, as when a gone pipe's material was guessed wrong
 
 
 def log_staying(rates: Tensor, log_keep: Tensor, shape: Tensor, scale: Tensor) -> Tensor:
@@ -83,6 +83,7 @@ class Staying:
     def shares(self) -> Tensor:
         """Each cohort's expected breaks in each period, over those of the records. After them, the rate holds."""
         timeline, past = self.removals.timeline, self.by_cohort / self.by_cohort.sum(axis=1, keepdims=True)
+        past = (1 - STRAY_SHARE) * past + STRAY_SHARE / timeline.past
         if not timeline.runs_on:
             return past
         latest = (past * self.removals.bins.recent).sum(axis=1, keepdims=True)
@@ -92,7 +93,7 @@ class Staying:
     def sizes(self) -> Tensor:
         """The breaks that each node expects over the records, with shape (2, bin, 1)."""
         bins = self.removals.bins
-        return (pt.exp(self.log_expected + bins.offsets) * node_sizes(bins.ratios))[..., None]
+        return (pt.exp(self.log_expected + bins.offsets) * bins.relative_sizes)[..., None]
 
     @cached_property
     def rates(self) -> Tensor:
@@ -112,26 +113,19 @@ class Staying:
     @cached_property
     def log_stays_on(self) -> Tensor:
         """The log chance that no break after the records has a pipe removed, with shape (count so far, 2, bin)."""
-        return self.log_stays_after(self.log_keep[None, :, self._past :], self.rates[..., self._past :])
+        return self.log_stays_after(self.log_keep[None, :, self._past :], self.rates[..., self._past :], self.sizes)
 
-    def log_stays_of(self, bins: Indices, sizes: Tensor, ratios: Floats) -> Tensor:
-        """Return the mean log chance of staying for pipes in these `bins`, with these mean `sizes` and `Bins.ratios`.
+    def given_staying(self, sizes: Floats) -> Tensor:
+        """Return what it adds to a pipe's log likelihood that it stayed, apart from the q of its recorded breaks.
 
-        It is a share of the log chance of having no break. Only that share, which changes slowly, is the bin's. So
-        however far a pipe's size strays from its bin's, its likelihood given that it stayed has a bound.
+        The shape is (count so far, size, cohort). The counts run from 0 to 3, and each further break adds as much as
+        the third. Where the timeline ends with the records the count does not matter, and there is one row.
         """
-        own, spans = self.removals.bins, self.shares.sum(axis=1)[self.removals.bins.cohort]
-        unbroken = (own.weights * pt.log1p(self._variance * spans * self.sizes[..., 0])).sum(axis=0)
-        shares = (own.weights * self.log_stays).sum(axis=0) / (unbroken + LEAST_CHANCE)
-        logs = pt.log1p((self._variance * spans)[bins] * sizes * node_sizes(ratios))
-        return shares[bins] * (node_weights(ratios) * logs).sum(axis=0)
-
-    @cached_property
-    def log_stays_on_by_bin(self) -> Tensor:
-        """`log_stays_on`, with shape (count so far, bin)."""
+        rates, past, variance = sizes[:, None, None] * self.shares, self._past, self._variance
+        logs = -log_staying(rates, self.log_keep[:, None, None], 1 / variance, variance)[None]
         if not self.removals.timeline.runs_on:
-            return pt.zeros(self.removals.bins.pipes.shape)
-        return (self.given_count * self.log_stays_on).sum(axis=1)
+            return logs
+        return logs + self.log_stays_after(self.log_keep[None, :, past:], rates[..., past:], sizes[:, None, None])[:4]
 
     @cached_property
     def given_count(self) -> Tensor:
@@ -141,10 +135,10 @@ class Staying:
         larger = pt.sigmoid(logs[:, 0] - logs[:, 1] - np.log(self.removals.bins.ratios))
         return pt.stack([larger, 1 - larger], axis=1)
 
-    def log_stays_after(self, log_keep: Tensor, rates: Tensor) -> Tensor:
-        """As `log_stays_on`, for any `rates`. `log_keep` has shape (1 or count so far up to 2, nth break, period)."""
+    def log_stays_after(self, log_keep: Tensor, rates: Tensor, sizes: Tensor) -> Tensor:
+        """As `log_stays_on`, for any nodes. `log_keep` has shape (1 or count so far up to 2, nth break, period)."""
         shape, few = 1 / self._variance, np.arange(2)
-        scale, log_keep = 1 / (shape + self.sizes), log_keep * np.ones((3, 1, 1))
+        scale, log_keep = 1 / (shape + sizes), log_keep * np.ones((3, 1, 1))
         coming = log_keep[few, np.minimum(few + np.arange(3)[:, None], 2)][:, :, None, None]
         first = log_staying(rates[None], coming, shape + few[:, None, None, None], scale)
         lost = pt.log1p(scale[..., 0] * (rates * -pt.expm1(log_keep[2, 2])).sum(axis=-1))
@@ -186,7 +180,7 @@ class Staying:
         """Return the log of the number of gone pipes expected with each of these series of breaks, less a constant."""
         counts, past = (histories >= 0).sum(axis=1), self._past
         last = histories[np.arange(len(counts)), counts - 1]
-        logs = pt.log(self.shares[:, :past] + STRAY_SHARE / past)
+        logs = pt.log(self.shares[:, :past])
         timing = pt.concatenate([logs, 0 * logs[:, :1]], axis=1)[:, np.where(histories < 0, past, histories)]
         return pt.log((pt.exp(timing.sum(axis=-1)) * self._endings[:, counts - 1, last]).sum(axis=0) + LEAST_CHANCE)
 
