@@ -55,19 +55,14 @@ class Survival:
         """`expected` is by group, for a unit length over the records. `by_cohort` is as in `Staying`."""
         removals = exposure.removals
         assert removals is not None
-        members, pace = removals.bins.members, removals.timeline.pace.stored_name
-        in_bin = np.eye(len(removals.bins.cohort))[members["bin"]] * members[["share"]].to_numpy()
-        logs = np.log(expected[:, members["group"]]) @ in_bin
-        inputs = [values.padded_theta, values[pace], logs, by_cohort.reshape(len(logs), -1)]
-        point, edges = pt.dvector("point"), np.cumsum([0, *(one.shape[1] for one in inputs)]).tolist()
+        pace, point = values[removals.timeline.pace.stored_name], pt.dvector("point")
+        points = np.hstack([values.padded_theta, pace, expected, by_cohort.reshape(len(pace), -1)])
         with pytensor.config.change_flags(traceback__limit=0):
-            theta, effect, of_bins, cohorts = (point[part] for part in map(slice, edges, edges[1:]))
-            own = Values(exposure.cohort, theta, {pace: effect})
-            staying = Staying(removals, own, of_bins, cohorts.reshape(by_cohort.shape[1:]))
+            staying = Staying.from_vector(exposure, point)
             unremoved = (staying.rates * removals.bins.weights[..., None]).sum(axis=0)
             past = (staying.survivors_breaks / (unremoved + 1e-300))[:, : removals.timeline.past]
             outputs = [past, _later(staying), staying.gone_breaks]
-        return cls(removals, *map(np.array, graph_function(point, edges[-1], outputs, {})(np.hstack(inputs))))
+        return cls(removals, *map(np.array, graph_function(point, points.shape[1], outputs, {})(points)))
 
     def of_groups(self, period: int) -> Floats:
         """Return the factor on each group's breaks in a period of the records, with shape (draw, group)."""

@@ -59,12 +59,12 @@ def index_of(node: Any, inputs: Sequence[Any]) -> tuple[Any, ...]:
     return tuple(indices_from_subtensor(inputs, node.op.idx_list) if hasattr(node.op, "idx_list") else inputs)
 
 
-def compile_with_numba(op_type: type, implementation: Callable[[Any], tuple[Callable[..., Any], str]]) -> None:
+def compile_with_numba(op_type: type, implementation: Callable[[Any], tuple[Callable[..., Any], str | None]]) -> None:
     """Teach PyTensor's Numba backend an operation. `implementation` gives an op's kernel, and a key to cache it by."""
     from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
     @register_funcify_and_cache_key(op_type)
-    def for_numba(op: Any, **_: Any) -> tuple[Callable[..., Any], str]:
+    def for_numba(op: Any, **_: Any) -> tuple[Callable[..., Any], str | None]:
         kernel, key = implementation(op)
 
         @numba_njit

@@ -86,7 +86,7 @@ def test_every_chance_and_count_is_that_of_simulated_pipes(network):
 
     point = pt.dvector()
     own = Values(cohort, np.append(theta, 1) * point[0], {"removal_pace_effect": log_pace})
-    staying = Staying(removals, own, pt.as_tensor(np.full(len(bins.cohort), np.log(8.0))), pt.as_tensor(by_year[None]))
+    staying = Staying(removals, own, pt.as_tensor(expected[0]), pt.as_tensor(by_year[None]))
     examples = [[3], [14], [2, 9], [1, 6, 12], [0, 2, 4, 7, 9, 12]]
     histories = np.array([one + [-1] * (LONGEST_HISTORY - len(one)) for one in examples])
     kept = pt.stack([staying.log_kept_until_last(histories, one) for one in np.eye(len(histories))])

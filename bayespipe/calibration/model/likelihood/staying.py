@@ -7,11 +7,13 @@ q. Its mean over Poisson breaks and a gamma frailty is a sum over the period of 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pytensor.tensor as pt
 
 from bayespipe.calibration.model.likelihood.dated_breaks import frailty_variance
+from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.removals import NTH_BREAKS, Removals
 from bayespipe.calibration.reduction.size_bins import LONGEST_HISTORY
 from bayespipe.calibration.terms.term import Values
@@ -52,11 +54,33 @@ class Staying:
 
     removals: Removals
     values: Values
-    log_expected: Tensor
-    """For each bin, the mean by `Bins.members` of the log of the breaks that a unit length expects over the records."""
+    expected: Tensor
+    """The breaks that a unit length of each group expects over the records."""
     by_cohort: Tensor
     """Each period's share of a group's expected breaks, summed by `Bins.expected_by_group`, with
     shape (cohort, period of the records)."""
+
+    @classmethod
+    def from_vector(cls, exposure: Exposure, point: Tensor) -> Self:
+        """The `point` holds the padded parameters, the log pace, `expected` and `by_cohort`, end to end."""
+        removals, edges = exposure.removals, np.cumsum([0, *cls.vector_sizes(exposure)]).tolist()
+        assert removals is not None
+        theta, pace, expected, by_cohort = (point[part] for part in map(slice, edges, edges[1:]))
+        values = Values(exposure.cohort, theta, {removals.timeline.pace.stored_name: pace})
+        return cls(removals, values, expected, by_cohort.reshape(removals.bins.recent.shape))
+
+    @staticmethod
+    def vector_sizes(exposure: Exposure) -> list[int]:
+        """Return the sizes of those four parts."""
+        assert exposure.removals is not None
+        pace, bins = exposure.removals.timeline.pace, exposure.removals.bins
+        return [len(exposure.cohort.parameters) + 1, len(pace.labels), len(bins.cohort_of_group), bins.recent.size]
+
+    @property
+    def vector(self) -> Tensor:
+        """The point that `from_vector` takes."""
+        pace = self.values[self.removals.timeline.pace.stored_name]
+        return pt.concatenate([self.values.padded_theta, pace, self.expected, self.by_cohort.ravel()])
 
     @cached_property
     def at_once(self) -> Tensor:
@@ -91,9 +115,14 @@ class Staying:
 
     @cached_property
     def sizes(self) -> Tensor:
-        """The breaks that each node expects over the records, with shape (2, bin, 1)."""
+        """The breaks that each node expects over the records, with shape (2, bin, 1).
+
+        They follow a mean of logarithms, so that a few pipes with extreme rates cannot stand for all the gone ones.
+        """
         bins = self.removals.bins
-        return (pt.exp(self.log_expected + bins.offsets) * bins.relative_sizes)[..., None]
+        in_bin, group, share = (bins.members[name].to_numpy() for name in ("bin", "group", "share"))
+        logs = pt.zeros(len(bins.cohort))[in_bin].inc(pt.log(self.expected + LEAST_CHANCE)[group] * share)
+        return (pt.exp(logs + bins.offsets) * bins.relative_sizes)[..., None]
 
     @cached_property
     def rates(self) -> Tensor:
