@@ -22,7 +22,7 @@ from bayespipe.calibration.sampling.posterior import Initialisation, sample_post
 from bayespipe.support.compat import as_datatree
 from bayespipe.validation import pointwise
 from tests.fit_kinds import KINDS, PITS, cases, network, read
-from tests.left_out import KITCHENER
+from tests.left_out import KITCHENER, TWICE_IN_A_DAY
 from tests.problems import WEAR, worn
 
 pytestmark = pytest.mark.slow
@@ -219,6 +219,7 @@ def test_a_plain_nutpie_run_converges_on_kitchener(kitchener):
 
 @pytest.mark.long
 @pytest.mark.both_stacks
+@pytest.mark.leaves_out(TWICE_IN_A_DAY)
 def test_the_notebook_runs(tmp_path, monkeypatch):
     notebook = json.loads((Path(__file__).parents[2] / "docs/calibration.ipynb").read_text(encoding="utf-8"))
     monkeypatch.chdir(tmp_path)
