@@ -6,18 +6,18 @@ from bayespipe.results.fit import Fit
 from bayespipe.support.terminal import counted
 from bayespipe.support.works import WORKS
 
+POOLED = "All materials together, for those with few breaks"
+
 
 def past_works(fit: Fit) -> list[str]:
     """Return a finding for each factor, and a sentence for any work that is dated and has none."""
     found: list[tuple[str, WorkEffect]] = [("", work) for work in _works(fit)]
     found += [(f"{material_name(name)}: ", work) for name, own in fit.materials.items() for work in _works(own)]
-    for process in fit.summary.statistical_fits:
-        name = (
-            "All materials together, for those with few breaks"
-            if process.borrows
-            else material_name(process.materials[0])
-        )
-        found += [(f"{name}: ", work) for work in process.works]
+    for process in sorted(fit.summary.statistical_fits, key=lambda one: one.borrows):
+        name = POOLED if process.borrows else material_name(process.materials[0])
+        # The pool has the other materials' pipes too, so it would only say again what they show.
+        shown = {(work.term, work.kind) for _, work in found if process.borrows and work.informed}
+        found += [(f"{name}: ", work) for work in process.works if (work.term, work.kind) not in shown]
     said, pipes = [whose + work.finding for whose, work in found], fit.records.pipes
     for column, term in WORKS.items():
         if column in pipes and pipes[column].count() and not any(work.term == term for _, work in found):
