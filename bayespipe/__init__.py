@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bayespipe.results.folder import load_fit
     from bayespipe.results.plan import Plan
     from bayespipe.results.reproduction import Reproduction
+    from bayespipe.results.whatif import WhatIf
     from bayespipe.study.files import load_study
     from bayespipe.study.schema import Study
     from bayespipe.workflows.backtest import backtest
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from bayespipe.workflows.reproduce import reproduce
     from bayespipe.workflows.simulate import SimulatedRecords, simulate
     from bayespipe.workflows.update import update
+    from bayespipe.workflows.whatif import whatif
 
 __version__ = "0.1.0"
 __all__ = [
@@ -50,6 +52,7 @@ __all__ = [
     "Reproduction",
     "SimulatedRecords",
     "Study",
+    "WhatIf",
     "assess_reliability",
     "backtest",
     "build_model",
@@ -66,6 +69,7 @@ __all__ = [
     "reproduce",
     "simulate",
     "update",
+    "whatif",
     "with_formulas",
     "write_report",
 ]
@@ -80,6 +84,7 @@ _HOMES = {
     "results.folder": ["load_fit"],
     "results.plan": ["Plan"],
     "results.reproduction": ["Reproduction"],
+    "results.whatif": ["WhatIf"],
     "study.files": ["load_study"],
     "study.schema": ["Study"],
     "workflows.backtest": ["backtest"],
@@ -96,6 +101,7 @@ _HOMES = {
     "workflows.reproduce": ["reproduce"],
     "workflows.simulate": ["SimulatedRecords", "simulate"],
     "workflows.update": ["update"],
+    "workflows.whatif": ["whatif"],
 }
 _caches.use_writable_caches()
 

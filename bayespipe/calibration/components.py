@@ -28,7 +28,7 @@ from bayespipe.support.terminal import counted
 FEWEST_BREAKS = 100
 """A material with fewer borrows from the others."""
 STATISTICAL_UNIT_LENGTH_M = 1000
-SHARED_TERMS = ("drift", "trend", "lining", "protection")
+SHARED_TERMS = ("drift", "trend", "lining", "protection", "pressure")
 NO_PHYSICS = CautionKind("no-physics", 190, "The physics could not be fitted.", "Check the sizes, or give a --study.")
 
 
@@ -167,6 +167,11 @@ def _default(material: str, like: Study) -> Study:
 
 
 def _shared(terms: Iterable[str], like: Study) -> dict[str, Any]:
-    """The components of a network are alike in their gone pipes, their `SHARED_TERMS` and any outside term."""
+    """A network's components are alike in their gone pipes, `SHARED_TERMS`, outside terms and shared covariates."""
     kept = [term for term in terms if term not in SHARED_TERMS or term in like.free_terms]
-    return {"free_terms": [*kept, *filter(is_outside_term, like.free_terms)], "gone_pipes": like.gone_pipes}
+    return {
+        "free_terms": [*kept, *filter(is_outside_term, like.free_terms)],
+        "gone_pipes": like.gone_pipes,
+        "covariates": [covariate for covariate in like.covariates or [] if covariate.shared] or None,
+        "soil_columns": like.soil_columns,
+    }

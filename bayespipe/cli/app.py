@@ -68,6 +68,7 @@ def check(
     inspections: given.Inspections = None,
     measurements: given.Measurements = None,
     yearly: given.Yearly = None,
+    hydraulics: given.Hydraulics = None,
     material: given.Material = None,
     only: given.Only = None,
     exclude: given.Exclude = None,
@@ -132,11 +133,14 @@ def fit(
     inspections: given.Inspections = None,
     measurements: given.Measurements = None,
     yearly: given.Yearly = None,
+    hydraulics: given.Hydraulics = None,
     material: given.Material = None,
     only: given.Only = None,
     exclude: given.Exclude = None,
     study: given.Study = None,
     by: given.By = None,
+    soil: given.Soil = False,
+    covariate: given.Covariates = None,
     likelihood: given.Likelihood = None,
     drift: given.Drift = False,
     no_drift: given.NoDrift = False,
@@ -190,6 +194,7 @@ def update(
     inspections: given.Inspections = None,
     measurements: given.Measurements = None,
     yearly: given.Yearly = None,
+    hydraulics: given.Hydraulics = None,
     latest_model: given.LatestModel = False,
     survivors_only: given.SurvivorsOnly = False,
     exclude: given.Exclude = None,
@@ -218,6 +223,7 @@ def update(
 
 command(decisions.backtest)
 command(decisions.plan)
+command(decisions.whatif)
 
 
 @command

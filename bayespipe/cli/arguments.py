@@ -16,6 +16,7 @@ _FORMS = {
     "--unit": "ROLE=VALUE, such as length=ft",
     "--value": "ROLE:TEXT=MEANING, such as material:PDI=DI",
     "--only": "COLUMN=VALUE, such as ZONE=North",
+    "--where": "COLUMN=VALUE, such as ZONE=North",
     "--exclude": "COLUMN=VALUE, such as CAUSE=Contractor",
 }
 _RECORDS, _READING = "Records", "Reading (inferred unless given)"
@@ -51,6 +52,7 @@ Measurements = Annotated[list[Path] | None, option("Measured strengths, pressure
 Yearly = Annotated[
     list[Path] | None, option("Covariates by calendar year, such as a freezing index.", _RECORDS, "FILE")
 ]
+Hydraulics = Annotated[Path | None, option("An EPANET model, for each pipe's pressure.", _RECORDS, "MODEL.inp")]
 Only = Annotated[list[str] | None, option("Keep only these rows, such as ZONE=North.", _RECORDS, "COLUMN=VALUE")]
 Exclude = Annotated[list[str] | None, option("Leave these out, such as breaks.CAUSE=Dig-in.", _RECORDS, "COLUMN=VALUE")]
 Material = Annotated[
@@ -103,7 +105,7 @@ LatestModel = Annotated[
     bool,
     typer.Option(
         "--latest-model",
-        help="Add the gone pipes, the drift's trend and past works to the fit.",
+        help="Add the gone pipes, the drift's trend, past works and the slope on pressure.",
         rich_help_panel=_MODEL,
     ),
 ]
@@ -112,6 +114,8 @@ Modes = Annotated[
 ]
 Draws = Annotated[int | None, option("Draws in each of the four chains.", _MODEL, "N")]
 By = Annotated[str | None, option("Fit this column's values as cohorts, pooled.", _MODEL, "COLUMN")]
+Soil = Annotated[bool, typer.Option("--soil", help="Let the soil's columns act on corrosion.", rich_help_panel=_MODEL)]
+Covariates = Annotated[list[str] | None, option("Let this column act on it too. It may be repeated.", _MODEL, "COLUMN")]
 Likelihood = Annotated[str | None, option("survival, or the papers' limit-state-residual.", _MODEL, "NAME")]
 Sampler = Annotated[
     str, option("nuts (the default), metropolis, gibbs, demetropolisz, cascaded or laplace.", _MODEL, "NAME")
@@ -193,16 +197,18 @@ def picked(context: typer.Context, names: str) -> dict[str, Any]:
 
 
 def free_terms(context: typer.Context) -> dict[str, Any]:
-    """The arguments `drift`, `physics_only` and `survivors_only`."""
+    """The arguments that choose the terms: `drift`, `physics_only`, `survivors_only`, `soil` and `covariates`."""
     drift, no_drift = context.params["drift"], context.params["no_drift"]
     if drift and no_drift:
         raise InputError("Give --drift or --no-drift, not both.")
-    return {"drift": drift if drift or no_drift else None} | picked(context, "physics_only survivors_only")
+    chosen = {"drift": drift if drift or no_drift else None, "covariates": context.params["covariate"] or ()}
+    return chosen | picked(context, "physics_only survivors_only soil")
 
 
 def records(context: typer.Context) -> dict[str, Any]:
     """Whichever files the command takes, and the `options` to read them with."""
-    files = {name: list(context.params[name] or []) or None for name in Sources._fields if name in context.params}
+    given = {name: context.params[name] for name in Sources._fields if name in context.params}
+    files = {name: paths if name == "hydraulics" else list(paths or []) or None for name, paths in given.items()}
     return files | {"options": read_options(context)}
 
 
@@ -222,6 +228,11 @@ def read_options(context: typer.Context) -> ReadOptions:
         **plain,
     )
     return overlaid(ReadOptions.from_file(given["reading"]), options) if given.get("reading") else options
+
+
+def where(texts: list[str] | None) -> dict[str, list[str]]:
+    """The values of --where, by column."""
+    return _pairs("--where", texts)
 
 
 def _columns(texts: list[str]) -> dict[str, str]:

@@ -10,6 +10,7 @@ from bayespipe.cli import arguments as given
 from bayespipe.errors import InputError
 
 _COSTS, _TERMS, _JOBS = "Costs, in any one currency", "Terms", "Jobs and weights"
+_CHANGE = "The change"
 _TABLE = "Reading --costs (inferred unless given)"
 Elsewhere = Annotated[Path | None, typer.Option(metavar="DIR", help="Write to this folder, not into the fit's.")]
 
@@ -23,11 +24,14 @@ def backtest(
     breaks: given.Breaks = None,
     inspections: given.Inspections = None,
     yearly: given.Yearly = None,
+    hydraulics: given.Hydraulics = None,
     material: given.Material = None,
     only: given.Only = None,
     exclude: given.Exclude = None,
     study: given.Study = None,
     by: given.By = None,
+    soil: given.Soil = False,
+    covariate: given.Covariates = None,
     drift: given.Drift = False,
     no_drift: given.NoDrift = False,
     physics_only: given.PhysicsOnly = False,
@@ -87,7 +91,7 @@ def plan(
     ] = None,
     street: Annotated[str | None, given.option("A job stays within one of its values.", _JOBS, "COLUMN")] = None,
     weight: Annotated[str | None, given.option("It multiplies the failure cost.", _JOBS, "COLUMN")] = None,
-    pipes: Annotated[list[Path] | None, given.option("The inventory, for those columns.", _JOBS, "FILE")] = None,
+    pipes: Annotated[list[Path] | None, given.option("Take those columns from this inventory.", _JOBS, "FILE")] = None,
     lower_pressure: Annotated[str | None, given.option("What if it were this much less?", _TERMS, "SHARE")] = None,
     only: Annotated[list[str] | None, given.option("Keep only these of its rows.", _TABLE, "COLUMN=VALUE")] = None,
     exclude: Annotated[list[str] | None, given.option("Leave these rows out.", _TABLE, "COLUMN=VALUE")] = None,
@@ -118,4 +122,38 @@ def plan(
         progress=not quiet,
     )
     print(result.summary.model_dump_json(indent=1) if as_json else describe_plan(result))
+    given.conclude(converged=result.converged)
+
+
+def whatif(
+    folder: given.Folder,
+    lower_pressure: Annotated[str | None, given.option("Take this much off, such as 20%.", _CHANGE, "SHARE")] = None,
+    hydraulics: Annotated[
+        Path | None, given.option("Or a changed copy of the fit's model.", _CHANGE, "MODEL.inp")
+    ] = None,
+    where: Annotated[list[str] | None, given.option("Only here, such as ZONE=North.", _CHANGE, "COLUMN=VALUE")] = None,
+    pipes: Annotated[list[Path] | None, given.option("Only the pipes whose ids it lists.", _CHANGE, "FILE")] = None,
+    years: Annotated[
+        int | None, typer.Option(metavar="N", help="How long to count. Default: the fit's horizon.")
+    ] = None,
+    seed: given.Seed = 0,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: whatif, in the fit's folder.")] = None,
+    as_json: given.AsJson = False,
+    quiet: given.Quiet = False,
+) -> None:
+    """Find the breaks that a lower pressure would avoid."""
+    from bayespipe.report.decisions.whatif_text import describe_whatif
+
+    result = bayespipe.whatif(
+        folder,
+        lower_pressure=None if lower_pressure is None else given.share("--lower-pressure", lower_pressure),
+        hydraulics=hydraulics,
+        where=given.where(where),
+        pipes=pipes or None,
+        years=years,
+        seed=seed,
+        out=out,
+        progress=not quiet,
+    )
+    print(result.summary.model_dump_json(indent=1) if as_json else describe_whatif(result))
     given.conclude(converged=result.converged)

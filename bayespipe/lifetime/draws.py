@@ -17,7 +17,8 @@ from bayespipe.calibration.terms.term import Values
 from bayespipe.calibration.terms.years import YearMultipliers
 from bayespipe.lifetime.survivors import Survival
 from bayespipe.lifetime_law.curves import HazardCurves
-from bayespipe.support.arrays import Floats, Indices
+from bayespipe.lifetime_law.profile_curves import ProfileCurves
+from bayespipe.support.arrays import Floats, Indices, distinct_rows
 from bayespipe.support.dates import nearest_year
 
 DRAWS_A_CHAIN = 250
@@ -34,7 +35,9 @@ class Draws:
     effects: Mapping[str, Floats]
     """By `Effect.stored_name`, with the draws first."""
     curves: HazardCurves
-    """Those of the baseline alone."""
+    """Those of the baseline alone, for each class."""
+    profile_curves: ProfileCurves | None = None
+    """There where the exposure has `profiles`."""
 
     @classmethod
     def from_posterior(cls, posterior: Posterior, horizon: int) -> Self:
@@ -54,7 +57,11 @@ class Draws:
             else np.zeros((len(thetas), *map(len, effect.coords.values())))
             for effect in exposure.effects
         }
-        return cls(exposure, kept, thetas, effects, baseline.curves(thetas, int(exposure.age.max()) + 2 + horizon))
+        curves, own = baseline.curves(thetas, int(exposure.age.max()) + 2 + horizon), None
+        if exposure.profiles and exposure.seen.any():
+            first, last = exposure.ages_by(np.arange(exposure.profiles.class_count))
+            own = ProfileCurves.from_draws(exposure.profiles, exposure.quadrature, thetas, (first, last + 2 + horizon))
+        return cls(exposure, kept, thetas, effects, curves, own)
 
     def thinned(self, most: int) -> "Draws":
         """Return at most `most` draws, taking the same positions from each chain."""
@@ -64,7 +71,22 @@ class Draws:
         positions = np.linspace(0, len(self.kept) - 1, most // len(by_chain)).astype(np.intp)
         rows = by_chain[:, positions].ravel()
         effects = {name: drawn[rows] for name, drawn in self.effects.items()}
-        return Draws(self.exposure, self.kept[positions], self.thetas[rows], effects, self.curves.of_draws(rows))
+        curves = self.curves.of_draws(rows), self.profile_curves and self.profile_curves.of_draws(rows)
+        return Draws(self.exposure, self.kept[positions], self.thetas[rows], effects, *curves)
+
+    @property
+    def pipe_curves(self) -> HazardCurves | ProfileCurves:
+        """The baseline of each of `group_rows`."""
+        return self.profile_curves or self.curves
+
+    @property
+    def group_rows(self) -> Indices:
+        """Each group's profile. With no time watched there is nothing to forecast, and its class stands for it."""
+        return self.exposure.group_profile if self.profile_curves else self.exposure.group_class
+
+    def baseline(self, period: int) -> Floats:
+        """Return the baseline's hazard in one period, with shape (draw, group)."""
+        return self.pipe_curves.paired(self.group_rows, self.exposure.age[:, period])
 
     @cached_property
     def values(self) -> Values:
@@ -93,29 +115,29 @@ class Draws:
 
     def rate(self, period: int) -> Floats:
         """Return the breaks that a unit length expects in one period, in average weather, as (draw, group)."""
-        classes, age = self.exposure.group_class, self.exposure.age[:, period]
-        hazard = self.curves.cumulative_hazard[:, classes, age + 1] - self.curves.cumulative_hazard[:, classes, age]
-        hazard, exposure = hazard * self.factors.in_year(self.exposure.years, period), self.exposure
+        hazard, exposure = self.baseline(period) * self.factors.in_year(self.exposure.years, period), self.exposure
         if exposure.recording_window is not None:  # the group's failures, shared out over its window
-            sound = np.exp(-self._spent(np.minimum(period, exposure.recording_window.argmax(axis=1)), age))
+            sound = np.exp(-self._spent_in_window[period])
             share = sound * -np.expm1(-hazard) * exposure.recording_window[:, period] / self.chance_in_window
             return exposure.breaks.sum(axis=1) * share
         if exposure.failures_by_year:
             return -np.expm1(-hazard) * (exposure.watched + exposure.breaks)[:, period]
         return hazard * exposure.watched[:, period]
 
-    def _spent(self, first: Indices, last: Indices) -> Floats:
-        """Return the cumulative hazard between each group's two ages, with shape (draw, group)."""
-        hazard, classes = self.curves.cumulative_hazard, self.exposure.group_class
-        return self.factors.steady * (hazard[:, classes, last] - hazard[:, classes, first])
+    @cached_property
+    def _spent_in_window(self) -> np.ndarray:
+        """The cumulative hazard within each group's window, before each period and at the end, by draw and group."""
+        window = self.exposure.recording_window
+        assert window is not None
+        spent = np.zeros((window.shape[1] + 1, *self.factors.steady.shape))
+        for period, is_open in enumerate(window.T):
+            spent[period + 1] = spent[period] + self.baseline(period) * self.factors.steady * is_open
+        return spent
 
     @cached_property
     def chance_in_window(self) -> Floats:
         """For failure ages alone, the chance that a length fails within its window, with shape (draw, group)."""
-        window = self.exposure.recording_window
-        assert window is not None
-        first = window.argmax(axis=1)
-        return -np.expm1(-self._spent(first, first + window.sum(axis=1).astype(np.intp)).clip(1e-300))
+        return -np.expm1(-self._spent_in_window[-1].clip(1e-300))
 
     @cached_property
     def expected_so_far(self) -> Floats:
@@ -128,11 +150,17 @@ class Draws:
         """What follows from the pipes' having stayed in the inventory. None unless their removal is modelled."""
         if (removals := self.exposure.removals) is None:
             return None
-        bins, periods = removals.bins, range(removals.timeline.past)
-        in_cohort = np.eye(len(bins.recent))[bins.cohort_of_group] * bins.expected_by_group[:, None]
-        by_cohort = np.stack([self.rate(period) / self.expected_so_far @ in_cohort for period in periods], axis=-1)
-        by_cohort = by_cohort * self.year_multiplier[:, None]
-        return Survival.from_draws(self.exposure, self.values, self.expected_so_far, by_cohort)
+        # As in the likelihood, each group's breaks are spread over the years as its class's are.
+        exposure, bins = self.exposure, removals.bins
+        keys = [term.key_of_group for term in exposure.pipe_terms if term.by_year]
+        first, history = distinct_rows(np.column_stack([exposure.group_class, exposure.age, exposure.watched, *keys]))
+        weights = np.eye(len(bins.recent))[bins.cohort_of_group[first]].T * np.bincount(history, bins.expected_by_group)
+        by_cohort = np.zeros((len(self.thetas), *bins.recent.shape))
+        for group, in_cohort in zip(first, weights.T, strict=True):
+            rates = self.curves.paired(exposure.group_class[group], exposure.age[group]) * exposure.watched[group]
+            rates *= self.factors.changing(exposure.years, group) * self.year_multiplier
+            by_cohort += in_cohort[:, None] * (rates / (rates.sum(axis=1, keepdims=True) + 1e-300))[:, None]
+        return Survival.from_draws(exposure, self.values, self.expected_so_far, by_cohort)
 
     @cached_property
     def frailty_variance(self) -> Floats:

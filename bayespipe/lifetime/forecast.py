@@ -11,10 +11,11 @@ import xarray as xr
 
 from bayespipe.calibration.terms.years import YearMultipliers
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.pipes_in_service import PipesInService, poisson
+from bayespipe.lifetime.pipes_in_service import PipesInService, over_pipes, poisson
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.dates import iso
 from bayespipe.support.outcome import QUANTILES, Outcome
+from bayespipe.support.pressures import PRESSURES
 
 TOP_SHARE = 0.1
 RATE_METRES = 100_000
@@ -174,8 +175,8 @@ def _repeat_breaks(
     for batch in in_service.batches():
         hazard, cohort = batch.hazard(ahead), cohort_of[batch.rows[0]]
         mean = batch.mean(hazard * multipliers.expected)
-        coming = (hazard * multipliers.drawn[0]).sum(axis=1, keepdims=True)
-        rates[cohort] += batch.sizes(rng).sum(axis=1, keepdims=True) * hazard
+        coming = (hazard * multipliers.drawn[0]).sum(axis=-1).T
+        rates[cohort] += over_pipes(hazard, batch.sizes(rng))
         means[cohort] += mean.sum(axis=0)
         chance = -np.expm1(-batch.shape * np.log1p(batch.scale * coming)).mean(axis=0)
         per_pipe[batch.rows] = np.column_stack([mean.sum(axis=1), chance])
@@ -189,7 +190,8 @@ def _first_failures(
     counts = np.zeros((cohorts, 1, len(in_service.draws.thetas), horizon))
     means, per_pipe = np.zeros((len(counts), horizon)), np.zeros((len(in_service.pipes), 2))
     for batch in in_service.batches():
-        hazard, cohort = batch.hazard(np.arange(horizon)), cohort_of[batch.rows[0]]
+        steady, cohort = in_service.draws.factors.steady[:, batch.groups[:1]], cohort_of[batch.rows[0]]
+        hazard = batch.hazard(np.arange(horizon))[0] * steady
         chances = np.diff(-np.expm1(-hazard.cumsum(axis=1)), prepend=0, append=1).clip(0)
         counts[cohort] += rng.multinomial(len(batch.rows), chances / chances.sum(axis=1, keepdims=True))[:, :-1]
         means[cohort] += len(batch.rows) * chances[:, :-1].mean(axis=0)
@@ -199,7 +201,8 @@ def _first_failures(
 
 def _described(in_service: PipesInService, per_pipe: Floats, horizon: int) -> pd.DataFrame:
     pipes, exposure = in_service.pipes, in_service.draws.exposure
-    classes = exposure.cohort.classes.iloc[exposure.group_class[pipes["group"]]].set_axis(pipes.index)
+    classes = exposure.by_profile.classes.iloc[exposure.group_profile[pipes["group"]]].set_axis(pipes.index)
+    pressures = pipes.filter(PRESSURES) if exposure.kind == "inventory" else classes[["pressure_mpa"]]
     return pd.DataFrame(per_pipe, pipes.index, PIPE_COLUMNS[4:6]).assign(
         pipe_id=pipes["pipe_id"],
         length_m=pipes["length_m"],
@@ -208,6 +211,7 @@ def _described(in_service: PipesInService, per_pipe: Floats, horizon: int) -> pd
         age=pipes["age_now"].round(1),
         diameter_mm=classes["diameter_mm"],
         wall_mm=classes["wall_mm"],
+        **pressures.dropna(axis=1, how="all"),
     )
 
 
@@ -215,4 +219,4 @@ def _ranked(pipes: pd.DataFrame) -> pd.DataFrame:
     """Rank 1 expects the most breaks for its length, which is where a metre of renewal does most."""
     table = pipes.sort_values("breaks_per_km_year", ascending=False, kind="stable", ignore_index=True)
     table["rank"] = table.index + 1
-    return table[[*PIPE_COLUMNS, "breaks_per_km_year", "age", "diameter_mm", "wall_mm"]]
+    return table.filter([*PIPE_COLUMNS, "breaks_per_km_year", "age", "diameter_mm", "wall_mm", *PRESSURES])

@@ -11,10 +11,13 @@ from bayespipe.calibration.terms.free_terms import BUILT_IN
 from bayespipe.calibration.terms.past_works import PastWork
 from bayespipe.calibration.terms.term import YearFactor
 from bayespipe.lifetime.draws import Draws
+from bayespipe.lifetime.pipes_in_service import FEWEST_DRAWS
 from bayespipe.lifetime.work_effects import WorkEffect, work_effects
 from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import Estimate, Outcome
+
+MOST_CELLS = 10_000_000  # draws times groups times periods, for the physics' share
 
 
 class FreeEffects(Outcome):
@@ -48,11 +51,12 @@ def free_effects(draws: Draws, rng: np.random.Generator) -> FreeEffects | None:
     factors = {term.name: term.factors(draws.values, rng) for term in terms}
     parameters = {own.name: Estimate.from_draws(draws.values[own.name]) for own in exposure.cohort.parameters}
     has_share = is_physical and exposure.kind == "inventory"
+    few = draws.thinned(max(FEWEST_DRAWS, MOST_CELLS // exposure.age.size))
     return FreeEffects(
         terms=exposure.free_term_names,
         year_laid=factors.get("year_laid", []),
         drift=factors.get("drift") or factors.get("trend", []),
-        physics_share=Estimate.from_draws(_physics_share(draws, _drift(draws, rng))) if has_share else None,
+        physics_share=Estimate.from_draws(_physics_share(few, _drift(few, rng))) if has_share else None,
         findings=list(filter(None, (term.finding(parameters, factors[term.name], is_physical) for term in terms))),
         works=work_effects(draws),
     )
@@ -98,11 +102,10 @@ def _physics_share(draws: Draws, drift: Floats) -> Floats:
 
     Each group and year weighs by its expected breaks. Weather, covariates and the effects of works are left out.
     """
-    exposure, cumulative = draws.exposure, draws.curves.cumulative_hazard
-    factors, classes = _untreated(draws), exposure.group_class
+    exposure, factors = draws.exposure, _untreated(draws)
     sums = np.zeros((5, len(drift)))
-    for period, age in enumerate(exposure.age.T):
-        physical = np.log((cumulative[:, classes, age + 1] - cumulative[:, classes, age]).clip(1e-300))
+    for period in range(exposure.age.shape[1]):
+        physical = np.log(draws.baseline(period).clip(1e-300))
         free = np.log(factors.in_year(exposure.years, period)) + drift[:, [period]]
         whole = physical + free
         weights = np.exp(whole) * exposure.unit_lengths * exposure.watched[:, period]

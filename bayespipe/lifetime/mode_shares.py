@@ -4,9 +4,8 @@ import numpy as np
 
 from bayespipe.calibration.terms.random_walk import walk_step
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime.pipes_in_service import PipesInService
+from bayespipe.lifetime.pipes_in_service import PipesInService, over_pipes
 from bayespipe.lifetime_law.cohort import Cohort
-from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.study.quantities import JOINT_VARIABLES, MODE_DRIFT, MODE_LEVELS
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.failure_modes import MODES
@@ -74,16 +73,9 @@ def mode_results(draws: Draws, rng: np.random.Generator) -> list[ModeResult]:
     ]
 
 
-def mode_weights(curves: HazardCurves, classes: Indices, ages: np.ndarray, drift: Floats) -> Floats:
-    """Return numbers in proportion to the modes' shares, with shape (draw, age, mode), as `drift` has."""
-    assert curves.by_mode is not None
-    whole = np.clip(np.round(ages), 0, curves.last_year - 1).astype(np.intp)
-    return curves.by_mode[:, classes, whole] * np.exp(drift) + 1e-300
-
-
-def mode_shares(curves: HazardCurves, classes: Indices, ages: np.ndarray, drift: Floats) -> Floats:
-    """Return `mode_weights` as shares."""
-    weights = mode_weights(curves, classes, ages, drift)
+def mode_shares(by_mode: Floats, drift: Floats) -> Floats:
+    """Return the modes' shares from their hazards and the `drift` of their log shares. The mode is the last axis."""
+    weights = by_mode * np.exp(drift) + 1e-300
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
@@ -111,12 +103,13 @@ def _network_shares(draws: Draws, ahead: Indices, rng: np.random.Generator) -> F
     drift = coming_drift(draws, draws.first_year + ahead, rng)
     breaks = np.zeros(drift.shape)
     for batch in in_service.batches():
-        expected = (batch.shape * batch.scale).sum(axis=1, keepdims=True) * batch.hazard(ahead)
-        breaks += expected[..., None] * mode_shares(draws.curves, np.array(batch.pipe_class), batch.age + ahead, drift)
+        shares = mode_shares(draws.pipe_curves.yearly_by_mode(batch.profiles, batch.age + ahead.astype(float)), drift)
+        by_mode = batch.hazard(ahead)[..., None] * shares
+        breaks += over_pipes(by_mode.reshape(*by_mode.shape[:2], -1), batch.shape * batch.scale).reshape(drift.shape)
     if in_service.pipes.empty:
         for group, period in zip(*np.nonzero(exposure.breaks), strict=True):
-            shares = mode_shares(draws.curves, exposure.group_class[group], exposure.age[group, period] + ahead, drift)
-            breaks += exposure.breaks[group, period] * shares
+            by_mode = draws.pipe_curves.yearly_by_mode(draws.group_rows[[group]], exposure.age[group, period] + ahead)
+            breaks += exposure.breaks[group, period] * mode_shares(by_mode[0], drift)
     return breaks / breaks.sum(axis=-1, keepdims=True)
 
 

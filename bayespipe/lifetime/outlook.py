@@ -10,7 +10,7 @@ from pydantic import Field
 
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import RATE_METRES
-from bayespipe.lifetime.pipes_in_service import PipesInService
+from bayespipe.lifetime.pipes_in_service import PipesInService, over_pipes
 from bayespipe.support.arrays import Floats
 from bayespipe.support.outcome import QUANTILES, Outcome
 
@@ -132,7 +132,7 @@ def simulate_outlook(
         for part in np.unique(part_of[batch.rows]):
             here = part_of[batch.rows] == part
             means[part] += mean[here].sum(axis=0)
-            drawn[part] += sizes[:, here].sum(axis=1, keepdims=True) * underlying
+            drawn[part] += over_pipes(underlying, sizes, here[:, None])
     described = {name: ("part", np.array(column.tolist())) for name, column in parts.items()}
     breaks = {"means": (("part", "year"), means), "drawn": (("part", "draw", "year"), drawn)}
     return xr.Dataset(described | breaks, {"year": years})

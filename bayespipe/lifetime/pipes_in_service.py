@@ -8,27 +8,25 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.lifetime.draws import Draws
-from bayespipe.lifetime_law.curves import HazardCurves
-from bayespipe.support.arrays import Floats, Indices
+from bayespipe.support.arrays import Floats, Indices, distinct_rows
 
 # A network so large has narrow posteriors, and its intervals come from the years and the counts, which are replicated.
 MOST_DRAWS_BY_PIPES, FEWEST_DRAWS = 100_000_000, 128
-BATCH_SIZE = 2000
+MOST_DRAWS_BY_GROUPS = 10_000_000
+BATCH_SIZE, OWN_BATCH_SIZE = 2000, 32  # the second is for pipes that each have a hazard of their own
 
 
 @dataclass(frozen=True)
 class PipeBatch:
-    """Pipes of one class, with the same key in each term and the same age to a quarter year."""
+    """Pipes of one class, with the same age to a quarter year, and the same key in each term that changes by year."""
 
     rows: Indices
     """Their positions in `PipesInService.pipes`."""
-    pipe_class: int
+    groups: Indices
     age: float
     draws: Draws
-    group: int
-    """That of one of them, whose terms are those of all."""
     shape: Floats
-    """A pipe's size is its unit lengths times its frailty. Given its own breaks, that has a gamma distribution.
+    """A pipe's size is its unit lengths, its frailty and its steady terms. Given its breaks, it is gamma distributed.
 
     This is its shape parameter and `scale` its scale, each as an array (draw, pipe).
     """
@@ -36,28 +34,47 @@ class PipeBatch:
     breaks: int | None = None
     """How many each has had, up to 2, where the pipes are known to have stayed for some time after the records."""
 
-    def hazard(
-        self, ahead: Floats | Indices, *, calendar: Indices | None = None, curves: HazardCurves | None = None
-    ) -> Floats:
-        """Return the breaks that a size of 1 expects in average years that start `ahead` years on, as (draw, year).
+    @property
+    def profiles(self) -> Indices:
+        """Each pipe's row of `Draws.pipe_curves`."""
+        return self.draws.group_rows[self.groups]
 
-        `calendar` names those years, where they are not whole ones from the end of the records. Other `curves` may
-        take the place of the fitted ones.
+    def hazard(self, ahead: Floats | Indices, *, calendar: Indices | None = None) -> Floats:
+        """Return the breaks that a size of 1 expects in average years that start `ahead` years on.
+
+        The shape is (pipe, draw, year), and pipes that are all alike share one row. `calendar` names those years, where
+        they are not whole ones from the end of the records.
         """
-        ends = (curves or self.draws.curves).at(np.array(self.pipe_class), self.age + np.stack([ahead, ahead + 1.0]))
         years = self.draws.first_year + ahead.astype(np.intp) if calendar is None else calendar
-        factors = self.draws.factors.at(years, groups=slice(self.group, self.group + 1))[:, 0]
+        factors = self.draws.factors.changing(years, self.groups[0])
         if self.breaks is not None and self.draws.survival:
             factors = factors * self.draws.survival.ahead(self.breaks, years)
-        return (ends[:, 1] - ends[:, 0]) * factors
+        return self.draws.pipe_curves.yearly(self.profiles, self.age + ahead.astype(float)) * factors
 
     def mean(self, hazard: Floats) -> Floats:
         """Return the breaks to expect under that `hazard`, with shape (pipe, year)."""
-        return (self.shape * self.scale).T @ hazard / len(hazard)
+        sizes = (self.shape * self.scale).T / hazard.shape[1]
+        return sizes @ hazard[0] if len(hazard) == 1 else (sizes[:, None] @ hazard)[:, 0]
 
     def sizes(self, rng: np.random.Generator) -> Floats:
         """Draw the sizes, with shape (draw, pipe)."""
         return rng.gamma(self.shape, self.scale)
+
+
+def over_pipes(hazard: Floats, sizes: Floats, weights: np.ndarray | None = None) -> Floats:
+    """Return the sum of a batch's `hazard` times its `sizes`, with shape (draw, year).
+
+    Any `weights` have shape (pipe, year or 1), and their further axes come first in the result.
+    """
+    weights = np.ones((sizes.shape[1], 1)) if weights is None else weights.astype(float)
+    if len(hazard) == 1:
+        return sizes @ weights * hazard[0]
+    return np.einsum("pdy,...py->...dy", hazard * sizes.T[..., None], weights)
+
+
+def over_years(hazard: Floats, weights: Floats) -> Floats:
+    """Return the sum of a batch's `hazard` times `weights` with shape (pipe or 1, year), as (draw, pipe or 1)."""
+    return hazard[0] @ weights.T if len(hazard) == 1 else (hazard @ weights[..., None])[..., 0].T
 
 
 @dataclass(frozen=True)
@@ -78,32 +95,38 @@ class PipesInService:
         """Yield every pipe once, in batches that share a hazard."""
         draws, exposure = self.draws, self.draws.exposure
         group, unit_lengths, seen = (self.pipes[name].to_numpy() for name in ("group", "unit_lengths", "breaks"))
-        alike = np.column_stack([exposure.group_class, *(term.key_of_group for term in exposure.pipe_terms)])
-        pattern = np.unique(alike, axis=0, return_inverse=True)[1].ravel()
+        keys = [term.key_of_group for term in exposure.pipe_terms if term.by_year]
+        # A length that fails only once has no size, so a batch of those is of one group.
+        alike = (
+            np.column_stack([exposure.group_class, *keys]) if exposure.end else np.arange(len(exposure.age))[:, None]
+        )
+        pattern, most = distinct_rows(alike)[1], OWN_BATCH_SIZE if draws.profile_curves else BATCH_SIZE
         quarters = (4 * self.pipes["age_now"].to_numpy().clip(0)).round()
-        kinds = pd.DataFrame({"class": exposure.group_class[group], "pattern": pattern[group]})
+        kinds = pd.DataFrame({"pattern": pattern[group]})
         stayed_on = exposure.removals is not None and exposure.removals.timeline.runs_on
         kinds = kinds.assign(cohort=exposure.pipe_cohorts[self.pipes.index].codes)
         kinds = kinds.assign(breaks=seen.clip(max=2) * stayed_on, age=quarters)
         # With a break log alone, the size of each group is known from its breaks and nothing else.
         prior = 1 / draws.frailty_variance if exposure.kind == "inventory" else np.zeros((len(draws.thetas), 1))
-        for (pipe_class, *_, so_far, quarter), members in sorted(kinds.groupby(list(kinds)).indices.items()):
-            for rows in np.array_split(members, len(members) // BATCH_SIZE + 1):
+        for (*_, so_far, quarter), members in sorted(kinds.groupby(list(kinds)).indices.items()):
+            for rows in np.array_split(members, len(members) // most + 1):
                 scale = unit_lengths[rows] / (prior + unit_lengths[rows] * draws.expected_so_far[:, group[rows]])
                 shape, breaks = prior + seen[rows], int(so_far) if stayed_on else None
-                yield PipeBatch(rows, int(pipe_class), quarter / 4, draws, group[rows[0]], shape, scale, breaks)
+                scale = scale * draws.factors.steady[:, group[rows]]
+                yield PipeBatch(rows, group[rows], quarter / 4, draws, shape, scale, breaks)
 
 
 def side_by_side(parts: Sequence[Draws]) -> list[PipesInService]:
     """Return the pipes of several fits, each with as many draws, so that their simulations can be added up."""
     pipes = sum(int(draws.exposure.pipes["age_now"].count()) for draws in parts)
-    count = min(draws_to_use(pipes), *(len(draws.thetas) for draws in parts))
+    groups = max(len(draws.exposure.age) for draws in parts)
+    count = min(draws_to_use(pipes, groups), *(len(draws.thetas) for draws in parts))
     return [PipesInService.from_draws(draws.thinned(count)) for draws in parts]
 
 
-def draws_to_use(pipes: int) -> int:
-    """Return how many draws a network of so many pipes is forecast from."""
-    return max(FEWEST_DRAWS, MOST_DRAWS_BY_PIPES // max(pipes, 1))
+def draws_to_use(pipes: int, groups: int = 1) -> int:
+    """Return how many draws a network of so many pipes, in so many groups, is forecast from."""
+    return max(FEWEST_DRAWS, min(MOST_DRAWS_BY_PIPES // max(pipes, 1), MOST_DRAWS_BY_GROUPS // max(groups, 1)))
 
 
 def poisson(rates: Floats, rng: np.random.Generator) -> np.ndarray:

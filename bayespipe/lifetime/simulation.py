@@ -130,7 +130,7 @@ def _joint_failures(cohort: Cohort, network: _Network, rng: np.random.Generator)
 def _free_factors(cohort: Cohort, pipes: pd.DataFrame, exposure: Floats, rng: np.random.Generator) -> Floats:
     """Return the factor on each pipe's break rate from the level, its diameter, and a walk over the years laid."""
     study, effects = cohort.study, {}
-    described = pipes.assign(installed=pd.to_datetime(pipes["year_laid"].astype(str), format="%Y"))
+    described = pipes.assign(installed=pd.to_datetime(pipes["year_laid"].astype(str), format="%Y"), pressure_mpa=np.nan)
     described = described if study.eras else described.assign(diameter_mm=study.typical_pipe.diameter_mm)
     kinds = [kind for kind in listed_terms(study) if not kind.by_year and kind.is_carried_by("inventory", described)]
     terms = [kind.from_groups(kind.keys_of(described), exposure) for kind in kinds]

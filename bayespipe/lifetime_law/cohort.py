@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.lifetime_law.covariate_coding import CovariateCoding
+from bayespipe.lifetime_law.covariate_coding import CovariateCoding, coded
 from bayespipe.lifetime_law.equivalent_loads import equivalent_z_scores
 from bayespipe.lifetime_law.law import SCORE, LifetimeLaw
 from bayespipe.physics.corrosion import DEPTH_SCALES
@@ -21,9 +21,11 @@ from bayespipe.study.schema import Study, correlation_matrix
 from bayespipe.study.statistical import StatisticalStudy, takes_sizes_from_records
 from bayespipe.support.arrays import Floats, Indices
 
-# Measured values with more levels than this are rounded, in steps of these relative sizes.
-MOST_LEVELS = 24
-ROUNDING = {"diameter_mm": 0.05, "wall_mm": 0.02, "pressure_mpa": 0.1}
+SIZES = ["diameter_mm", "wall_mm", "pressure_mpa"]
+# More diameters than this are rounded, in steps of this relative size.
+MOST_DIAMETERS, DIAMETER_STEP = 24, 0.05
+FIXED_FACTOR = "factor:"
+"""Before what a covariate can act on, it names a column of `Cohort.classes` that multiplies that."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,13 @@ class Cohort:
         extra: Sequence[str] = (),
         law: LifetimeLaw | None = None,
         weights: Floats | None = None,
+        samples: pd.DataFrame | None = None,
     ) -> tuple[Self, Indices]:
-        """Return the cohort, and each pipe's class.
+        """Return the cohort, and each pipe's class. Pipes that differ in anything physical are of different classes.
 
         `pipes` has year_laid and diameter_mm, and may have wall_mm, pressure_mpa and covariates. `extra` names the
         variables that the records call for beyond the physical ones. `weights` is each pipe's share of the evidence:
-        without it, the study's covariates are left out.
+        without it, the study's covariates are left out. Any `samples` may have values of those that no pipe has.
         """
         eras = (
             [study.eras[index].name for index in np.unique(study.era_index(pipes["year_laid"]))] if study.eras else [""]
@@ -64,32 +67,27 @@ class Cohort:
         taken |= {*extra, *(parameter.name for parameter in parameters)} | (
             {"mode_effect"} if study.failure_modes else set()
         )
-        codings = (
-            ()
-            if weights is None
-            else tuple(
-                CovariateCoding.from_column(covariate, pipes, weights, taken) for covariate in study.all_covariates
-            )
-        )
+        codings = () if weights is None else coded(study.all_covariates, pipes, weights, samples, taken)
         parameters += tuple(parameter for coding in codings for parameter in coding.parameters)
         if isinstance(study, StatisticalStudy):
             return cls(study, None, pd.DataFrame(), parameters, codings).classified(pipes)
         law = law or LifetimeLaw.from_study(study)
         cohort, pipe_class = cls(study, law, pd.DataFrame(), parameters, codings).classified(pipes)
-        for pipe in cohort.classes.drop_duplicates(["era", "diameter_mm", "wall_mm"]).itertuples():
-            if faults := study.faults(pipe.era, pipe.diameter_mm, pipe.wall_mm):
-                raise InputError(f"The study cannot describe the {pipe.diameter_mm:g} mm pipes: {faults[0]}.")
+        for (era, diameter), walls in cohort.classes.groupby(["era", "diameter_mm"], dropna=False)["wall_mm"]:
+            for wall in {walls.min(), walls.max()}:
+                if faults := study.faults(era, diameter, wall):
+                    raise InputError(f"The study cannot describe the {diameter:g} mm pipes: {faults[0]}.")
         return cohort, pipe_class
 
     def classified(self, pipes: pd.DataFrame) -> tuple[Self, Indices]:
         """Return a cohort with the same parameters and the classes of these pipes, and each pipe's class."""
-        study, table = self.study, pipes.reindex(columns=list(ROUNDING)).astype(float)
-        for column, step in ROUNDING.items():
-            if table[column].nunique() > MOST_LEVELS:
-                steps = (np.log(table[column]) / step).round()
-                table[column] = table[column].groupby(steps).transform("median")
+        study, table = self.study, pipes.reindex(columns=SIZES).astype(float)
+        if (diameters := table["diameter_mm"]).nunique() > MOST_DIAMETERS:
+            table["diameter_mm"] = diameters.groupby((np.log(diameters) / DIAMETER_STEP).round()).transform("median")
         if "pressure" not in study.physical_variables or not study.eras:
             table["pressure_mpa"] = np.nan
+        if self.physics is None:
+            table["wall_mm"] = np.nan
         if not takes_sizes_from_records(study):
             for column, name in (("diameter_mm", "diameter"), ("wall_mm", "wall_thickness")):
                 table[column] = study.variables[name].mean_in("") if name in study.variables else np.nan
@@ -173,43 +171,56 @@ class Cohort:
         """The constants and indices of every mean, as in `constant_and_index`. Both have shape (class, input)."""
         study, constant = self.study, np.ones((len(self.classes), len(self.law.inputs)))
         theta_index = np.full(constant.shape, len(self.parameters))
-        for row, pipe in enumerate(self.classes[["era", *ROUNDING]].itertuples()):
+        for era, rows in self.classes.groupby("era").indices.items():
+            diameter, wall, pressure = self.classes[SIZES].to_numpy(float)[rows].T
             for column, given in enumerate(self.law.inputs):
                 name = study.name_of(given.partition(".")[0])
                 if given == "diameter" and study.eras:
-                    constant[row, column] = pipe.diameter_mm
+                    constant[rows, column] = diameter
                 elif given.endswith(COV):
-                    constant[row, column], theta_index[row, column] = self.constant_and_index(name, pipe.era, "cov")
+                    constant[rows, column], theta_index[rows, column] = self.constant_and_index(name, era, "cov")
                 elif not given.endswith(SCORE):
-                    mean, theta_index[row, column] = self.constant_and_index(name, pipe.era)
-                    if name == "wall_factor" and study.eras:
-                        mean *= pipe.wall_mm
-                    elif name == "pressure" and pipe.pressure_mpa > 0:
-                        # A recorded pressure takes the study's place, and stays as uncertain in proportion.
-                        mean *= pipe.pressure_mpa / study.variables[name].mean_in(pipe.era)
+                    mean, theta_index[rows, column] = self.constant_and_index(name, era)
                     # Scatter about 0 is no multiple of the mean, so it stands as it is.
-                    constant[row, column] = 1.0 if mean == 0 and given in self.scattered else mean
+                    constant[rows, column] = 1.0 if mean == 0 and given in self.scattered else mean
+                    if name == "wall_factor" and study.eras:
+                        constant[rows, column] *= wall
+                    elif name == "pressure" and (known := pressure > 0).any():
+                        # A recorded pressure takes the study's place, and stays as uncertain in proportion.
+                        constant[rows[known], column] *= pressure[known] / study.variables[name].mean_in(era)
+        for key in (key for key in self.classes if key.startswith(FIXED_FACTOR)):
+            constant[:, self.scaled_by(key.removeprefix(FIXED_FACTOR))] *= self.classes[[key]].to_numpy()
         return constant, theta_index
 
-    def scaled_by(self, coding: CovariateCoding) -> list[str]:
-        """The model's variables that a physical coding multiplies."""
-        model, target = self.law.model, coding.covariate.acts_on
+    def scaled_by(self, target: str) -> list[int]:
+        """Return the positions among the law's inputs of what a covariate on this `target` multiplies."""
+        model = self.law.model
         if target != CORROSION:
-            return [name for name in model.variables if self.study.name_of(name) == target]
-        if model.corrodes:
-            return [name for name in model.corrosion_variables if name in DEPTH_SCALES]
-        return [self.law.pivot] if self.law.pivot and self.law.pivot != PIT_SCORE else []
+            names = [name for name in model.variables if self.study.name_of(name) == target]
+        elif model.corrodes:
+            names = [name for name in model.corrosion_variables if name in DEPTH_SCALES]
+        else:
+            names = [self.law.pivot] if self.law.pivot and self.law.pivot != PIT_SCORE else []
+        return list(map(self.law.inputs.index, names))
+
+    @cached_property
+    def powers(self) -> dict[str, Floats]:
+        """By what covariates act on, the power of each parameter in their factor, with shape (class, parameter)."""
+        found: dict[str, Floats] = {}
+        for coding in self.physical_codings:
+            own = coding.exponents(self.classes[coding.key].to_numpy(), self.parameters)
+            found[coding.covariate.acts_on] = found.get(coding.covariate.acts_on, 0) + own
+        return found
 
     @cached_property
     def exponents(self) -> Floats:
-        """The power of each parameter in the covariates' factor on each mean, with shape (class, input, parameter)."""
-        powers = np.zeros((len(self.classes), len(self.law.inputs), len(self.parameters)))
-        for coding in self.physical_codings:
-            columns = [self.law.inputs.index(name) for name in self.scaled_by(coding)]
-            powers[:, columns] += coding.exponents(self.classes[coding.key].to_numpy(), self.parameters)[:, None]
-        return powers
+        """Those `powers` for each mean, with shape (class, input, parameter)."""
+        exponents = np.zeros((len(self.classes), len(self.law.inputs), len(self.parameters)))
+        for target, powers in self.powers.items():
+            exponents[:, self.scaled_by(target)] += powers[:, None]
+        return exponents
 
-    def means(self, theta: Floats, classes: int | slice = slice(None)) -> Floats:
+    def means(self, theta: Floats, classes: int | slice | Indices = slice(None)) -> Floats:
         """Return the mean of each of the law's inputs, with shape (class, input) after any further axes of `theta`."""
         constant, theta_index = self.mean_factors
         means = constant[classes] * np.concatenate([theta, np.ones((*theta.shape[:-1], 1))], axis=-1).take(

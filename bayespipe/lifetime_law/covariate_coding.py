@@ -13,12 +13,13 @@ from bayespipe.errors import InputError
 from bayespipe.records.columns.meanings import BLANK
 from bayespipe.records.kinds.covariates import covariate_values
 from bayespipe.records.vocabulary import words
-from bayespipe.study.covariates import Covariate
+from bayespipe.study.covariates import HAZARD, SOIL, Covariate
 from bayespipe.study.marginals import log_sd
 from bayespipe.study.parameters import Parameter, prior_with_log_sd
 from bayespipe.study.variables import Prior
 
-MOST_CATEGORIES, MOST_STEPS = 60, 12
+MOST_CATEGORIES = 60
+FREE_EFFECTS = 2  # more shared covariates than this share the variance of so many
 WIDEST_LOG_SD = log_sd(20.0)
 SPREAD_PRIOR = Prior(cov=0.7)
 
@@ -28,14 +29,13 @@ class CovariateCoding:
     """How one covariate is coded, with the parameters of its effect.
 
     A category has a factor for each level, drawn about 1 with a fitted spread. A number has one factor, for each
-    standard deviation above its mean, and is rounded to a few steps so that pipes still fall into classes.
+    standard deviation above its mean.
     """
 
     covariate: Covariate
     parameters: tuple[Parameter, ...]
     """For a category, its spread and then its levels."""
     levels: tuple[str, ...] = ()
-    steps: tuple[float, ...] = ()
     centre: float = 0.0
     deviation: float = 1.0
 
@@ -45,12 +45,9 @@ class CovariateCoding:
         return f"covariate:{self.parameters[0].name}"
 
     @classmethod
-    def from_column(cls, covariate: Covariate, rows: pd.DataFrame, weights: np.ndarray, taken: set[str]) -> Self:
-        """`weights` is each row's share of the evidence.
-
-        `taken` holds the parameter names in use, and gains the new ones.
-        """
-        column, values = covariate.column, required_values(rows, covariate.column)
+    def from_values(cls, covariate: Covariate, values: pd.Series, weights: np.ndarray, taken: set[str]) -> Self:
+        """`weights` and `taken` are as in `coded`."""
+        column = covariate.column
 
         def name(*parts: str) -> str:
             plain = "_".join(filter(None, (re.sub("[^a-z0-9]+", "_", words(part)).strip("_")[:30] for part in parts)))
@@ -67,7 +64,7 @@ class CovariateCoding:
             levels = sorted(sizes.index, key=lambda level: (len(level) * numeric, level))
             if not 2 <= len(levels) <= MOST_CATEGORIES:
                 raise InputError(
-                    f'"{column}" has {len(levels):,} different values in the records used, and cohorts need 2 to '
+                    f'"{column}" has {len(levels):,} different values in the records used, and categories need 2 to '
                     f"{MOST_CATEGORIES}. Choose another column, or group its values."
                 )
             spread = Parameter(
@@ -93,9 +90,6 @@ class CovariateCoding:
         known = (np.log(values) if covariate.kind == "log" else values).dropna()
         if known.nunique() < 2:
             raise InputError(f'covariates: "{column}" is the same in all the records used, so it can explain nothing.')
-        steps = np.unique(
-            known if known.nunique() <= MOST_STEPS else known.quantile(np.linspace(0.01, 0.99, MOST_STEPS))
-        )
         each = f"{math.exp(known.std()):.3g} times" if covariate.kind == "log" else f"{known.std():.3g} more"
         slope = Parameter(
             name(column, "effect"),
@@ -104,7 +98,7 @@ class CovariateCoding:
             prior_with_log_sd(min(covariate.sd, WIDEST_LOG_SD)),
             "effect",
         )
-        return cls(covariate, (slope,), (), tuple(steps), float(known.mean()), float(known.std()))
+        return cls(covariate, (slope,), (), float(known.mean()), float(known.std()))
 
     def codes(self, rows: pd.DataFrame) -> np.ndarray:
         """Return each row's level as an index, or its number in standard deviations. A blank counts as average."""
@@ -113,10 +107,9 @@ class CovariateCoding:
             return np.full(len(rows), -1.0 if self.levels else 0.0)
         if self.levels:
             return pd.Index(self.levels).get_indexer(_labels(values)).astype(float)
-        numbers, steps = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float), np.array(self.steps)
+        numbers = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float)
         numbers = np.log(np.where(numbers > 0, numbers, np.nan)) if self.covariate.kind == "log" else numbers
-        nearest = steps[np.searchsorted((steps[1:] + steps[:-1]) / 2, numbers)]
-        return np.where(np.isnan(numbers), 0.0, (nearest - self.centre) / self.deviation)
+        return np.where(np.isnan(numbers), 0.0, (numbers - self.centre) / self.deviation)
 
     def exponents(self, codes: Sequence[float] | np.ndarray, parameters: Sequence[Parameter]) -> np.ndarray:
         """Return the power of each parameter in each row's factor, with shape (row, parameter)."""
@@ -135,6 +128,39 @@ class CovariateCoding:
             return self.levels[int(code)] if code >= 0 else BLANK
         value = self.centre + code * self.deviation
         return f"{math.exp(value) if self.covariate.kind == 'log' else value:.3g}"
+
+
+def coded(
+    covariates: Sequence[Covariate],
+    rows: pd.DataFrame,
+    weights: np.ndarray,
+    samples: pd.DataFrame | None,
+    taken: set[str],
+) -> tuple[CovariateCoding, ...]:
+    """`weights` is each row's share of the evidence. `taken` has the parameter names in use, and gains the new ones.
+
+    A `shared` covariate is left out where it does not vary. If it varies only among the `samples`, they code it. The
+    more of those there are, the narrower is each one's prior, so that many weak effects cannot add up to a strong one.
+    """
+    found = []
+    for covariate in covariates:
+        if not covariate.shared:
+            found.append((covariate, required_values(rows, covariate.column), weights))
+            continue
+        has_samples = samples is not None and covariate.acts_on != HAZARD
+        for table in (rows, samples) if has_samples else (rows,):
+            values = covariate_values(table, covariate.column)
+            if values is not None and values[values != ""].nunique() > 1:
+                is_text = covariate.column in SOIL and not pd.api.types.is_numeric_dtype(values)
+                own = covariate.model_copy(update={"kind": "category"}) if is_text else covariate
+                found.append((own, values, weights if table is rows else np.ones(len(values))))
+                break
+    narrowing = math.sqrt(FREE_EFFECTS / max(sum(bool(one.shared) for one, *_ in found), FREE_EFFECTS))
+    narrowed = [one.model_copy(update={"sd": one.sd * narrowing}) if one.shared else one for one, *_ in found]
+    return tuple(
+        CovariateCoding.from_values(one, values, sizes, taken)
+        for one, (_, values, sizes) in zip(narrowed, found, strict=True)
+    )
 
 
 def required_values(rows: pd.DataFrame, column: str) -> pd.Series:

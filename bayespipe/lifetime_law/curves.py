@@ -77,15 +77,6 @@ class HazardCurves:
         by_mode = None if self.by_mode is None else self.by_mode[rows]
         return replace(self, cumulative_hazard=self.cumulative_hazard[rows], by_mode=by_mode)
 
-    @property
-    def cautions(self) -> list[Caution]:
-        """One, if the curves failed their check against the dense rule."""
-        detail = (
-            f"Some curves are out by {self.error:.0%}, as the integral over the scatter is too coarse for this study. "
-            "The forecast and the lives may be too."
-        )
-        return [COARSE_CURVES.caution(detail)] if self.error > MOST_ERROR else []
-
     def at(self, classes: Indices, ages: Floats) -> Floats:
         """Return H for pairs of a class and an age up to `last_year`, with the draws on the first axis."""
         whole = np.minimum(ages, self.last_year - 1).astype(np.intp)
@@ -94,6 +85,24 @@ class HazardCurves:
             self.cumulative_hazard[:, classes, whole + 1],
         )
         return below + (ages - whole) * (above - below)
+
+    def yearly(self, classes: Indices, ages: Floats) -> Floats:
+        """Return the hazard over the year from each age, as (class, draw, age). Classes all alike share one row."""
+        rows = _unless_alike(classes)[:, None]
+        return (self.at(rows, ages + 1.0) - self.at(rows, ages)).swapaxes(0, 1)
+
+    def yearly_by_mode(self, classes: Indices, ages: Floats) -> Floats:
+        """As `yearly`, at the nearest whole ages and with a last axis for the failure mode."""
+        return self.paired_by_mode(_unless_alike(classes)[:, None], ages).swapaxes(0, 1)
+
+    def paired(self, classes: Indices, ages: Indices) -> Floats:
+        """Return the hazard over a year for pairs of a class and a whole age, with the draws first."""
+        return self.cumulative_hazard[:, classes, ages + 1] - self.cumulative_hazard[:, classes, ages]
+
+    def paired_by_mode(self, classes: Indices, ages: Floats | Indices) -> Floats:
+        """As `paired`, at the nearest whole ages and with a last axis for the failure mode."""
+        assert self.by_mode is not None
+        return self.by_mode[:, classes, np.clip(np.round(ages), 0, self.last_year - 1).astype(np.intp)]
 
     def remaining_life(self, index: int) -> Floats:
         """Return the mean further life of a sound length of one class, with shape (draw, age)."""
@@ -131,6 +140,19 @@ class HazardCurves:
             columns |= {COVARIATE + name: value for name, value in self.cohort.covariates(index).items()}
             tables.append(pd.DataFrame(columns | {"era": pipe["era"], "pressure_mpa": pipe["pressure_mpa"]}))
         return pd.concat(tables, ignore_index=True)
+
+
+def coarse_cautions(error: float) -> list[Caution]:
+    """Return one, if curves with this `error` failed their check against the dense rule."""
+    detail = (
+        f"Some curves are out by {error:.0%}, as the integral over the scatter is too coarse for this study. "
+        "The forecast and the lives may be too."
+    )
+    return [COARSE_CURVES.caution(detail)] if error > MOST_ERROR else []
+
+
+def _unless_alike(classes: Indices) -> Indices:
+    return classes[:1] if (classes == classes[0]).all() else classes
 
 
 def _by_mode(one_class: Cohort, thetas: Floats, ages: Floats, risks: Floats) -> Floats:

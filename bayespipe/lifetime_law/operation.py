@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
@@ -13,6 +14,9 @@ from bayespipe.lifetime_law.compiled import kernels
 from bayespipe.lifetime_law.law import LifetimeLaw
 from bayespipe.physics.tensor import Tensor
 from bayespipe.support.compat import compile_with_numba
+
+LEAST_HAZARD = 1e-250
+LEAST_SURVIVAL = 1e-140  # the gradient divides by its square
 
 
 class FailureProbability(Op):
@@ -53,6 +57,11 @@ class FailureProbability(Op):
         return [in_means, *(DisconnectedType()() for _ in inputs[1:])]
 
     L_op = pullback
+
+
+def log_hazard_of(chances: Tensor) -> Tensor:
+    """Return the log of the rise in H over each pair of ages, from that first output as a tensor or a NumPy array."""
+    return np.log(np.log1p(chances[:, ::2] / chances[:, 1::2].clip(LEAST_SURVIVAL, np.inf)).clip(LEAST_HAZARD, np.inf))
 
 
 compile_with_numba(FailureProbability, lambda op: (kernels(op.law).failure, kernels(op.law).__name__))

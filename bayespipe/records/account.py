@@ -34,6 +34,12 @@ class Account:
     """The file that each column of `only` and `exclude` was found in."""
     snapping: dict[str, Any] = field(default_factory=dict)
     """How breaks with only coordinates were tied to pipes: counts, and distances in m."""
+    hydraulics: dict[str, Any] = field(default_factory=dict)
+    """How the pipes were tied to the links of a hydraulic model, if they were."""
+    crs: str | None = None
+    """The coordinate system that the inventory's file names."""
+    absent: dict[str, str] = field(default_factory=dict)
+    """For each covariate that a table lacks, the error to give if no other has it."""
     unread_modes: dict[str, int] = field(default_factory=dict)
     """The commonest cells of the mode column that were not understood, each with its count among the breaks used."""
     length_unit: str = "m"

@@ -53,6 +53,9 @@ AMBIGUOUS_TIES = plain_kind("ambiguous-ties")
 FAILURE_INTERVALS = plain_kind("failure-intervals")
 INCOMPLETE_FILE = plain_kind("incomplete-file")
 PRESSURE_LOG = plain_kind("pressure-log")
+HYDRAULIC_MODEL = CautionKind(
+    "hydraulic-model", 165, "Some pressures from the hydraulic model are missing or doubtful.", "Check the model."
+)
 SHARED_DATE = CautionKind(
     "shared-date", 330, "Many breaks share one date.", "Check that it is not a date of data entry."
 )

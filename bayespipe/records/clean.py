@@ -16,7 +16,7 @@ from bayespipe.records.values.mode_column import mode_counts, with_modes_last
 from bayespipe.support.caution import OTHER, Caution
 from bayespipe.support.dates import iso
 from bayespipe.support.notebook import card
-from bayespipe.support.spreadsheet import write_csv
+from bayespipe.support.spreadsheet import COVARIATE, write_csv
 from bayespipe.support.terminal import counted
 from bayespipe.support.writing import write_errors
 
@@ -102,7 +102,7 @@ class Records:
     pipes
         pipe_id, material, installed, retired, diameter_mm, length_m, wall_mm and pressure_mpa. In a whole network,
         `assumed` lists what each pipe's row did not give. The dates `lined` and `protected` are there if any
-        pipe has one.
+        pipe has one. A hydraulic model adds each pipe's `link` in it, and pressure_range_mpa.
     breaks
         pipe_id and date. If the log says how each break failed, the last column is mode: "ring", "hole", "split" or
         "joint", several of them as in "ring+hole", or "" if it is unknown.
@@ -123,6 +123,8 @@ class Records:
     gone
         The breaks of pipes that have left the inventory: date, pipe_id (blank if they have none), and the day that they
         had `gone_by`. Each has a row for every material that it may be of, with that chance as its share.
+    details
+        listed_id, and as text each column of the inventory that has no role, with "covariate:" before its name.
     """
 
     kind: Kind
@@ -139,6 +141,7 @@ class Records:
     unused: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     waiting: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     gone: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    details: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     @property
     def ages_alone(self) -> bool:
@@ -180,6 +183,8 @@ class Records:
             "unread": self.account.unread,
             "selections": self.account.selections,
             "snapping": self.account.snapping,
+            "hydraulics": self.account.hydraulics,
+            "kept_columns": [name.removeprefix(COVARIATE) for name in self.details.columns[1:]],
             "modes": mode_counts(self.breaks),
             "unread_modes": self.account.unread_modes,
         }

@@ -19,7 +19,7 @@ Date: TypeAlias = str | int | date
 
 
 class Sources(NamedTuple):
-    """The tables that a command was given. See `bayespipe.check`."""
+    """The files that a command was given. See `bayespipe.check`."""
 
     pipes: "Source | None" = None
     breaks: "Source | None" = None
@@ -27,6 +27,7 @@ class Sources(NamedTuple):
     inspections: "Source | None" = None
     measurements: "Source | None" = None
     yearly: "Source | None" = None
+    hydraulics: "str | PathLike[str] | None" = None
 
 
 @dataclass(frozen=True, kw_only=True)

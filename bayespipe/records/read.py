@@ -13,11 +13,14 @@ from bayespipe.records.columns.selection import place_selections
 from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.formats.geospatial import checked_crs
 from bayespipe.records.gone.histories import describe_gone, with_gone_pipes
+from bayespipe.records.hydraulics.pressures import with_hydraulics
 from bayespipe.records.joining import snapping
 from bayespipe.records.joining.assemble import assemble_break_log, assemble_inventory
 from bayespipe.records.joining.window import find_window
 from bayespipe.records.kinds import break_log, inventory, lifetimes
 from bayespipe.records.kinds.counts import date_of_breaks
+from bayespipe.records.kinds.covariates import require_covariates
+from bayespipe.records.kinds.details import details_of
 from bayespipe.records.kinds.doubts import doubt_log
 from bayespipe.records.kinds.material_rows import DEFAULT_MATERIAL, refuse_mixed_log
 from bayespipe.records.kinds.samples import with_samples, with_yearly
@@ -38,7 +41,10 @@ _ROLE_OF = {name: role for role, name in OWN_NAMES.items()} | {"depth_mm": "dept
 
 def read_records(sources: Sources, options: ReadOptions, sampled: str = DEFAULT_MATERIAL) -> Records:
     """Read and clean the tables, and account for every row. A whole network's samples are of `sampled` pipe."""
-    (pipes, breaks, lifetimes, inspections, measurements, yearly), options = sources, checked_options(options)
+    (pipes, breaks, lifetimes, inspections, measurements, yearly, hydraulics), options = (
+        sources,
+        checked_options(options),
+    )
     if named_material(options)[0] == ALL and (pipes is None or breaks is None):
         raise InputError("--material all needs --pipes with --breaks. With other records, fit one material at a time.")
     has_samples = inspections is not None or measurements is not None
@@ -51,7 +57,9 @@ def read_records(sources: Sources, options: ReadOptions, sampled: str = DEFAULT_
         )
     else:
         records = _read_failures(pipes, breaks, lifetimes, options)
+    records = with_hydraulics(records, hydraulics, options)
     records = with_yearly(with_samples(records, options, inspections, measurements, sampled=sampled), options, yearly)
+    require_covariates(records, options.covariates)
     _note_options_with_no_effect(records, options)
     _note_choices(records, options)
     return records
@@ -107,6 +115,7 @@ def _read_inventory(pipes: Sheet, breaks: Sheet) -> Records:
     refuse_mixed_log(pipes, breaks)
     network = snapping.network_of(pipes, columns, key) if ties_by_coordinates(pipes, breaks, reference) else None
     material, unused = inventory.clean_pipes(pipes, columns, key)
+    details = details_of(pipes)
     break_log.clean_breaks(breaks, date)
     breaks.rows["listed_id"] = listed_ids(breaks, reference)
     if key and reference:
@@ -119,7 +128,7 @@ def _read_inventory(pipes: Sheet, breaks: Sheet) -> Records:
     review(records, pipes)
     records = with_gone_pipes(records, breaks.options.follow_up_days)
     doubt_log(breaks)
-    return records
+    return replace(records, details=details)
 
 
 def find_id_columns(pipes: Sheet, breaks: Sheet) -> tuple[str | None, str | None]:
@@ -190,7 +199,7 @@ def _note_options_with_no_effect(records: Records, options: ReadOptions) -> None
             cautions.UNSETTLED_READING,
             f"--unit {quantity} had no effect, as no such column is used. Name it with --column.",
         )
-    if options.snap is not None and not account.snapping:
+    if options.snap is not None and not account.snapping and not account.hydraulics.get("pipes_by_place"):
         account.assumed.append("--snap had no effect, as no break was tied by its coordinates.")
     if options.unrecorded and records.window is None:
         raise InputError("--unrecorded needs a break log with dates.")

@@ -4,15 +4,13 @@ A pipe is renewed at the start of a year, and breaks are paid for in the middle 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayespipe.calibration.terms.years import YearMultipliers
-from bayespipe.lifetime.mode_shares import fitted_drift, mode_weights
-from bayespipe.lifetime.pipes_in_service import PipesInService
-from bayespipe.lifetime_law.curves import HazardCurves
+from bayespipe.lifetime.pipes_in_service import PipesInService, over_pipes, over_years
 from bayespipe.renewal.jobs import NO_JOB
 from bayespipe.renewal.scheduling import NEVER
 from bayespipe.support.arrays import Floats, Indices
@@ -117,37 +115,17 @@ class CostedPipes:
             mean, (pairs, pair_of) = batch.mean(expected), np.unique(starts[:, batch.rows], axis=1, return_inverse=True)
             for pair, (start, other) in enumerate(pairs.T):
                 in_pair, part = pair_of.ravel() == pair, (ahead >= start) + 2 * (ahead >= other)
-                rows = batch.rows[in_pair]
+                rows, own = batch.rows[in_pair], in_pair if len(hazard) > 1 else slice(None)
                 for kind, weights in enumerate((np.ones(len(rows)), cost[rows])):
-                    drawn[kind, part, :, ahead] += (sizes[:, in_pair] @ weights) * hazard.T
+                    drawn[kind, part, :, ahead] += over_pipes(hazard[own], sizes[:, in_pair], weights[:, None]).T
                     means[kind, part, ahead] += weights @ mean[in_pair]
                 if start < len(ahead):
                     prevented[rows] = mean[in_pair, start:].sum(axis=1) - new[rows] * (len(ahead) - start)
-                    saved = sizes[:, in_pair] * (expected[:, start:] @ terms.break_discount[start:])[:, None]
+                    saved = sizes[:, in_pair] * over_years(expected[own, :, start:], terms.break_discount[None, start:])
                     saved -= new[rows] * terms.break_discount[start:].sum()
                     pays[rows] = (saved * cost[rows] > renewal_cost[rows] * terms.discount[start]).mean(axis=0)
         breaks, money = drawn[:, :, None] * self.multipliers.drawn
         return PreventedBreaks(breaks, money, means[0], means[1], prevented, pays)
-
-    def at_lower_pressure(self, share: float) -> tuple[Floats, Floats]:
-        """Return each draw's expected breaks during the plan, as things are and with `share` less pressure."""
-        draws, ahead = self.in_service.draws, np.arange(self.terms.years)
-        cohort = draws.exposure.cohort
-        curves, totals = draws.curves, np.zeros((2, len(draws.thetas)))
-        if share:
-            usual = cohort.classes["era"].map(cohort.study.variables["pressure"].mean_in)
-            lowered = cohort.classes.assign(pressure_mpa=cohort.classes["pressure_mpa"].fillna(usual) * (1 - share))
-            curves = HazardCurves.from_draws(replace(cohort, classes=lowered), draws.thetas, curves.last_year)
-        for batch in self.in_service.batches():
-            hazards = np.array([batch.hazard(ahead, curves=case) for case in (draws.curves, curves)])
-            if cohort.study.failure_modes:  # each mode counts by its latest share, drift included
-                where = (np.array(batch.pipe_class), batch.age + ahead, fitted_drift(draws, np.array([-1])))
-                before, after = (mode_weights(case, *where).sum(axis=-1) for case in (draws.curves, curves))
-                hazards[1] = hazards[0] * after / before
-            totals += (batch.shape * batch.scale).sum(axis=1) * (hazards * self.multipliers.expected[:, ahead]).sum(
-                axis=-1
-            )
-        return totals[0], totals[1]
 
 
 def job_values(parts: Sequence[CostedPipes], job: Indices) -> tuple[Floats, Indices]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from bayespipe.calibration.terms.years import YearMultipliers
 from bayespipe.lifetime.outlook import Rates
+from bayespipe.lifetime.pipes_in_service import over_pipes
 from bayespipe.renewal.benefits import CostedPipes
 from bayespipe.renewal.jobs import for_each_pipe, summed_by_job
 from bayespipe.renewal.scheduling import NEVER, in_order
@@ -133,5 +134,5 @@ def _drawn_breaks(part: CostedPipes, multipliers: YearMultipliers, years: Indice
     drawn = np.zeros((len(years), *multipliers.underlying.shape))
     for batch in part.in_service.batches():
         hazard = batch.hazard(_AHEAD) * multipliers.underlying
-        drawn += batch.sizes(rng) @ (years[:, batch.rows, None] > _AHEAD).astype(float) * hazard
+        drawn += over_pipes(hazard, batch.sizes(rng), years[:, batch.rows, None] > _AHEAD)
     return drawn

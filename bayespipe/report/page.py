@@ -1,4 +1,4 @@
-"""The report, and the pages of a back-test or a plan alone: each one file that needs no network."""
+"""The report, and the pages of a back-test, a plan or a what-if alone: each one file that needs no network."""
 
 import base64
 import re
@@ -25,10 +25,11 @@ from bayespipe.report.canvas import PHONE_WIDTH, WIDTH, embedded, house_style
 from bayespipe.report.contents import demoted, with_contents
 from bayespipe.report.decisions.backtest_text import count_table, score_table
 from bayespipe.report.decisions.plan_text import on_budgets
-from bayespipe.report.decisions.plots import ahead_plot, backtest_plot, budgets_plot, plan_plot
+from bayespipe.report.decisions.plots import ahead_plot, backtest_plot, budgets_plot, plan_plot, whatif_plot
 from bayespipe.report.fit import plots
 from bayespipe.report.fit.answer import answer, class_name
 from bayespipe.report.fit.changes import describe_changes
+from bayespipe.report.fit.covariates import covariate_table
 from bayespipe.report.fit.drawing_ahead import SamplerPlots
 from bayespipe.report.fit.failure_modes import informed_by, mode_findings
 from bayespipe.report.fit.lessons import MOVED, beyond_physics, grade, lessons
@@ -41,6 +42,7 @@ from bayespipe.results.changes import RANKS_KEPT
 from bayespipe.results.exports import geometry_of
 from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.plan import Plan
+from bayespipe.results.whatif import WhatIf
 from bayespipe.support.caution import Caution
 from bayespipe.support.failure_modes import PLURALS
 from bayespipe.support.faults import attempted
@@ -88,6 +90,7 @@ def render_report(fit: Fit, failed: list[Caution] | None = None, ahead: SamplerP
         "headline": headline(records),
         "coverage": coverage(records),
         "answer": answer(fit),
+        "covariates": covariate_table(fit),
         "limit": limit,
         "when_passing": partial(when_passing, limit=limit),
         "group_name": partial(group_name, lengths=lengths, with_material=bool(summary.materials)),
@@ -163,6 +166,15 @@ def render_plan(plan: Plan, geometry: pd.Series | None) -> str:
     with house_style():
         shown = _of_plan(plan, geometry, [])
     return _rendered("layout.html", title="Renewal plan", section="plan.html", converged=plan.converged, **shown)
+
+
+def render_whatif(result: WhatIf) -> str:
+    summary, widths = result.summary, {"plot": WIDTH, "phone_plot": PHONE_WIDTH}
+    with house_style():
+        shown = {name: _drawn("what-if", partial(whatif_plot, summary, width), []) for name, width in widths.items()}
+    page = {"title": "A change of pressure", "section": "whatif.html", "converged": summary.converged}
+    pipes = result.pipes.head(LISTED_PIPES).to_dict("records")
+    return _rendered("layout.html", **page, **shown, summary=summary, pipes=pipes, lengths=Lengths(summary.length_unit))
 
 
 def _drawn(name: str, draw: Callable[[], Figure], failed: list[Caution]) -> str | None:

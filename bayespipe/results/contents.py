@@ -21,7 +21,18 @@ SUMMARY, REPORT, DRAWS, RECORDS, MATERIALS = "summary.json", "report.html", "pos
 REPLACED = ".replaced"
 # The summary is last, so that whoever sees a new one finds the rest new too.
 OUTPUTS = ("curves.csv", "pipes.csv", "left_out.csv", DRAWS, "study.toml", REPORT, SUMMARY)
-_TABLES = ("pipes", "breaks", "lifetimes", "inspections", "measurements", "yearly", "log", "unused", "waiting", "gone")
+_TABLES: tuple[str, ...] = (
+    "pipes",
+    "breaks",
+    "lifetimes",
+    "inspections",
+    "measurements",
+    "yearly",
+    "log",
+    "unused",
+    "waiting",
+)
+_TABLES += ("gone", "details")
 
 
 def write_contents(fit: Fit, report: str, directory: Path) -> Fit:
@@ -112,6 +123,7 @@ def read_contents(directory: Path, folder: Path) -> Fit:
         names = [*needed[summary.records["kind"]]]
         names += [name for name in ("inspections", "measurements", "yearly") if summary.records.get(f"{name}_used")]
         names += ["gone"] if summary.records.get("gone_breaks") else []
+        names += ["details"] if summary.records.get("kept_columns") else []
         tables = {name: read_csv(directory / RECORDS / f"{name}.csv") for name in names}
         records = Records.restored(
             summary.records, read_csv(directory / "left_out.csv"), summary.coded_warnings, **tables

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from bayespipe.calibration.sampling.convergence import Diagnostics
+from bayespipe.lifetime.covariate_effects import CovariateEffect
 from bayespipe.lifetime.forecast import Forecast
 from bayespipe.lifetime.survivors import GonePipes
 from bayespipe.lifetime.work_effects import WorkEffect
@@ -50,6 +51,7 @@ class StatisticalFit(WithCautions):
     checks: dict[str, list[BinComparison]]
     findings: list[str] = Field(default_factory=list)
     """What its free terms came to, in words."""
+    covariates: list[CovariateEffect] = Field(default_factory=list)
     gone_pipes: GonePipes | None = None
     works: list[WorkEffect] = Field(default_factory=list)
     """The factors of past lining and protection."""

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from bayespipe.calibration.diagnostics.learning import ParameterResult, Ridge
 from bayespipe.calibration.sampling.convergence import Diagnostics
 from bayespipe.lifetime.cohorts import CohortResult
+from bayespipe.lifetime.covariate_effects import CovariateEffect
 from bayespipe.lifetime.forecast import Count, Forecast, NoForecast
 from bayespipe.lifetime.free_effects import FreeEffects
 from bayespipe.lifetime.industry_rates import DEFAULT_LIMIT
@@ -123,6 +124,7 @@ class Summary(WithCautions):
     """At each whole age, for the largest class."""
     free_terms: FreeEffects | None = None
     """None for a fit of the physics alone."""
+    covariates: list[CovariateEffect] = Field(default_factory=list)
     gone_pipes: GonePipes | None = None
     """None unless their removal was modelled."""
     modes: list[ModeResult] = Field(default_factory=list)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from bayespipe.study.quantities import DIAMETER_FACTOR, FREE_TERMS, LEVEL, era_label, quantity
+from bayespipe.study.quantities import DIAMETER_FACTOR, FREE_TERMS, LEVEL, PRESSURE_FACTOR, era_label, quantity
 from bayespipe.study.schema import Study
 from bayespipe.study.variables import Prior
 
@@ -34,7 +34,7 @@ class Parameter:
         if self.role not in ("mean", "cov"):
             return 1.0 if self.role == "effect" else 0.0
         if self.variable in FREE_TERMS.values() and self.variable not in map(FREE_TERMS.get, study.free_terms):
-            return float(self.variable in (LEVEL, DIAMETER_FACTOR))
+            return float(self.variable in (LEVEL, DIAMETER_FACTOR, PRESSURE_FACTOR))
         variable = study.variables[self.variable]
         mean = variable.mean_in(self.era or "")
         return mean if self.role == "mean" else variable.cov_at(mean)

@@ -18,12 +18,12 @@ class Quantity(NamedTuple):
 
 
 LEVEL, DIAMETER_FACTOR, YEAR_LAID_SD, DRIFT = "hazard_level", "hazard_diameter_factor", "year_laid_sd", "year_drift_sd"
-TREND = "year_trend_sd"
+TREND, PRESSURE_FACTOR = "year_trend_sd", "hazard_pressure_factor"
 # Each free term on the log hazard, and the variable that holds its size.
 FREE_TERMS = {"level": LEVEL, "diameter": DIAMETER_FACTOR, "year_laid": YEAR_LAID_SD, "drift": DRIFT, "trend": TREND}
 # Each past work has its effect, and the difference of the pipes that have no record from before it.
 WORK_VARIABLES = {work: (f"{work}_factor", f"{work}_difference") for work in WORKS.values()}
-FREE_TERMS |= {work: effect for work, (effect, _) in WORK_VARIABLES.items()}
+FREE_TERMS |= {work: effect for work, (effect, _) in WORK_VARIABLES.items()} | {"pressure": PRESSURE_FACTOR}
 OUTSIDE_TERM = "python:"
 """It comes before the name of a free term that is defined outside the package."""
 BREAK_VARIABLES = FRAILTY, WEATHER = "frailty_cov", "year_effect_sd"

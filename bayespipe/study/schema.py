@@ -19,7 +19,7 @@ from bayespipe.physics.limit_states import lss_margin
 from bayespipe.physics.model import PIT_DEPTH, PIT_SCORE, PipeModel
 from bayespipe.physics.own_formulas import is_reference
 from bayespipe.physics.trends import Trend
-from bayespipe.study.covariates import CORROSION, HAZARD, Covariate
+from bayespipe.study.covariates import CORROSION, HAZARD, SOIL, Covariate
 from bayespipe.study.forward import Correlation, FirstPassage, GammaProcess, Reliability
 from bayespipe.study.limit_state import LimitState
 from bayespipe.study.quantities import (
@@ -142,6 +142,8 @@ class Study(Section):
         The column whose values are cohorts, fitted together.
     covariates
         Further columns that scale corrosion, a variable or the hazard.
+    soil_columns
+        Whether each column of the records that describes the soil scales corrosion too.
     reliability
         The defaults of `assess_reliability`.
     gamma
@@ -173,6 +175,7 @@ class Study(Section):
     failure_modes: bool | None = None
     by: Annotated[str, Field(min_length=1)] | None = None
     covariates: list[Covariate] | None = None
+    soil_columns: bool | None = None
     reliability: Reliability | None = None
     gamma: GammaProcess | None = None
     first_passage: FirstPassage | None = None
@@ -228,6 +231,9 @@ class Study(Section):
     def all_covariates(self) -> list[Covariate]:
         """That of `by` comes first. A covariate on the same column says what it acts on."""
         listed = self.covariates or []
+        if self.soil_columns:
+            rest = [name for name in SOIL if name not in [self.by, *(one.column for one in listed)]]
+            listed = [*listed, *(Covariate(column=name, kind=SOIL[name].kind, shared=True) for name in rest)]
         if self.by is None:
             return listed
         cohorts = next(

@@ -29,6 +29,7 @@ _TEXT = (
     "assumed",
     "group",
     "street",
+    "link",
 )
 COVARIATE = "covariate:"
 """Starts the name of any other column of text."""

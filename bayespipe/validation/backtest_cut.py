@@ -14,7 +14,7 @@ from bayespipe.calibration.reduction.yearly_counts import yearly_counts
 from bayespipe.calibration.terms.years import YearMultipliers
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count
-from bayespipe.lifetime.pipes_in_service import PipesInService, poisson, side_by_side
+from bayespipe.lifetime.pipes_in_service import PipesInService, over_pipes, over_years, poisson, side_by_side
 from bayespipe.records.clean import Records, Window
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.dates import decimal_years, iso
@@ -132,7 +132,7 @@ class PipeForecast:
         for batch in in_service.batches():
             hazard, seen = batch.hazard(future.ahead, calendar=future.years), future.breaks[batch.rows].sum(axis=1)
             means[batch.rows] = batch.mean(hazard * multipliers.expected)
-            odds = (batch.scale * ((hazard * multipliers.drawn[0]) @ future.watched[batch.rows].T)).clip(1e-300)
+            odds = (batch.scale * over_years(hazard * multipliers.drawn[0], future.watched[batch.rows])).clip(1e-300)
             logs, broke = -batch.shape * np.log1p(odds), seen > 0
             logs[:, broke] = stats.nbinom.logpmf(
                 seen[broke], batch.shape[:, broke], 1 / (1 + odds[:, broke].clip(1e-15))
@@ -259,7 +259,7 @@ def _counts(
         for batch in fit.batches():
             hazard, sizes = batch.hazard(later.ahead, calendar=later.years), batch.sizes(rng)
             for tenth in np.unique(tenths[batch.rows]):
-                in_tenth = tenths[batch.rows] == tenth
-                rates[tenth] += hazard * (sizes[:, in_tenth] @ later.watched[batch.rows[in_tenth]])
+                in_tenth = tenths[batch.rows, None] == tenth
+                rates[tenth] += over_pipes(hazard, sizes, in_tenth * later.watched[batch.rows])
         total += rates[:, None] * multipliers.drawn
     return poisson(total, rng).reshape(DECILES, -1, len(future.years))

@@ -117,7 +117,7 @@ def free_term_cautions(exposure: Exposure, effects: FreeEffects | None) -> list[
                 "the corrosion figures or the lives as findings."
             )
         ]
-    between_pipes = set(study.free_terms) - {"drift", "trend", "lining", "protection"}
+    between_pipes = set(study.free_terms) - {"drift", "trend", "lining", "protection", "pressure"}
     if exposure.kind != "inventory" or study.likelihood != "survival" or between_pipes:
         return []
     return [

@@ -63,7 +63,7 @@ def compare_modes(draws: Draws, rng: np.random.Generator) -> ModeChecks | None:
     if (types := draws.exposure.types) is None:
         return None
     draws = draws.thinned(DRAWS)
-    shares = mode_shares(draws.curves, types.pipe_class, types.age, fitted_drift(draws, types.step))
+    shares = mode_shares(draws.pipe_curves.paired_by_mode(types.profile, types.age), fitted_drift(draws, types.step))
     diameters = diameter_bins(draws.exposure.cohort)[types.pipe_class]
     season, cycle = _by_season(types, shares.mean(axis=0), rng)
     by_diameter = _compared(diameters, types.counts, types.named, shares, rng)

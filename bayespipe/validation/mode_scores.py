@@ -48,7 +48,8 @@ class ModeScores(Outcome):
         ages = pipes["age_now"].to_numpy() + years[year] - decimal_years([exposure.end])[0]
         drift, fitted = coming_drift(draws, years, rng), np.zeros(named.shape)
         for at, rows in enumerate(np.equal.outer(np.arange(len(years)), year)):
-            fitted[rows] = mode_shares(draws.curves, classes[rows], ages[rows], drift[:, [at]]).mean(axis=0)
+            by_mode = draws.pipe_curves.paired_by_mode(draws.group_rows[pipes["group"][rows]], ages[rows])
+            fitted[rows] = mode_shares(by_mode, drift[:, [at]]).mean(axis=0)
 
         constant = _past_shares(types.counts, types.named, np.full(len(MODES), 1 / len(MODES)))
         diameters = diameter_bins(exposure.cohort)

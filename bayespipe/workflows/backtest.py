@@ -52,9 +52,12 @@ def backtest(
     breaks: "Source | None" = None,
     inspections: "Source | None" = None,
     yearly: "Source | None" = None,
+    hydraulics: str | PathLike[str] | None = None,
     options: ReadOptions | None = None,
     study: str | PathLike[str] | Study | None = None,
     by: str | None = None,
+    soil: bool = False,
+    covariates: Sequence[str] = (),
     drift: bool | None = None,
     physics_only: bool = False,
     survivors_only: bool = False,
@@ -86,12 +89,18 @@ def backtest(
         Measured pit depths. Only those dated before a cut count in it.
     yearly
         Covariates of the calendar years, such as a freezing index.
+    hydraulics
+        An EPANET input file, which gives each pipe its pressure. It needs the extra "epanet".
     options
         What the files leave open, such as the material or a column's unit. The material "all" is the whole network.
     study
         A study file, a template's name or a `Study`. By default, the template of the material.
     by
         A column whose values are fitted as cohorts, pooled. It replaces the study's own.
+    soil
+        Let every column of the inventory or the inspections that describes the soil act on corrosion.
+    covariates
+        Further columns that do. "NAME=category", "NAME=number" or "NAME=log" says how to take one.
     drift
         True puts in the random walk over calendar years, and False leaves it out. By default the study decides.
     physics_only
@@ -136,12 +145,14 @@ def backtest(
     target = check_out(out, home, BACKTEST_FILES)
     batch = Batch(scheduler, workers, target or home, say)
     if home is None:
-        sources = Sources(pipes, breaks, inspections=inspections, yearly=yearly)
+        sources = Sources(pipes, breaks, inspections=inspections, yearly=yearly, hydraulics=hydraulics)
         request = Request.from_arguments(
             sources,
             options,
             study,
             by=by,
+            soil=soil,
+            covariates=covariates,
             drift=drift,
             physics_only=physics_only,
             survivors_only=survivors_only,
@@ -159,8 +170,8 @@ def backtest(
         components = divide(records, request.study, has_rivals=False, earlier={})
         result = _run(request.study, components, request.settings, records, read, cut, every, batch)
     else:
-        of_records = (pipes, breaks, inspections, yearly, study, by, drift)
-        if physics_only or survivors_only or modes or any(given is not None for given in of_records):
+        of_records = (pipes, breaks, inspections, yearly, hydraulics, study, by, drift)
+        if any((physics_only, survivors_only, modes, soil, covariates, *(given is not None for given in of_records))):
             raise InputError(f"{home} brings its own records and study. Give the folder or the records, not both.")
         result = _of_folder(home, options, {"seed": seed, "draws": draws}, cut, every, batch, store=target is None)
     if target:

@@ -1,5 +1,7 @@
 """The `check` command: read records without fitting them."""
 
+from os import PathLike
+
 from bayespipe.records.clean import Records
 from bayespipe.records.options import ReadOptions, Source, Sources
 from bayespipe.records.read import read_records
@@ -13,6 +15,7 @@ def check(
     inspections: "Source | None" = None,
     measurements: "Source | None" = None,
     yearly: "Source | None" = None,
+    hydraulics: str | PathLike[str] | None = None,
     options: ReadOptions | None = None,
 ) -> Records:
     """Read and clean records, without fitting them.
@@ -31,6 +34,8 @@ def check(
         Measured strengths, pressures or other variables. Likewise.
     yearly
         Covariates of the calendar years, such as a freezing index.
+    hydraulics
+        An EPANET input file, which gives each pipe its pressure. It needs the extra "epanet".
     options
         What the files leave open, such as the material or a column's unit.
 
@@ -53,4 +58,5 @@ def check(
     >>> summary["pipes_used"], summary["breaks_used"], summary["length_km"]
     (2, 3, 0.3048)
     """
-    return read_records(Sources(pipes, breaks, lifetimes, inspections, measurements, yearly), options or ReadOptions())
+    sources = Sources(pipes, breaks, lifetimes, inspections, measurements, yearly, hydraulics)
+    return read_records(sources, options or ReadOptions())

@@ -7,6 +7,8 @@ from pathlib import Path
 from bayespipe.errors import InputError
 from bayespipe.records.clean import Records
 from bayespipe.records.describe import describe_records
+from bayespipe.records.hydraulics.pressures import with_hydraulics
+from bayespipe.records.kinds.covariates import require_covariates
 from bayespipe.records.kinds.samples import with_samples, with_yearly
 from bayespipe.records.merging.merge import carried_over, merge_records
 from bayespipe.records.merging.modes import comparable
@@ -26,7 +28,7 @@ from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.rivals import covariates_of
 from bayespipe.workflows.fit.steps import Caller, component_batch, fit_records
 
-LATER_TERMS = {"trend": "drift", "lining": "level", "protection": "level"}
+LATER_TERMS = {"trend": "drift", "lining": "level", "protection": "level", "pressure": "level"}
 """The free terms that earlier releases lacked, each with the one beside which it is added."""
 
 
@@ -38,6 +40,7 @@ def update(
     inspections: "Source | None" = None,
     measurements: "Source | None" = None,
     yearly: "Source | None" = None,
+    hydraulics: str | PathLike[str] | None = None,
     options: ReadOptions | None = None,
     latest_model: bool = False,
     survivors_only: bool = False,
@@ -61,11 +64,13 @@ def update(
         Further measurements, likewise.
     yearly
         Further yearly covariates, likewise.
+    hydraulics
+        An EPANET input file, whose pressures take the place of any earlier ones.
     options
         How to read the new files. What was given before carries over.
     latest_model
         A fit keeps its model. This adds what one from an earlier release lacks: the gone pipes, and with its free
-        terms the drift's trend and past works.
+        terms the drift's trend, past works and the slope on pressure.
     survivors_only
         Leave out the pipes that have gone from the inventory, from this fit on.
     scheduler
@@ -87,7 +92,7 @@ def update(
     """
     path, options, say = Path(folder), options or ReadOptions(), progress_printer(progress)
     times = options.until, options.since, options.unrecorded
-    is_new = any(given is not None for given in (breaks, pipes, inspections, measurements, yearly, *times))
+    is_new = any(given is not None for given in (breaks, pipes, inspections, measurements, yearly, hydraulics, *times))
     if not (is_new or latest_model or survivors_only):
         raise InputError("There is nothing to update with. Give --breaks, --pipes, --inspections or --until.")
     existing_fits(path)
@@ -101,10 +106,12 @@ def update(
         options = replace(options, covariates=covariates_of(before.study, settings.compare))
         records = merge_records(before.records, saved, options, pipes, breaks)
         reading = checked_options(carried_over(before.records, saved, options))
+        records = with_hydraulics(records, hydraulics, reading)
         records = with_samples(
             records, reading, inspections, measurements, before.records, sampled=material_of(before.study.material)
         )
         records = with_yearly(records, reading, yearly, before.records)
+        require_covariates(records, options.covariates)
         study = _revised(before.study, latest_model, survivors_only)
         if study == before.study and _same(before.records, records):
             say("These files add nothing, so the fit stands as it is.")
@@ -149,6 +156,7 @@ def _same(one: Records, other: Records) -> bool:
             records.inspections,
             records.measurements,
             records.yearly,
+            records.details,
         )
         return [table.to_csv(index=False, float_format="%.9g") for table in tables]
 

@@ -66,15 +66,12 @@ def test_a_column_is_read_by_id_and_a_gap_takes_the_median(town):
         ("material", 60, "must hold numbers"),
         ("riks", 60, 'no column "riks"'),
         ("length_m", 9, "lists only 9"),
-        ("a", 0, "--pipes"),
     ],
 )
 def test_a_column_that_cannot_serve_is_named(town, name, rows, cause):
     pipes = pd.DataFrame({"listed_id": town[0]["pipe_id"].astype(str)})
     with pytest.raises(InputError, match=cause):
-        weights_of(
-            with_columns(pipes, [name], town[0].head(rows) if rows else None, "pipe_id", ReadOptions(), []), name, []
-        )
+        weights_of(with_columns(pipes, [name], town[0].head(rows), "pipe_id", ReadOptions(), []), name, [])
 
 
 def test_a_guessed_encoding_of_the_streets_is_told(tmp_path):

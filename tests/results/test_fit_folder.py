@@ -200,12 +200,12 @@ def test_a_write_that_the_system_cuts_short_changes_nothing(stored, room):
 
 
 @pytest.mark.slow
-def test_users_text_stays_text_and_unused_columns_stay_behind(first_fit):
+def test_users_text_stays_text_and_other_columns_are_kept_in_one_file(first_fit):
     page = (first_fit.folder / "report.html").read_text(encoding="utf-8")
     assert page.count("<script") == 1  # the one that sorts tables
     assert "&lt;script&gt;alert(1)" in page
     for path, content in snapshot(first_fit.folder).items():
-        assert b"Private Lane" not in content
+        assert (b"Private Lane" in content) == (path.name == "details.csv")
         if path.suffix == ".csv":
             text = pd.read_csv(path, keep_default_na=False).select_dtypes(exclude="number")
             assert not any(text[name].str.match("[=+@-]").any() for name in text)

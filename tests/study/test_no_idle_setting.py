@@ -37,6 +37,7 @@ CHANGES = [
     "gone_pipes = false",
     "failure_modes = true",
     'by = "zone"',
+    "soil_columns = true",
     'covariates = [{ column = "zone" }]',
     'likelihood = "limit-state-residual"',
     "residual_sd = 0.33",

@@ -15,7 +15,7 @@ from bayespipe import InputError
 from bayespipe.calibration import components
 from bayespipe.cli.app import main
 from bayespipe.lifetime_law import curves
-from bayespipe.lifetime_law.curves import HazardCurves
+from bayespipe.lifetime_law.curves import HazardCurves, coarse_cautions
 from bayespipe.lifetime_law.quadrature import dense_rule
 from bayespipe.report import page
 from bayespipe.report.fit import sampler_plots
@@ -200,6 +200,6 @@ def test_each_material_has_a_fit_or_a_reason(monkeypatch, tmp_path):
 def test_curves_are_checked_against_the_dense_rule(sampled, monkeypatch):
     posterior = sampled[1]["sample_posterior"]
     cohort, thetas = posterior.exposure.cohort.only(0), np.concatenate(posterior.thetas)
-    assert HazardCurves.from_draws(cohort, thetas).cautions == []
+    assert coarse_cautions(HazardCurves.from_draws(cohort, thetas).error) == []
     monkeypatch.setattr(curves, "sparse_rule", lambda *_, **__: dense_rule(cohort, 0, points=2))
-    assert HazardCurves.from_draws(cohort, thetas).cautions[0].code == "coarse-curves"
+    assert coarse_cautions(HazardCurves.from_draws(cohort, thetas).error)[0].code == "coarse-curves"

@@ -12,12 +12,14 @@ from bayespipe.calibration.model.baselines.baseline import Baseline
 from bayespipe.calibration.model.coordinates.free_variables import Coordinates
 from bayespipe.calibration.model.density import Density, FreeVector
 from bayespipe.calibration.model.hazard_grid import HazardGrid
-from bayespipe.calibration.model.inputs import Arrays, Data
+from bayespipe.calibration.model.inputs import Arrays, Data, under
+from bayespipe.calibration.model.knot_weights import OF_KNOTS, KnotWeights, OwnHazard
 from bayespipe.calibration.model.likelihood.break_types import BreakTypes
 from bayespipe.calibration.model.likelihood.dated_breaks import BreakLog, Inventory
 from bayespipe.calibration.model.likelihood.gone_pipes import Survivors
 from bayespipe.calibration.model.likelihood.lifetimes import Lifetimes
-from bayespipe.calibration.model.likelihood.likelihood import Likelihood, LogRate, Quantities, ScoredLikelihood
+from bayespipe.calibration.model.likelihood.likelihood import Likelihood, Quantities, ScoredLikelihood
+from bayespipe.calibration.model.likelihood.log_rate import LogRate
 from bayespipe.calibration.model.likelihood.measurements import Measurements
 from bayespipe.calibration.model.likelihood.pit_depths import PitDepths
 from bayespipe.calibration.model.likelihood.residual import Residual
@@ -130,14 +132,25 @@ class Model:
         values = Values(exposure.cohort, padded_theta, effects)
         if grid is None:
             return Quantities(values), z_scores.parameters
-        at_knots = baseline.by_mode(baseline.at_knots(physics_theta, data), padded_theta, data)
-        by_mode = (data["interpolation"] * at_knots[..., None, :]).sum(axis=-1)
+
+        def by_age(at_knots: Tensor, inputs: Data) -> Tensor:
+            return (inputs["interpolation"] * baseline.by_mode(at_knots, padded_theta, inputs)[..., None, :]).sum(
+                axis=-1
+            )
+
+        computed, own = baseline.at_knots(physics_theta, data), None
+        by_mode = by_age(baseline.of_classes(computed, physics_theta, data), data)
+        if weights := KnotWeights.from_data(exposure, physics_theta, data):
+            of_knots = by_age(computed, under(OF_KNOTS, data))
+            own = OwnHazard(weights, baseline.over_modes(of_knots), of_knots, grid.interpolation.shape[1])
         tables = {term: term_table(term, values, exposure.years) for term in exposure.terms}
         steady = [table[:, 0][term.key_of_group] for term, table in tables.items() if not term.by_year]
         log_rate = LogRate(
+            exposure,
             naming.log_hazard(baseline.over_modes(by_mode)).ravel(),
             grid.cells(exposure),
             sum(steady[1:], steady[0]) if steady else pt.zeros(len(exposure.group_class)),
             {term: table for term, table in tables.items() if term.by_year},
+            own,
         )
         return Quantities(values, log_rate, by_mode), z_scores.parameters

@@ -2,10 +2,11 @@
 
 It is computed from a sparse rule at a few ages in each class, and its logarithm is interpolated between
 them. Both short cuts are sized to the records, and checked against `reference_grid` after sampling. With failure
-modes, each physical one has rules of its own, and the hazard is the sum over the modes.
+modes, each physical one has rules of its own, and the hazard is the sum over the modes. Where pipes have walls,
+pressures or soils of their own, it is computed for the `pipe_knots` in place of the classes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -15,7 +16,8 @@ from bayespipe.calibration.model.priors import parameters_at, stratified_z_score
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.mode_terms import mode_factors
-from bayespipe.lifetime_law.operation import FailureProbability
+from bayespipe.lifetime_law.operation import FailureProbability, log_hazard_of
+from bayespipe.lifetime_law.pipe_knots import PipeKnots
 from bayespipe.lifetime_law.quadrature import (
     SMALLEST_PROBABILITY,
     Quadrature,
@@ -26,16 +28,16 @@ from bayespipe.lifetime_law.quadrature import (
     sparse_rule,
     with_tilt,
 )
-from bayespipe.physics.tensor import Tensor
 from bayespipe.support.arrays import Floats, Indices, chebyshev_points
 from bayespipe.support.threads import in_threads
 
 KNOT_COUNTS = (4, 5, 6, 8, 10, 14, 20, 28)
-LEAST_HAZARD = 1e-250
-LEAST_SURVIVAL = 1e-140  # the gradient divides by its square
 # The standard error of a log hazard is about 1 / sqrt(breaks). The grid's error may be this share of that.
 TOLERANCE_IN_STANDARD_ERRORS = 0.1
 TOLERANCE_RANGE = (0.0003, 0.04)
+# The same for the pipe knots. It holds for the worst pipe of a class, and the others' errors partly cancel.
+KNOTS_TOLERANCE_IN_STANDARD_ERRORS, KNOTS_TOLERANCE_RANGE = 0.3, (0.005, 0.03)
+MORE_KNOTS = 3.0  # the fall in that tolerance, for the reference
 NEGLIGIBLE = np.log(1e-8)
 SMALLEST_WITH_NO_RATE = 1e-12  # such records follow the hazard's shape, however low its level
 MOST_DENSE_NODES = 2**21  # over all the classes and modes: a finer tolerance adds none past this
@@ -58,11 +60,25 @@ class HazardGrid:
     """The ages at which the hazard is computed, with shape (class, knot)."""
     interpolation: Floats
     """The weights that give the log hazard from its knots, with shape (class, age, knot)."""
+    pipe_knots: PipeKnots | None = None
+    """If there are any, the `rules` are theirs, and all the classes of an era have the same ages."""
+    is_rough: bool = False
+    """Whether it is only to find the posterior's modes with, over the whole prior."""
+
+    @property
+    def computed(self) -> Cohort:
+        """The cohort whose classes have the `rules`."""
+        return self.pipe_knots.cohort if self.pipe_knots else self.cohort
+
+    @property
+    def computed_rows(self) -> Indices:
+        """For each of those, the class whose ages it has."""
+        return self.pipe_knots.pipe_class if self.pipe_knots else np.arange(len(self.knots))
 
     @property
     def year_ends(self) -> Floats:
-        """Each knot followed by the age a year later, with shape (class, 2 x knot)."""
-        return np.stack([self.knots, self.knots + 1], axis=-1).reshape(len(self.knots), -1)
+        """Each knot followed by the age a year later, with shape (computed class, 2 x knot)."""
+        return np.stack([self.knots, self.knots + 1], axis=-1).reshape(len(self.knots), -1)[self.computed_rows]
 
     def cells(self, exposure: Exposure) -> Indices:
         """Return `cells_at` for the records, with shape (group, period)."""
@@ -73,28 +89,27 @@ class HazardGrid:
         span, classes = self.interpolation.shape[1], np.minimum(classes, len(self.knots) - 1)
         return classes * span + np.clip(ages - self.first_age[classes], 0, span - 1)
 
-    def table(self, thetas: Floats, ages: int) -> Floats:
-        """Return the log hazard, with shape (row of `thetas`, class, age)."""
-        tables = np.array([self.risk_table(risk, thetas, ages) for risk in range(len(self.rules))])
+    def table(self, thetas: Floats, ages: int, *, by_profile: bool = False) -> Floats:
+        """Return the log hazard, with shape (row of `thetas`, class or profile, age)."""
+        tables = np.array([self.risk_table(risk, thetas, ages, by_profile) for risk in range(len(self.rules))])
         if not self.cohort.study.failure_modes:
             return tables[0]
-        factors = mode_factors(self.cohort, thetas, np.arange(ages))
+        cohort = self.pipe_knots.profiles.cohort if self.pipe_knots and by_profile else self.cohort
+        factors = mode_factors(cohort, thetas, np.arange(ages))
         return np.log((np.exp(tables.clip(max=50)) * factors[:-1]).sum(axis=0) + factors[-1])
 
-    def risk_table(self, risk: int, thetas: Floats, ages: int) -> Floats:
+    def risk_table(self, risk: int, thetas: Floats, ages: int, by_profile: bool = False) -> Floats:
         """As `table`, for one of `Cohort.risks` with no level."""
-        cohort, rule = self.cohort.risks[risk], packed(self.rules[risk]).values()
-        (classes, span, _), failure = self.interpolation.shape, FailureProbability(cohort.law).evaluate
-        at_knots = np.array([log_hazard_of(failure(cohort.means(theta), self.year_ends, *rule)[0]) for theta in thetas])
-        table = np.zeros((len(thetas), classes, ages + span))
-        watched = np.arange(classes)[:, None], self.first_age[:, None] + np.arange(span)
-        table[:, *watched] = np.einsum("cak,tck->tca", self.interpolation, at_knots)
+        cohort, rule, year_ends = self.computed.risks[risk], packed(self.rules[risk]).values(), self.year_ends
+        span, failure, rows = self.interpolation.shape[1], FailureProbability(cohort.law).evaluate, self.computed_rows
+        at_knots = np.array([log_hazard_of(failure(cohort.means(theta), year_ends, *rule)[0]) for theta in thetas])
+        by_age = np.einsum("cak,tck->cta", self.interpolation[rows], at_knots)
+        if self.pipe_knots:
+            rows = self.pipe_knots.profiles.pipe_class[: None if by_profile else len(self.knots)]
+            by_age = self.pipe_knots.interpolated(by_age, np.arange(len(rows)), thetas)
+        table = np.zeros((len(thetas), len(rows), ages + span))
+        table[:, np.arange(len(rows))[:, None], self.first_age[rows, None] + np.arange(span)] = by_age.swapaxes(0, 1)
         return table[..., :ages]
-
-
-def log_hazard_of(chances: Tensor) -> Tensor:
-    """Return ln(H(t + 1) - H(t)) from the first result of the kernel `failure`, as a tensor or a NumPy array."""
-    return np.log(np.log1p(chances[:, ::2] / chances[:, 1::2].clip(LEAST_SURVIVAL, np.inf)).clip(LEAST_HAZARD, np.inf))
 
 
 def grid_around(exposure: Exposure, z_scores: Floats, tolerance_scale: float) -> HazardGrid:
@@ -108,12 +123,17 @@ def grid_around(exposure: Exposure, z_scores: Floats, tolerance_scale: float) ->
     thetas, wider = zip(*(_training_points(risk, z_scores) for risk in risks), strict=True)
     scales = tolerance_scale * np.array(wider)
     points = _dense_points(exposure, tolerance_scale**-0.5)
-    denser = dense_rules(exposure.cohort, points=points) if points > exposure.quadrature_points else None
+    pipe_knots, breaks = _pipe_knots(exposure, z_scores, tolerance_scale), weights.sum(axis=1)
+    computed, rows = exposure.cohort, np.arange(len(breaks))
+    if pipe_knots:
+        computed, rows = pipe_knots.cohort, pipe_knots.pipe_class
+        breaks = _breaks_of_knots(exposure, pipe_knots, np.median(thetas[0], axis=0))
+    is_made = points == exposure.quadrature_points and not pipe_knots
     rules = [
-        _sparse_rules(exposure, dense, thetas[at], scales[at], weights.sum(axis=1))
-        for at, dense in enumerate(denser or exposure.quadrature)
+        _sparse_rules(exposure, dense, rows, thetas[at], scales[at], breaks)
+        for at, dense in enumerate(exposure.quadrature if is_made else dense_rules(computed, points=points))
     ]
-    every_age = grid_of(exposure, rules, weights.shape[1])
+    every_age = grid_of(exposure, rules, weights.shape[1], pipe_knots)
 
     def tabled(grid: HazardGrid, at: int) -> Floats:
         return np.logaddexp(grid.risk_table(at, thetas[at], weights.shape[1]), NEGLIGIBLE)
@@ -127,19 +147,39 @@ def grid_around(exposure: Exposure, z_scores: Floats, tolerance_scale: float) ->
             slack /= min(tolerance_scale, 1)
         return bool(np.quantile(errors, 0.9) < slack * TOLERANCE_IN_STANDARD_ERRORS)
 
-    grids = (grid_of(exposure, rules, count) for count in KNOT_COUNTS)
+    grids = (grid_of(exposure, rules, count, pipe_knots) for count in KNOT_COUNTS)
     # A law with a kink cannot be interpolated, so it is computed at every age.
-    return next((grid for grid in grids if all(holds(grid, at) for at in range(len(risks)))), every_age)
+    found = next((grid for grid in grids if all(holds(grid, at) for at in range(len(risks)))), every_age)
+    return replace(found, is_rough=tolerance_scale > 1)
+
+
+def _pipe_knots(exposure: Exposure, z_scores: Floats, tolerance_scale: float) -> PipeKnots | None:
+    """Return those that hold around these `z_scores`, if the records call for any."""
+    if exposure.profiles is None:
+        return None
+    thetas, leeway = _training_points(exposure.cohort.risks[-1], z_scores)
+    errors = 1 / np.sqrt(_cell_weights(exposure).sum(axis=1) + 1)
+    tolerance = tolerance_scale * np.clip(KNOTS_TOLERANCE_IN_STANDARD_ERRORS * errors, *KNOTS_TOLERANCE_RANGE)
+    ages = exposure.ages_by(np.arange(len(errors)))
+    return PipeKnots.from_profiles(exposure.profiles, exposure.quadrature, thetas, ages, tolerance, leeway)
+
+
+def _breaks_of_knots(exposure: Exposure, pipe_knots: PipeKnots, theta: Floats) -> Floats:
+    """Return the breaks that depend on each of them."""
+    each = np.eye(len(pipe_knots.pipe_class))[:, None]
+    weights = pipe_knots.interpolated(each, exposure.group_profile, theta[None])[:, 0]
+    return _evidence(exposure).sum(axis=1) @ np.abs(weights)
 
 
 def _sparse_rules(
-    exposure: Exposure, dense: list[QuadratureRule], thetas: Floats, scales: Floats, breaks: Floats
+    exposure: Exposure, dense: list[QuadratureRule], rows: Indices, thetas: Floats, scales: Floats, breaks: Floats
 ) -> list[QuadratureRule]:
     """Return a rule for each class, whose error at each row of `thetas` is within its `scales` times the tolerance.
 
     That follows from the `breaks` of each class, whatever their mode: a rare mode's few breaks lie far out in its tail.
+    `rows` is as `HazardGrid.computed_rows`.
     """
-    first, last = exposure.age_range
+    first, last = (ages[rows] for ages in exposure.age_range)
     tolerances = np.clip(TOLERANCE_IN_STANDARD_ERRORS / np.sqrt(breaks + 1), *TOLERANCE_RANGE)
     smallest = SMALLEST_PROBABILITY if exposure.shows_rate else SMALLEST_WITH_NO_RATE
 
@@ -179,8 +219,11 @@ def reference_grid(exposure: Exposure, grid: HazardGrid, z_scores: Floats, toler
     with many breaks that noise is more than the error that it is to measure.
     """
     centre = parameters_at(exposure.cohort.parameters, np.median(z_scores, axis=0))
-    dense = dense_rules(exposure.cohort, points=_dense_points(exposure, 1 / tolerance_scale), scramble=1)
-    return grid_of(exposure, [[with_tilt(rule, centre) for rule in rules] for rules in dense], 2 * grid.knots.shape[1])
+    pipe_knots = _pipe_knots(exposure, z_scores, tolerance_scale / MORE_KNOTS)
+    computed = pipe_knots.cohort if pipe_knots else exposure.cohort
+    dense = dense_rules(computed, points=_dense_points(exposure, 1 / tolerance_scale), scramble=1)
+    tilted = [[with_tilt(rule, centre) for rule in rules] for rules in dense]
+    return grid_of(exposure, tilted, 2 * grid.knots.shape[1], pipe_knots)
 
 
 def _dense_points(exposure: Exposure, factor: float) -> int:
@@ -189,19 +232,19 @@ def _dense_points(exposure: Exposure, factor: float) -> int:
     return exposure.quadrature_points * 2 ** max(int(np.log2(min(factor, room))), 0)
 
 
-def grid_of(exposure: Exposure, rules: Quadrature, count: int) -> HazardGrid:
+def grid_of(exposure: Exposure, rules: Quadrature, count: int, pipe_knots: PipeKnots | None = None) -> HazardGrid:
     """Return the grid with these `rules`, and at most `count` knots over the ages watched in each class."""
     first, last = exposure.age_range
     span = int((last - first).max()) + 1
     ages = np.minimum(first[:, None] + np.arange(float(span)), last[:, None])
     if count >= span:
-        return HazardGrid(exposure.cohort, rules, first, ages, np.tile(np.eye(span), (len(first), 1, 1)))
+        return HazardGrid(exposure.cohort, rules, first, ages, np.tile(np.eye(span), (len(first), 1, 1)), pipe_knots)
     knots = np.stack([_knots(*ends, count) for ends in zip(first, last, strict=True)])
     interpolation = [
         BarycentricInterpolator(_log_age(known), np.eye(count), rng=0)(_log_age(wanted))
         for known, wanted in zip(knots, ages, strict=True)
     ]
-    return HazardGrid(exposure.cohort, rules, first, knots, np.stack(interpolation))
+    return HazardGrid(exposure.cohort, rules, first, knots, np.stack(interpolation), pipe_knots)
 
 
 def _log_age(ages: Floats) -> Floats:
@@ -214,10 +257,15 @@ def _knots(first: int, last: int, count: int) -> Floats:
     return np.expm1(chebyshev_points(low, high, count))
 
 
-def _cell_weights(exposure: Exposure) -> Floats:
-    """Return the breaks that depend on each (class, age): half as they fell, and half in proportion to exposure."""
+def _evidence(exposure: Exposure) -> Floats:
+    """Return the breaks that depend on each (group, period): half as they fell, and half in proportion to exposure."""
     watched = exposure.watched * exposure.unit_lengths[:, None]
-    share = (exposure.breaks + watched * exposure.breaks.sum() / max(watched.sum(), 1e-9)) / 2
+    return (exposure.breaks + watched * exposure.breaks.sum() / max(watched.sum(), 1e-9)) / 2
+
+
+def _cell_weights(exposure: Exposure) -> Floats:
+    """Return that `_evidence` by class and age."""
+    share = _evidence(exposure)
     weights = np.zeros((len(exposure.cohort.classes), exposure.age_range[1].max() + 1))
     group, period = np.nonzero(exposure.seen)
     np.add.at(weights, (exposure.group_class[group], exposure.age[group, period]), share[group, period])

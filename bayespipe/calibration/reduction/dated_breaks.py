@@ -18,7 +18,7 @@ from bayespipe.calibration.reduction.grouping import (
     pipes_for_terms,
 )
 from bayespipe.calibration.reduction.removals import Removals, Timeline, are_enough, gone_by
-from bayespipe.calibration.reduction.size_bins import Bins
+from bayespipe.calibration.reduction.size_bins import Bins, in_bands
 from bayespipe.calibration.reduction.typed_breaks import TypedBreaks
 from bayespipe.calibration.terms.drift import Drift
 from bayespipe.calibration.terms.level import Level
@@ -35,6 +35,7 @@ from bayespipe.study.schema import Study
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.caution import Caution, plain_kind
 from bayespipe.support.dates import decimal_years, iso
+from bayespipe.support.pressures import PRESSURES
 
 ONE_DAY = 1 / 366
 Season = Callable[[Floats], Floats]
@@ -47,7 +48,7 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[Caution]
     broken = pd.Index(rows["pipe_id"]).get_indexer(breaks["pipe_id"]) if listed else np.arange(len(breaks))
     unit_lengths = rows["length_m"].to_numpy() / study.unit_length_m if listed else np.ones(len(rows))
     seen = np.bincount(broken, minlength=len(rows))
-    cohort, keys = classify_rows(study, records, evidence_weights(seen.astype(float), unit_lengths))
+    cohort, profiles, keys = classify_rows(study, records, evidence_weights(seen.astype(float), unit_lengths))
     start, end = decimal_years([window.start, window.end])
     laid, when = decimal_years(rows["installed"]), decimal_years(breaks["date"])
     retired = decimal_years(rows["retired"]) if listed else np.full(len(rows), np.nan)
@@ -58,7 +59,8 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[Caution]
 
     years = np.setdiff1d(np.arange(int(start), int(np.ceil(end))), window.unrecorded_years).astype(np.intp)
     carried, described = carried_terms(study, records), pipes_for_terms(study, records)
-    described["diameter_mm"] = cohort.classes["diameter_mm"].to_numpy()[keys["class"]]
+    by_profile = (profiles.cohort if profiles else cohort).classes
+    described["diameter_mm"] = by_profile["diameter_mm"].to_numpy()[keys["profile"]]
     keys = keys.assign(**{f"term:{term.name}": term.keys_of(described) for term in carried})
     group, groups = group_rows(keys.assign(vintage=np.round(laid), first=first, last=last))
     season = season_of(breaks["date"], window)
@@ -69,12 +71,15 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[Caution]
     age_now = np.where(retired <= end, np.nan, end - laid)
     pipes = pd.DataFrame({"group": group, "unit_lengths": unit_lengths, "breaks": seen, "age_now": age_now})
     if listed:
-        pipes = pipes.join(rows[["pipe_id", "length_m", "material", "diameter_mm", "installed"]])
+        pipes = pipes.join(
+            rows.reindex(columns=["pipe_id", "length_m", "material", "diameter_mm", *PRESSURES, "installed"])
+        )
     else:
         pipes = pipes.groupby("group", as_index=False).agg(
             {"unit_lengths": "first", "breaks": "sum", "age_now": "mean"}
         )
-    age, classes = np.maximum(years - groups[["vintage"]].to_numpy(), 0).astype(np.intp), groups["class"].to_numpy()
+    age, profile = np.maximum(years - groups[["vintage"]].to_numpy(), 0).astype(np.intp), groups["profile"].to_numpy()
+    classes = profiles.pipe_class[profile] if profiles else profile
     exposure = watched * np.bincount(group, unit_lengths)[:, None]
     is_fitted = len(breaks) > 0 and study.likelihood == "survival"
     drifts = [term for term in carried if issubclass(term, Drift)]
@@ -91,27 +96,28 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[Caution]
     types = None
     if study.failure_modes:
         ages = age[group[broken], events["period"]]
-        types = TypedBreaks.from_breaks(breaks, classes[group[broken]], ages, drifts=modes_drift(study, records))
+        types = TypedBreaks.from_breaks(
+            breaks, classes[group[broken]], profile[group[broken]], ages, drifts=modes_drift(study, records)
+        )
         if types is None:
             detail = f"No break before {iso(window.end)} has a type, so the modes' shares there are the priors'."
             note(plain_kind("no-typed-breaks").caution(detail))
     covariates, removals = covariate_terms(cohort, groups, exposure), None
     if is_fitted and study.gone_pipes and are_enough(records.gone, len(breaks)):
-        kinds = [
-            classes,
-            walk_step(groups["vintage"].to_numpy()),
-            *(term.key_of_group for term in (*covariates, *free)),
-        ]
+        kinds = [classes, walk_step(groups["vintage"].to_numpy())]
+        kinds += [term.key_of_group if term.by_year else in_bands(term.key_of_group) for term in (*covariates, *free)]
+        kinds += [in_bands(values[profile]) for values in profiles.departures] if profiles else []
         timeline, bins = (
             Timeline.from_dates(years, start, end, gone_by(records.gone)),
             Bins.from_pipes(pipes, watched, kinds),
         )
         removals = Removals.from_breaks(records.gone, timeline, bins, events, exposure.sum(axis=0))
+    cohort = _with_parameters(cohort, [year_term, *free, *filter(None, [removals])])
     return Exposure(
         records.kind,
-        _with_parameters(cohort, [year_term, *free, *filter(None, [removals])]),
+        cohort,
         years=years,
-        group_class=classes,
+        group_profile=profile,
         age=age,
         watched=watched,
         breaks=counts,
@@ -121,6 +127,7 @@ def reduce_dated_breaks(study: Study, records: Records, note: Callable[[Caution]
         end=window.end,
         types=types,
         removals=removals,
+        profiles=profiles and replace(profiles, cohort=replace(cohort, classes=by_profile)),
     )
 
 

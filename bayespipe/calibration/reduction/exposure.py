@@ -17,6 +17,7 @@ from bayespipe.calibration.terms.term import Effect, Term, Values
 from bayespipe.calibration.terms.years import Years
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.curves import HazardCurves
+from bayespipe.lifetime_law.profiles import Profiles
 from bayespipe.lifetime_law.quadrature import DENSE_POINTS, Quadrature, dense_rules
 from bayespipe.records.clean import Kind
 from bayespipe.support.arrays import Floats, Indices
@@ -28,16 +29,17 @@ DOUBLING_BREAKS = (4_000, 20_000)  # more breaks call for a smaller error, so pa
 class Exposure:
     """Records as tables of groups by periods.
 
-    A class is the pipes that share a lifetime law. A group is the pipes of a class that also share a year laid, a time
-    in service and the key of each term. A period is a calendar year, or a year of age for a lifetime table.
+    A profile is the pipes that share a lifetime law. Where there are few, each is a class. Otherwise a class is only
+    reported, as its typical pipe. A group is the pipes of a profile that also share a year laid, a time in service and
+    the key of each term. A period is a calendar year, or a year of age for a lifetime table.
     """
 
     kind: Kind
     cohort: Cohort
     years: Indices
     """The calendar year of each period. Empty for a lifetime table."""
-    group_class: Indices
-    """The class of each group."""
+    group_profile: Indices
+    """The profile of each group. Without `profiles`, that is its class."""
     age: Indices
     """Whole years of age at the start of the period, with shape (group, period)."""
     watched: Floats
@@ -51,7 +53,7 @@ class Exposure:
     """A row for each pipe or lifetime: pipe_id, length_m, group, unit_lengths, breaks and age_now (NaN unless in
     service).
 
-    A listed pipe also has its material, diameter_mm and installed.
+    A listed pipe also has its material, diameter_mm, pressure_mpa, pressure_range_mpa and installed.
     A lifetime also has its `entry` and `exit` ages, and the age `until` which it is known to have been sound. With a
     break log alone, a row is a whole group, with no id and an unknown length.
     """
@@ -73,6 +75,18 @@ class Exposure:
     """Whether each group is here only for other materials to learn from. Its pipes have no `age_now`."""
     removals: Removals | None = None
     """None unless the study has `gone_pipes`, and the records have enough of their breaks."""
+    profiles: Profiles | None = None
+    """None where each class is one profile."""
+
+    @cached_property
+    def group_class(self) -> Indices:
+        """The class of each group."""
+        return self.profiles.pipe_class[self.group_profile] if self.profiles else self.group_profile
+
+    @property
+    def by_profile(self) -> Cohort:
+        """The cohort whose classes are the profiles."""
+        return self.profiles.cohort if self.profiles else self.cohort
 
     @property
     def year_term(self) -> Years | None:
@@ -165,8 +179,13 @@ class Exposure:
 
     @cached_property
     def age_range(self) -> tuple[Indices, Indices]:
-        """The youngest and oldest age that was watched in each class."""
+        """The ages over which each class's hazard is computed: its own, or with `profiles` those of its era."""
+        classes = np.arange(len(self.cohort.classes))
+        return self.ages_by(self.profiles.era[classes] if self.profiles else classes)
+
+    def ages_by(self, keys: Indices) -> tuple[Indices, Indices]:
+        """Return for each class the youngest and oldest age that was watched in those with the same of `keys`."""
         group, period = np.nonzero(self.seen)
-        ages = pd.Series(self.age[group, period]).groupby(self.group_class[group]).agg(["min", "max"])
-        ages = ages.reindex(range(len(self.cohort.classes)), fill_value=0)
+        ages = pd.Series(self.age[group, period]).groupby(keys[self.group_class[group]]).agg(["min", "max"])
+        ages = ages.reindex(keys, fill_value=0)
         return ages["min"].to_numpy(), ages["max"].to_numpy()

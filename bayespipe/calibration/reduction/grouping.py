@@ -7,11 +7,13 @@ from bayespipe.calibration.reduction.typed_breaks import named_modes
 from bayespipe.calibration.reduction.works import work_starts
 from bayespipe.calibration.terms.covariate import HazardCovariate
 from bayespipe.calibration.terms.free_terms import listed_terms
+from bayespipe.calibration.terms.pressure import Pressure
 from bayespipe.calibration.terms.random_walk import walk_step
 from bayespipe.calibration.terms.term import Term
 from bayespipe.lifetime_law.choice import law_for
 from bayespipe.lifetime_law.cohort import Cohort
 from bayespipe.lifetime_law.covariate_coding import required_values
+from bayespipe.lifetime_law.profiles import Profiles
 from bayespipe.records.clean import Records
 from bayespipe.study.quantities import BREAK_VARIABLES, MODE_DRIFT, MODE_VARIABLES, RECORD_VARIABLES, WEATHER
 from bayespipe.study.schema import Study
@@ -35,7 +37,8 @@ def pipes_for_terms(study: Study, records: Records) -> pd.DataFrame:
     columns = {name: required_values(rows, name) for term in listed_terms(study) for name in term.columns}
     columns |= {name: pd.Series(starts, rows.index) for name, starts in work_starts(records).items()}
     sizes = rows.get("diameter_mm", np.nan) if takes_sizes_from_records(study) else np.nan
-    return rows.assign(**columns | {"diameter_mm": sizes}).fillna({"diameter_mm": study.typical_pipe.diameter_mm})
+    columns |= {"diameter_mm": sizes, "pressure_mpa": pressures_of(study, rows)}
+    return rows.assign(**columns).fillna({"diameter_mm": study.typical_pipe.diameter_mm})
 
 
 def extra_variables(study: Study, records: Records) -> tuple[str, ...]:
@@ -70,16 +73,29 @@ def years_laid(study: Study, rows: pd.DataFrame) -> pd.Series:
     return laid.fillna(study.typical_pipe.installed)
 
 
-def classify_rows(study: Study, records: Records, weights: Floats) -> tuple[Cohort, pd.DataFrame]:
-    """Return the cohort, and a table of each row's class and its codes of the covariates on the hazard."""
+def classify_rows(study: Study, records: Records, weights: Floats) -> tuple[Cohort, Profiles | None, pd.DataFrame]:
+    """Return the cohort, any profiles, and a table of each row's profile and codes of the covariates on the hazard."""
     rows = described_rows(records)
     table = rows.assign(
-        year_laid=years_laid(study, rows), diameter_mm=rows.get("diameter_mm", pd.Series(np.nan, rows.index))
+        year_laid=years_laid(study, rows),
+        diameter_mm=rows.get("diameter_mm", pd.Series(np.nan, rows.index)),
+        pressure_mpa=pressures_of(study, rows),
     ).fillna({"diameter_mm": study.typical_pipe.diameter_mm})
     law = None if isinstance(study, StatisticalStudy) else law_for(study)
-    cohort, pipe_class = Cohort.from_pipes(study, table, extra_variables(study, records), law, weights)
+    samples = None if records.kind == "samples" else records.inspections
+    cohort, profile = Cohort.from_pipes(study, table, extra_variables(study, records), law, weights, samples)
     codes = {coding.key: coding.codes(table) for coding in cohort.hazard_codings}
-    return cohort, pd.DataFrame({"class": pipe_class} | codes)
+    sizes = np.bincount(profile, rows["length_m"] if records.kind == "inventory" else None).astype(float)
+    if profiles := Profiles.from_cohort(cohort, sizes):
+        cohort, profile = profiles.reported, profile + profiles.class_count
+    return cohort, profiles, pd.DataFrame({"profile": profile} | codes)
+
+
+def pressures_of(study: Study, rows: pd.DataFrame) -> pd.Series:
+    """Return each row's pressure in MPa. Where most are known, the term of the pressure gives the rest their median."""
+    pressures = rows.get("pressure_mpa", pd.Series(np.nan, rows.index)).astype(float)
+    is_filled = Pressure.name in study.free_terms and pressures.notna().mean() >= 0.5
+    return pressures.fillna(pressures.median()) if is_filled else pressures
 
 
 def group_rows(keys: pd.DataFrame) -> tuple[Indices, pd.DataFrame]:

@@ -21,7 +21,7 @@ def reduce_lifetimes(study: Study, records: Records) -> Exposure:
     """Return the exposure by group and year of age."""
     rows = records.lifetimes
     entry, exit_age, failed = (rows[column].to_numpy() for column in ("entry_age", "exit_age", "failed"))
-    cohort, keys = classify_rows(study, records, evidence_weights(failed.astype(float), np.ones(len(rows))))
+    cohort, profiles, keys = classify_rows(study, records, evidence_weights(failed.astype(float), np.ones(len(rows))))
     by_year = in_whole_years(rows)
     # A failure at a whole age ended that year of life. But if one is listed at its entry age, the table
     # counts completed years, and each failure fell in the year after.
@@ -53,7 +53,7 @@ def reduce_lifetimes(study: Study, records: Records) -> Exposure:
         "lifetimes",
         cohort,
         years=np.array([], dtype=np.intp),
-        group_class=groups["class"].to_numpy(),
+        group_profile=groups["profile"].to_numpy(),
         age=ages,
         watched=watched,
         breaks=counts,
@@ -76,23 +76,25 @@ def reduce_lifetimes(study: Study, records: Records) -> Exposure:
         recording_window=1.0 * (ages >= groups[["first"]].to_numpy()) * (ages < groups[["last"]].to_numpy())
         if records.ages_alone
         else None,
+        profiles=profiles,
     )
 
 
 def reduce_samples(study: Study, records: Records) -> Exposure:
     """Return an exposure with no time at risk, for inspections or measurements that come with no failure records."""
-    cohort, keys = classify_rows(study, records, np.ones(len(described_rows(records))))
+    cohort, profiles, keys = classify_rows(study, records, np.ones(len(described_rows(records))))
     group, groups = group_rows(keys)
     nothing = np.zeros((len(groups), 1))
     return Exposure(
         "lifetimes",
         cohort,
         years=np.array([], dtype=np.intp),
-        group_class=groups["class"].to_numpy(),
+        group_profile=groups["profile"].to_numpy(),
         age=nothing.astype(np.intp),
         watched=nothing,
         breaks=nothing,
         pipes=pd.DataFrame({"group": group, "unit_lengths": 1.0, "breaks": 0, "age_now": np.nan}),
         events=pd.DataFrame({"pipe": [], "period": []}, dtype=np.intp),
         terms=covariate_terms(cohort, groups, nothing),
+        profiles=profiles,
     )

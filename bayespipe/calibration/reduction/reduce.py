@@ -8,6 +8,7 @@ import pandas as pd
 from bayespipe.calibration.reduction.dated_breaks import reduce_dated_breaks
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.grouping import described_rows, extra_variables, years_laid
+from bayespipe.calibration.reduction.leaks import leak_cautions
 from bayespipe.calibration.reduction.lifetime_tables import reduce_lifetimes, reduce_samples
 from bayespipe.calibration.reduction.samples import Depths, measured_variables
 from bayespipe.errors import InputError
@@ -30,8 +31,10 @@ def reduce_records(study: Study, records: Records, note: Callable[[Caution], Non
         )
     cohort, year = exposure.cohort, float(years_laid(study, described_rows(records)).quantile(0.5, "lower"))
     for coding in cohort.physical_codings:
-        if not cohort.scaled_by(coding):
+        if not cohort.scaled_by(coding.covariate.acts_on):
             raise InputError(f'covariates: this model has no corrosion for "{coding.covariate.column}" to act on.')
+    for caution in leak_cautions(cohort, records):
+        note(caution)
     diameters = records.rows.get("diameter_mm", pd.Series()).nunique()
     if not study.eras and "diameter" in study.physical_variables and diameters > 1:
         detail = "The study has no eras, so its own diameter and wall stand for every pipe, whatever the records say."

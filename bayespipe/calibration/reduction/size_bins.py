@@ -18,6 +18,7 @@ FEWEST_PIPES, LEAST_COHORT_SHARE = 30, 0.05
 ROUGHNESS = 0.15  # assumed, of the rough rates that the pipes are sorted by
 PRIOR_BREAKS = 3.0
 RECENT_PERIODS = 5
+MOST_KINDS, BANDS = 64, 6
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,13 @@ class Bins:
             pipes=table,
             recent=is_recent / years[:, None],
         )
+
+
+def in_bands(values: np.ndarray) -> np.ndarray:
+    """Return keys that have a rough rate of their own: the `values`, or if there are many, a few bands of them."""
+    if len(np.unique(values)) <= MOST_KINDS:
+        return values
+    return np.searchsorted(np.quantile(values, np.linspace(0, 1, BANDS + 1)[1:-1]), values)
 
 
 def _ratios(sizes: SeriesGroupBy) -> Floats:

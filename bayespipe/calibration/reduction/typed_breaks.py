@@ -53,9 +53,10 @@ class ModeDrift(RandomWalk):
 
 @dataclass(frozen=True)
 class TypedBreaks:
-    """A row is the breaks of one class, age, step of the calendar and type."""
+    """A row is the breaks of one profile, age, step of the calendar and type."""
 
     pipe_class: Indices
+    profile: Indices
     age: Indices
     step: Indices
     """Each row's position among `steps`, or 0 where there are none."""
@@ -68,13 +69,15 @@ class TypedBreaks:
     """For each typed break, by its position in the records: its `row`, and its `month`, which is 0 if unknown."""
 
     @classmethod
-    def from_breaks(cls, breaks: pd.DataFrame, pipe_class: Indices, age: Indices, *, drifts: bool) -> Self | None:
-        """`pipe_class` and `age` are those of each of the `breaks`. Return None if none has a type."""
+    def from_breaks(
+        cls, breaks: pd.DataFrame, pipe_class: Indices, profile: Indices, age: Indices, *, drifts: bool
+    ) -> Self | None:
+        """`pipe_class`, `profile` and `age` are those of each of the `breaks`. Return None if none has a type."""
         named, dates = named_modes(breaks), breaks["date"]
         if not len(typed := np.flatnonzero(named.any(axis=1))):
             return None
         steps, step = np.unique(walk_step(dates.dt.year.to_numpy()[typed]) * drifts, return_inverse=True)
-        keys = np.column_stack([pipe_class[typed], age[typed], step, named[typed]]).astype(np.intp)
+        keys = np.column_stack([pipe_class[typed], profile[typed], age[typed], step, named[typed]]).astype(np.intp)
         rows, row, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
         months = (dates.dt.month * (precision_of(dates) != "year")).to_numpy()[typed]
         each = pd.DataFrame({"row": row.ravel(), "month": months}, typed)
@@ -82,7 +85,8 @@ class TypedBreaks:
             rows[:, 0],
             rows[:, 1],
             rows[:, 2],
-            rows[:, 3:].astype(float),
+            rows[:, 3],
+            rows[:, 4:].astype(float),
             counts.astype(float),
             steps if drifts else steps[:0],
             each,

@@ -53,8 +53,8 @@ def check_best_fit(exposure: Exposure, grid: HazardGrid | None, posterior_modes:
     z_scores = posterior_modes[0]
     theta = parameters_at(parameters, z_scores)
     if grid and exposure.shows_rate:
-        hazard = np.exp(grid.table(theta[None], exposure.age.max() + 1)[0])
-        by_cell = hazard[exposure.group_class[:, None], exposure.age] * exposure.watched
+        hazard = np.exp(grid.table(theta[None], exposure.age.max() + 1, by_profile=True)[0].clip(max=50))
+        by_cell = hazard[exposure.group_profile[:, None], exposure.age] * exposure.watched
         by_cell *= exposure.factors(theta[None]).at(exposure.years)[0]
         expected, seen = by_cell.sum(axis=1) @ exposure.unit_lengths, exposure.breaks.sum()
         if not seen / WIDEST_MISMATCH - 0.1 < expected < (seen + 1) * WIDEST_MISMATCH:

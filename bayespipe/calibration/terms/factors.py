@@ -1,5 +1,6 @@
 """The terms as numbers, at many draws. They come from the same graphs as the model's."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -54,14 +55,30 @@ class Factors:
             logs += self._evaluated(term, np.zeros(0, np.intp))[:, term.key_of_group, 0]
         return np.exp(logs)
 
-    def at(self, years: Indices, *, draws: slice = ALL, groups: slice = ALL, of_years: slice = ALL) -> Floats:
+    def typical(self, groups: np.ndarray) -> Floats:
+        """Return the geometric mean of that part over the `groups` of a mask, for each draw."""
+        logs = np.zeros(len(self.values.padded_theta))
+        for term in (term for term in self.terms if not term.by_year):
+            shares = np.bincount(term.key_of_group, groups / groups.sum())
+            logs += self._evaluated(term, np.zeros(0, np.intp))[..., 0] @ shares
+        return np.exp(logs)
+
+    def at(self, years: Indices, *, draws: slice = ALL, of_years: slice = ALL) -> Floats:
         """Return a part of the table (draw, group, year of `years`). Its last axis is 1 if no term is `by_year`."""
+        factors = self.steady[draws, :, None]
+        for term, table in self._by_year(years).items():
+            factors = factors * table[draws, term.key_of_group, of_years]
+        return factors
+
+    def changing(self, years: Indices, group: int) -> Floats:
+        """Return the part that changes with the year, for one group, with shape (draw, year)."""
+        tables = (table[:, term.key_of_group[group]] for term, table in self._by_year(years).items())
+        return math.prod(tables, start=np.ones((len(self.values.padded_theta), len(years))))
+
+    def _by_year(self, years: Indices) -> Mapping[Term, Floats]:
         if (key := tuple(years)) not in self._tables:
             self._tables[key] = {term: np.exp(self._evaluated(term, years)) for term in self.terms if term.by_year}
-        factors = self.steady[draws, groups, None]
-        for term, table in self._tables[key].items():
-            factors = factors * table[draws, term.key_of_group[groups], of_years]
-        return factors
+        return self._tables[key]
 
     def in_year(self, years: Indices, position: int) -> Floats:
         """Return the factors in one of the `years`, with shape (draw, group)."""

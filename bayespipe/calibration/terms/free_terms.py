@@ -10,6 +10,7 @@ from bayespipe.calibration.terms.diameter import Diameter
 from bayespipe.calibration.terms.drift import Drift
 from bayespipe.calibration.terms.level import Level
 from bayespipe.calibration.terms.past_works import Lining, Protection
+from bayespipe.calibration.terms.pressure import Pressure
 from bayespipe.calibration.terms.term import Term
 from bayespipe.calibration.terms.trend import Trend
 from bayespipe.calibration.terms.year_laid import YearLaid
@@ -20,7 +21,7 @@ from bayespipe.study.quantities import OUTSIDE_TERM, is_outside_term
 from bayespipe.study.schema import Study
 
 BUILT_IN: dict[str, type[Term]] = {
-    term.name: term for term in (Level, Diameter, YearLaid, Drift, Trend, Lining, Protection)
+    term.name: term for term in (Level, Diameter, YearLaid, Drift, Trend, Lining, Protection, Pressure)
 }
 
 

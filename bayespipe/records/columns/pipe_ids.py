@@ -51,6 +51,11 @@ def loose_ids(cells: pd.Series) -> pd.Series:
     return ids.str.replace(r"^0+(\d+)$", r"\1", regex=True)
 
 
+def may_be_a_key(title: str) -> bool:
+    """Whether a column so named could hold the ids of pipes."""
+    return not _NOT_A_KEY.search(words(title).replace(" ", ""))
+
+
 def numbered_keys(breaks: pd.DataFrame, columns: list[str], apart: Any = True) -> pd.MultiIndex:
     """Keys for matching breaks by `columns` and date. Equal rows are numbered, where they are to be kept `apart`."""
     keys = breaks[[*columns, "date"]].astype("str").fillna("")
@@ -209,7 +214,7 @@ def _candidates(sheet: Sheet) -> list[str]:
         return [given]
     taken = sheet.account.columns[sheet.file].values()
     names = [name for name in sheet.table.cells if name not in taken]
-    return [n for n in names if name_score(n, "pipe_id") or not _NOT_A_KEY.search(words(n).replace(" ", ""))]
+    return [n for n in names if name_score(n, "pipe_id") or may_be_a_key(n)]
 
 
 def _is_serial(name: str, values: pd.Series) -> bool:

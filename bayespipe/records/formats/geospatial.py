@@ -133,6 +133,15 @@ def transformed(shapes: Any, crs: Any, target: Any) -> Any:
     return shapely.transform(shapes, lambda points: np.column_stack(transformer.transform(*points.T)))
 
 
+def local_systems(shapes: Any) -> tuple[str, str]:
+    """For shapes in degrees, return a coordinate system in metres that is centred on them, and their UTM zone."""
+    import shapely
+
+    longitude, latitude = np.nanmedian(shapely.bounds(shapes[:: len(shapes) // 1000 + 1])[:, :2], axis=0)
+    zone = (32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6)
+    return f"+proj=tmerc +lat_0={latitude} +lon_0={longitude} +ellps=WGS84", f"EPSG:{zone}"
+
+
 def on_earth(shapes: Any) -> Any:
     """Whether each shape could be in longitude and latitude."""
     import shapely

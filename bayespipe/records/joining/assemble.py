@@ -33,6 +33,8 @@ PIPE_COLUMNS = [
     "listed_id",
     ASSUMED,
     "geometry",
+    "link",
+    "pressure_range_mpa",
 ]
 
 

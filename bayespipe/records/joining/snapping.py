@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayespipe.records import cautions
 from bayespipe.records.columns.sheet import Sheet
-from bayespipe.records.formats.geospatial import DEGREES, need_extra, transformed
+from bayespipe.records.formats.geospatial import DEGREES, local_systems, need_extra, transformed
 from bayespipe.records.kinds import attributes, codes, inventory
 from bayespipe.records.kinds.geometry import shapes_in_degrees, shapes_of, text_column, written_shapes
 from bayespipe.records.values.precision import last_day_in_service, latest_day, precision_of
@@ -64,13 +64,9 @@ def snap_breaks(breaks: Sheet, network: pd.DataFrame, network_crs: str | None) -
     reach, rows = breaks.options.snap or DEFAULT_SNAP, breaks.rows.index[breaks.rows["listed_id"] == ""]
     if rows.empty:
         return
-    longitude, latitude = np.median(
-        shapely.bounds(network["shape"].to_numpy()[:: len(network) // 1000 + 1])[:, :2], axis=0
-    )
-    metres = f"+proj=tmerc +lat_0={latitude} +lon_0={longitude} +ellps=WGS84"
+    metres, zone = local_systems(network["shape"].to_numpy())
     lines = transformed(network["shape"].to_numpy(), DEGREES, metres)
     tree = shapely.STRtree(lines)
-    zone = f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6)}"
     points = pd.Series(_points(breaks, rows, metres, tree, [network_crs, "EPSG:3857", zone]), rows).dropna()
     breaks.leave_out(breaks.rows.index.isin(rows.difference(points.index)), NO_COORDINATES)
 

@@ -67,8 +67,9 @@ def read_measure(sheet: Sheet, role: str, column: str | None, *, needed: bool) -
     if needed and (role, sheet.material) != ("diameter", ALL):
         sheet.leave_out(missing, f"no usable {role}")
     elif missing.any() and not needed:
+        giver = "The median of the others" if role == "pressure" and missing.mean() <= 0.5 else "The study"
         sheet.account.assumed.append(
-            f'The study gives the {role} for {counted(int(missing.sum()), "row")} with no usable "{column}".'
+            f'{giver} gives the {role} for {counted(int(missing.sum()), "row")} with no usable "{column}".'
         )
 
 

@@ -103,6 +103,7 @@ def clean_pipes(sheet: Sheet, columns: dict[str, str | None], key: str | None) -
     reasons = left_out[left_out["file"] == sheet.file].set_index("row")["reason"]
     read_geometry(sheet, listed[reasons.index[reasons == _PART]])
     doubt_inventory(sheet)
+    account.crs = sheet.table.crs
     account.length_unit = min(sheet.units_read["length"], default="m")
     account.left_out_km = left_out_km(sheet, columns, reasons, listed)
     _doubt_lengths(sheet, str(columns["length"]))

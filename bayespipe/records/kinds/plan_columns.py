@@ -1,4 +1,4 @@
-"""Columns of the inventory that a plan asks for, such as a street or a weight. A fit does not store them."""
+"""Columns of the inventory that a plan asks for, such as a street or a weight."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ LEAST_LISTED = 0.5  # of the pipes planned for
 def with_columns(
     pipes: pd.DataFrame,
     names: Sequence[str],
-    source: "Source | None",
+    source: "Source",
     key: str | None,
     saved: ReadOptions,
     notes: list[str],
@@ -30,10 +30,6 @@ def with_columns(
     `key` is the column of ids that the fit used, and `saved` its reading options. `notes` gains any doubt
     about the file.
     """
-    if source is None:
-        if absent := [name for name in names if COVARIATE + name not in pipes]:
-            raise InputError(f'The fit did not keep the column "{absent[0]}". Give the inventory again, with --pipes.')
-        return pipes
     options = ReadOptions(encoding=saved.encoding, decimal=saved.decimal)
     sheet = Sheet.open(source, "pipes", inventory.NEEDS, options, Account())
     notes += [*sheet.table.warnings, *(note.partition(" (--")[0].rstrip(".") + "." for note in sheet.table.notes)]

@@ -29,7 +29,9 @@ from bayespipe.records.joining.assemble import assemble_break_log, assemble_inve
 from bayespipe.records.joining.window import find_window, record_end
 from bayespipe.records.kinds import break_log, inventory
 from bayespipe.records.kinds.counts import date_of_breaks
+from bayespipe.records.kinds.details import details_of, with_earlier_details
 from bayespipe.records.kinds.doubts import doubt_log
+from bayespipe.records.merging.carried_columns import carry_columns
 from bayespipe.records.merging.modes import carry_account, match_modes, without_modes
 from bayespipe.records.merging.works import carry_works, without_works_turned_off
 from bayespipe.records.options import ReadOptions, Source, overlaid
@@ -38,6 +40,7 @@ from bayespipe.records.sense.review import review
 from bayespipe.records.values.materials import named_material
 from bayespipe.records.values.precision import precision_of
 from bayespipe.records.vocabulary.roles import SCANNED
+from bayespipe.study.covariates import SOIL
 from bayespipe.support.dates import iso
 from bayespipe.support.terminal import counted
 
@@ -71,7 +74,11 @@ def merge_records(
     account = Account(
         columns=deepcopy(before.columns), date_orders=dict(before.date_orders), selections=dict(before.selections)
     )
-    account.length_unit, account.left_out_km = before.length_unit, before.left_out_km
+    account.length_unit, account.left_out_km, account.hydraulics = (
+        before.length_unit,
+        before.left_out_km,
+        before.hydraulics,
+    )
     sheets = {
         file: _open_as_before(source, file, needs, earlier, saved, options, account)
         for file, source, needs in (
@@ -88,6 +95,9 @@ def merge_records(
         records = _merge_break_logs(earlier, new, date, bounds, account, vouched)
     else:
         inventories, unused = _merge_inventories(earlier, sheets.get("pipes"), new, date, account)
+        details = (
+            with_earlier_details(details_of(sheets["pipes"]), earlier.details) if pipes is not None else earlier.details
+        )
         logs: list[FileRows] = [_earlier_rows(account, EARLIER_BREAKS, earlier.log)]
         if new:
             describe_gone(new)
@@ -96,6 +106,7 @@ def merge_records(
         window = _merged_window(earlier.window, logs, bounds, account)
         _retire_missing(inventories, logs, earlier.window)
         records = assemble_inventory(earlier.material, window, inventories, unused, logs, bounds, vouched)
+        records = replace(records, details=details)
     review(records, sheets.get("pipes" if earlier.kind == "inventory" else "breaks"))
     if records.kind == "inventory":
         records = with_gone_pipes(records, options.follow_up_days, earlier)
@@ -148,7 +159,7 @@ def _open_as_before(
         key.rpartition(".")[2]: name for key, name in saved.columns.items() if key.rpartition(".")[0] in ("", file)
     }
     same = {role: name for role, name in named.items() if sheet.title(name)} | same
-    found_afresh = {*SCANNED, "geometry"} - named.keys()
+    found_afresh = {*SCANNED, *SOIL, "geometry"} - named.keys()
     columns = {f"{file}.{role}": name for role, name in same.items() if role not in given | found_afresh}
     dated_alike = bool(same.keys() & {"date", "installed"})
     sheet.options = replace(
@@ -201,6 +212,7 @@ def _merge_inventories(
     )
     _, unused = inventory.clean_pipes(pipes, columns, key)
     carry_works(known, pipes)
+    carry_columns(known, pipes)
     _keep_removed_pipes(carried, pipes, unused, earlier)
     if breaks and reference:
         follow_former_ids(pipes, key, breaks)

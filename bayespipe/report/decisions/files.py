@@ -1,4 +1,4 @@
-"""Write a back-test or a plan to a folder of its own, with a page."""
+"""Write a back-test, a plan or a what-if to a folder of its own, with a page."""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -7,12 +7,14 @@ from pathlib import Path
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.report.page import render_backtest, render_plan
+from bayespipe.report.page import render_backtest, render_plan, render_whatif
 from bayespipe.report.reliability.files import write_outputs
 from bayespipe.results.backtest import Backtest
-from bayespipe.results.exports import BACKTEST, BACKTEST_FILES, PLAN, PLAN_FILES, export_backtest, export_plan
+from bayespipe.results.exports import BACKTEST, BACKTEST_FILES, DIGITS, PLAN, PLAN_FILES, export_backtest, export_plan
 from bayespipe.results.folder import FITS, check_writable
 from bayespipe.results.plan import Plan
+from bayespipe.results.whatif import PAGE, RESULT, TABLE, WHATIF_FILES, WhatIf
+from bayespipe.support.spreadsheet import write_csv
 
 
 def check_out(out: str | PathLike[str] | None, home: Path | None, files: Sequence[str]) -> Path | None:
@@ -44,3 +46,12 @@ def write_plan(plan: Plan, geometry: pd.Series | None, folder: Path) -> None:
         (draft / "plan.html").write_text(render_plan(plan, geometry), encoding="utf-8")
 
     write_outputs(folder, write, PLAN, PLAN_FILES)
+
+
+def write_whatif(result: WhatIf, folder: Path) -> None:
+    def write(draft: Path) -> None:
+        (draft / RESULT).write_text(result.summary.model_dump_json(indent=1) + "\n", encoding="utf-8")
+        write_csv(result.pipes, draft / TABLE, DIGITS)
+        (draft / PAGE).write_text(render_whatif(result), encoding="utf-8")
+
+    write_outputs(folder, write, RESULT, WHATIF_FILES)

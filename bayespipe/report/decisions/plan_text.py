@@ -94,7 +94,7 @@ def plan_cautions(summary: PlanSummary, pipes: pd.DataFrame, fits: Sequence[Fit]
         said.append("These records are simulated.")
     if summary.lower_pressure:
         said.append(
-            "The effect of pressure follows from the limit state, for pipes that had always run at the lower one."
+            "The effect of pressure is for pipes that had always run at the lower one. `whatif` shows what it rests on."
             if summary.lower_pressure.determined
             else "The records did not determine the effect of pressure. That what-if follows from the study's priors "
             "and limit state, so do not spend money on it. A trial in one zone would measure it."

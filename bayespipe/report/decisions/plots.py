@@ -1,4 +1,4 @@
-"""The plots of a back-test and of a renewal plan."""
+"""The plots of a back-test, a renewal plan and a change of pressure."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ from bayespipe.report.canvas import BLUE, GREEN, GREY, INK, ORANGE, WIDTH
 from bayespipe.report.decisions.backtest_text import FORECASTS
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.plan import PlanSummary
+from bayespipe.results.whatif import WhatIfSummary
 from bayespipe.support.lengths import Lengths
 from bayespipe.validation.capture import CURVE_AT
 
@@ -102,4 +103,23 @@ def budgets_plot(budgets: Budgets, lengths: Lengths, width: float = WIDTH) -> Fi
     axes.set(ylabel=f"Breaks a year per 100 {lengths.long}", ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(int(width), integer=True, steps=[1, 2, 5, 10]))
     figure.legend(loc="outside upper right", ncols=5 if width == WIDTH else 2)
+    return figure
+
+
+def whatif_plot(summary: WhatIfSummary, width: float = WIDTH) -> Figure:
+    """The breaks avoided so far by each year, and their total beside that of the physics alone."""
+    figure = Figure((width, 3.3 if width == WIDTH else 5.4))
+    over_time, parts = figure.subplots(1, 2) if width == WIDTH else figure.subplots(2, 1, height_ratios=[3, 2])
+    mean, low, high = np.array([(0, 0, 0), *((year.value, year.low, year.high) for year in summary.so_far)]).T
+    over_time.fill_between(range(len(mean)), low, high, color=BLUE, alpha=0.2, lw=0)
+    over_time.plot(mean, color=BLUE)
+    over_time.axhline(0, color=GREY, lw=1)
+    over_time.set(title="Breaks avoided so far", xlabel="Years from the change", xlim=(0, summary.years))
+    over_time.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for row, (total, colour) in enumerate(((summary.so_far[-1], BLUE), (summary.physics_alone, ORANGE))):
+        parts.plot([total.low, total.high], [row, row], color=colour, lw=6, alpha=0.35, solid_capstyle="butt")
+        parts.plot(total.value, row, "o", color=colour)
+    parts.axvline(0, color=GREY, lw=1)
+    parts.set_yticks([0, 1], ["The answer", "The physics\nalone"])
+    parts.set(title="What it rests on", xlabel="Breaks avoided in all", ylim=(-0.6, 1.6))
     return figure

@@ -12,6 +12,7 @@ from bayespipe.lifetime.outlook import Outlook
 from bayespipe.records.values.materials import ALL, material_name
 from bayespipe.report.fit.better_rivals import better_rivals
 from bayespipe.report.fit.care import Reason, reasons_for_care
+from bayespipe.report.fit.covariates import covariate_findings
 from bayespipe.report.fit.past_works import past_works
 from bayespipe.report.fit.rates import SHOWN_YEARS, group_name
 from bayespipe.report.numbers import breaks, day, percent, rate, span, years
@@ -48,6 +49,8 @@ class Answer:
     """What simpler forecasts say, if they beat the fit in its back-test."""
     works: list[str]
     """What past lining and protection came to."""
+    covariates: list[str]
+    """Likewise for the soil and any other covariates."""
 
     @property
     def leading(self) -> list[Card]:
@@ -90,6 +93,7 @@ def answer(fit: Fit) -> Answer:
         riskiest=_riskiest(fit, lengths),
         rivals=rivals,
         works=past_works(fit),
+        covariates=covariate_findings(fit),
     )
 
 

@@ -31,6 +31,7 @@ def describe_fit(fit: Fit) -> str:
     figures[1:1] = [bullet(" ".join(said.rivals), "Or, simpler   ")] if said.rivals else []
     figures.append(bullet(said.riskiest, "Riskiest      "))
     figures += [bullet(finding, "Past works    ") for finding in said.works]
+    figures += [bullet(finding, "Covariates    ") for finding in said.covariates]
     if left_out := coverage(fit.records):
         figures.append(bullet(left_out, "Covers        "))
     if fit.summary.modes:

@@ -11,7 +11,7 @@ from bayespipe.calibration.model.likelihood import residual
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.sampling.posterior import Posterior, as_dataset
 from bayespipe.lifetime.statistical import Statistical, statistical_lifetimes
-from bayespipe.lifetime_law.curves import LISTED_AGES
+from bayespipe.lifetime_law.curves import LISTED_AGES, coarse_cautions
 from bayespipe.lifetime_law.load_matching import equivalent_load_cautions
 from bayespipe.report.fit.drawing_ahead import SamplerPlots
 from bayespipe.results.summary import Settings
@@ -100,7 +100,7 @@ def check_fit(
     breaks, past = int(exposure.breaks.sum()), predictions.past.comparisons
     cautions += [
         *idle_settings(study),
-        *predictions.curves.cautions,
+        *coarse_cautions(max(draws.curves.error, draws.pipe_curves.error)),
         *(draws.survival.cautions if draws.survival else []),
     ]
     cautions += (

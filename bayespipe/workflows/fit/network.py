@@ -17,6 +17,7 @@ from bayespipe.results.materials import BORROWING, MaterialResult, StatisticalFi
 from bayespipe.results.summary import NETWORK_FORMAT_VERSION, Settings, Summary
 from bayespipe.study.schema import Study
 from bayespipe.support.caution import Caution
+from bayespipe.support.pressures import PRESSURES
 from bayespipe.support.terminal import counted
 from bayespipe.validation.cautions import BORROWED_FORECAST
 from bayespipe.workflows.fit.fitted_component import FittedComponent
@@ -35,11 +36,12 @@ def gathered(study: Study, records: Records, settings: Settings, fitted: Sequenc
     listed = records.pipes.set_index("pipe_id").loc[coming.pipes["pipe_id"]].reset_index()
     materials = _materials(coming, physical, processes)
     models = {one.material: one.model for one in materials}
-    pipes = coming.pipes.assign(
+    pipes = coming.pipes.drop(columns=PRESSURES, errors="ignore").assign(
         diameter_mm=listed["diameter_mm"],
         material=listed["material"],
         model=listed["material"].map(models),
         **{ASSUMED: listed[ASSUMED]},
+        **coming.pipes.filter(PRESSURES),
     )
     diagnostics = [*(fit.summary.diagnostics for fit in physical.values()), *(one.diagnostics for one in processes)]
     summary = Summary(

@@ -55,5 +55,5 @@ def predict_from(draws: Draws, coming: Prediction, outlook: Outlook | None, rng:
 def _failure_probability(exposure: Exposure, pipe_class: int, thetas: Floats) -> list[Estimate]:
     """Of one class at each whole age, with the free terms of an average year laid."""
     hazard = exposure.curves_of_class(pipe_class, thetas).cumulative_hazard[:, 0, :LISTED_AGES]
-    factor = exposure.factors(thetas, free=True).steady[:, exposure.group_class == pipe_class][:, :1]
+    factor = exposure.factors(thetas, free=True).typical(exposure.group_class == pipe_class)[:, None]
     return [Estimate.from_draws(-np.expm1(-at_age)) for at_age in (hazard * factor).T]

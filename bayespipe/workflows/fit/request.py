@@ -1,9 +1,10 @@
 """What a fit was asked for, checked before any record is read."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Self
+from typing import Self, get_args
 
 from bayespipe.calibration.reduction.grouping import carried_terms
 from bayespipe.calibration.reduction.typed_breaks import named_modes
@@ -16,14 +17,19 @@ from bayespipe.records.options import ReadOptions, Sources, overlaid
 from bayespipe.records.read import read_records
 from bayespipe.records.reading_file import checked_reading
 from bayespipe.records.values.materials import ALL, material_of, named_material
+from bayespipe.records.vocabulary import words
 from bayespipe.results.summary import Settings
+from bayespipe.study.covariates import CORROSION, HAZARD, SOIL, Covariate, Kind
 from bayespipe.study.files import load_study, with_changes
 from bayespipe.study.quantities import FREE_TERMS, is_outside_term
 from bayespipe.study.schema import Study
 from bayespipe.study.templates import default_template
 from bayespipe.support.failure_modes import MODES
+from bayespipe.support.spreadsheet import COVARIATE
 from bayespipe.support.terminal import flag
 from bayespipe.workflows.fit.rivals import covariates_of, rival_studies
+
+NAMES_A_CATEGORY = r"(zone|ward|district|dma|type|code|group|id)$"  # its numbers are labels
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,8 @@ class Request:
         study: str | PathLike[str] | Study | None,
         *,
         by: str | None = None,
+        soil: bool = False,
+        covariates: Sequence[str] = (),
         likelihood: str | None = None,
         drift: bool | None = None,
         physics_only: bool = False,
@@ -60,6 +68,7 @@ class Request:
             raise InputError(f'--sampler: "{sampler}" is not known. {choices(sampler, SAMPLERS)}')
         study, options = with_reading(study, options)
         chosen = _with_free_terms(_chosen(study, options, {"by": by, "likelihood": likelihood}), drift, physics_only)
+        chosen = _with_covariates(chosen, soil, [covariates] if isinstance(covariates, str) else covariates)
         if survivors_only:
             chosen = chosen.model_copy(update={"gone_pipes": False})
         if modes and not chosen.failure_modes:
@@ -96,6 +105,12 @@ class Request:
             raise InputError("--rate-limit needs an inventory with a break log, which alone give a break rate.")
         if self.study.failure_modes and records.window and not named_modes(records.breaks).any():
             raise InputError(_no_types(records))
+        described = {*records.rows, *records.inspections}
+        if self.study.soil_columns and not any(COVARIATE + name in described for name in SOIL):
+            raise InputError(
+                "--soil: no column of the inventory or the inspections is recognised as the soil's. It looks for "
+                f"{', '.join(name.removeprefix('soil ') for name in SOIL)}. Name any other with --covariate COLUMN."
+            )
         for term in outside_terms(self.study):
             if term not in carried_terms(self.study, records):
                 raise InputError(
@@ -135,6 +150,24 @@ def _no_types(records: Records) -> str:
         f'--modes: none of the types in "{column}" is understood. Say what each word or code means, as in '
         f"{flag('value', f'mode:{example}=ring')}. The modes are {', '.join(MODES)}."
     )
+
+
+def _with_covariates(study: Study, soil: bool, columns: Sequence[str]) -> Study:
+    """Each acts on corrosion, unless the study has it already or has no corrosion. Then it acts on the break rate."""
+    listed, target = list(study.covariates or []), CORROSION if study.model.corrodes else HAZARD
+    if soil and target == HAZARD:
+        raise InputError("--soil acts on corrosion, and this study has none. Name the columns with --covariate.")
+    for given in columns:
+        column, _, kind = (part.strip() for part in given.rpartition("="))
+        if kind not in get_args(Kind) or not column:
+            column, kind = given.strip(), "category" if re.search(NAMES_A_CATEGORY, words(given)) else ""
+        if not column:
+            raise InputError("--covariate needs the name of a column.")
+        if words(column) not in map(words, [study.by or "", *(one.column for one in listed)]):
+            listed.append(
+                Covariate.model_validate({"column": column, "acts_on": target, "kind": kind or None, "shared": True})
+            )
+    return study.model_copy(update={"covariates": listed or None, "soil_columns": soil or study.soil_columns})
 
 
 def _with_free_terms(study: Study, drift: bool | None, physics_only: bool) -> Study:

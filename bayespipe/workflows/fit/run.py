@@ -24,9 +24,12 @@ def fit(
     inspections: "Source | None" = None,
     measurements: "Source | None" = None,
     yearly: "Source | None" = None,
+    hydraulics: str | PathLike[str] | None = None,
     options: ReadOptions | None = None,
     study: str | PathLike[str] | Study | None = None,
     by: str | None = None,
+    soil: bool = False,
+    covariates: Sequence[str] = (),
     likelihood: str | None = None,
     drift: bool | None = None,
     physics_only: bool = False,
@@ -59,6 +62,8 @@ def fit(
         Measured strengths, pressures or other variables. Likewise.
     yearly
         Covariates of the calendar years, such as a freezing index.
+    hydraulics
+        An EPANET input file, which gives each pipe its pressure. It needs the extra "epanet".
     options
         What the files leave open, such as the material or a column's unit. The material "all" fits the whole network.
         The study, `by`, `modes`, `compare` and any samples are then for one material: the study's, or cast iron.
@@ -66,6 +71,10 @@ def fit(
         A study file, a template's name or a `Study`. By default, the template of the material.
     by
         A column whose values are fitted as cohorts, pooled. It replaces the study's own.
+    soil
+        Let every column of the inventory or the inspections that describes the soil act on corrosion.
+    covariates
+        Further columns that do. "NAME=category", "NAME=number" or "NAME=log" says how to take one.
     likelihood
         "survival", or the papers' "limit-state-residual". It replaces the study's own.
     drift
@@ -130,10 +139,12 @@ def fit(
     if out is not None:
         check_destination(Path(out))
     request = Request.from_arguments(
-        Sources(pipes, breaks, lifetimes, inspections, measurements, yearly),
+        Sources(pipes, breaks, lifetimes, inspections, measurements, yearly, hydraulics),
         options or ReadOptions(),
         study,
         by=by,
+        soil=soil,
+        covariates=covariates,
         likelihood=likelihood,
         drift=drift,
         physics_only=physics_only,

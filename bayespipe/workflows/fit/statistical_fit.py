@@ -5,6 +5,7 @@ import numpy as np
 from bayespipe.calibration.components import Component
 from bayespipe.calibration.model.baselines.weibull import HAZARD, RATE, SHAPE, STORED_AGE
 from bayespipe.calibration.sampling.posterior import Posterior
+from bayespipe.lifetime.covariate_effects import covariate_effects
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.free_effects import free_effects
 from bayespipe.lifetime.survivors import gone_pipes
@@ -48,6 +49,7 @@ def statistical_fit(
         checks=checks,
         findings=effects.found(parameters) if effects else [],
         works=effects.works if effects else [],
+        covariates=covariate_effects(draws),
         gone_pipes=gone_pipes(draws.exposure.removals, draws.values),
         coded_cautions=[
             *notes,

@@ -30,6 +30,7 @@ from bayespipe.results.summary import Settings
 from bayespipe.study.schema import Study
 from bayespipe.support.batch import Batch, Checkpoint, Job
 from bayespipe.support.caution import Caution
+from bayespipe.support.spreadsheet import COVARIATE
 from bayespipe.support.terminal import progress_printer
 from bayespipe.support.writing import write_elsewhere
 from bayespipe.workflows.fit.checks import check_fit
@@ -79,7 +80,9 @@ def fit_records(
         assert isinstance(result, Fit)
         return result
     # However many attempts each component takes, they all simulate from as many draws.
-    most_draws, batch = min(draws_to_use(len(records.pipes)), CHAINS * DRAWS_A_CHAIN), batch or Batch()
+    own_values = [name for name in records.pipes if name in ("wall_mm", "pressure_mpa") or name.startswith(COVARIATE)]
+    kinds = records.pipes.groupby(own_values, dropna=False).ngroups if own_values else 1
+    most_draws, batch = min(draws_to_use(len(records.pipes), kinds), CHAINS * DRAWS_A_CHAIN), batch or Batch()
     jobs = {}
     for component in components:
         own = component.records_from(records)
@@ -107,6 +110,7 @@ def fit_component(
         with _keeping_draws(posterior, caller.out):
             say("Forecasting")
             draws = Draws.from_posterior(posterior, max(settings.horizon, OUTLOOK_YEARS + 1))
+            draws = draws.thinned(max(most_draws, draws_to_use(1, len(posterior.exposure.age))))
             few, winters = (draws.thinned(most_draws), seed) if most_draws else (draws, None)
             coming = predict(few, settings.horizon, rng, shared=winters)
             ahead = simulate_outlook(few, coming.pipes, rng.spawn(1)[0], shared=winters)

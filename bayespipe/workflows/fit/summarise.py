@@ -11,6 +11,7 @@ from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.grouping import extra_variables
 from bayespipe.calibration.sampling.posterior import Posterior
 from bayespipe.lifetime.cohorts import cohort_results
+from bayespipe.lifetime.covariate_effects import covariate_effects
 from bayespipe.lifetime.survivors import gone_pipes
 from bayespipe.lifetime_law.curves import LISTED_AGES, HazardCurves
 from bayespipe.records.clean import Records
@@ -52,6 +53,7 @@ def summarise(
         checks=predictions.past.comparisons,
         prior_failure_probability=predictions.prior_failure_probability,
         free_terms=predictions.free_effects,
+        covariates=covariate_effects(predictions.draws),
         gone_pipes=gone_pipes(exposure.removals, predictions.draws.values),
         modes=predictions.modes,
         mode_checks=checks.mode_checks,

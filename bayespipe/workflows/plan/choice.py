@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from bayespipe.errors import InputError
 from bayespipe.lifetime.pipes_in_service import side_by_side
+from bayespipe.lifetime.pressure_change import INFORMED, PressureChange, has_pressure
 from bayespipe.renewal.benefits import CostedPipes, PlanTerms, job_values
 from bayespipe.renewal.budgets import BOARD_YEARS, compare_budgets
 from bayespipe.renewal.jobs import NO_JOB, for_each_pipe, form_jobs, summed_by_job
@@ -18,8 +19,7 @@ from bayespipe.report.decisions.plan_text import plan_cautions, plan_findings
 from bayespipe.results.fit import Fit
 from bayespipe.results.plan import LowerPressure, Plan, PlanSummary
 from bayespipe.results.stored_components import stored_draws
-from bayespipe.study.schema import Study
-from bayespipe.support.arrays import Floats, Indices
+from bayespipe.support.arrays import Indices
 from bayespipe.support.dates import iso, nearest_year
 from bayespipe.support.outcome import Expected
 from bayespipe.support.spreadsheet import COVARIATE
@@ -59,7 +59,7 @@ def choose_renewals(
         oldest = in_order(np.argsort(-(ages / lengths).round(9), kind="stable"), price, terms.budget, terms.years)
         year, oldest, economic = (for_each_pipe(job, by_job, NEVER) for by_job in (schedule.year, oldest, economic))
         ledger = PolicyOutcomes.from_schedules(parts, {PLAN: year, OLDEST: oldest}, years, rng)
-        what_if = None if lower_pressure is None else _lower_pressure(fits, parts, lower_pressure)
+        what_if = None if lower_pressure is None else _lower_pressure(fits, parts, lower_pressure, seed)
         budgets = compare_budgets(parts, job, int(years[0]), seed)
 
     chosen, ever = year != NEVER, economic != NEVER
@@ -136,13 +136,9 @@ def _listed(table: pd.DataFrame, terms: PlanTerms, *, several_fits: bool) -> pd.
     return listed.assign(street=table[COVARIATE + terms.street]) if terms.street else listed
 
 
-def _has_pressure(study: Study) -> bool:
-    return bool(study.eras) and "pressure" in study.physical_variables
-
-
 def _pressed(fit: Fit) -> list[Fit]:
-    """The fit, or those of its materials, whose breaks depend on the pressure."""
-    return [own for own in (fit.materials.values() if fit.summary.materials else [fit]) if _has_pressure(own.study)]
+    """The fit, or those of its materials, whose physics has a pressure."""
+    return [own for own in (fit.materials.values() if fit.summary.materials else [fit]) if has_pressure(own.study)]
 
 
 def _shared_start(fits: Sequence[Fit], *, needs_pressure: bool) -> pd.Timestamp:
@@ -163,10 +159,15 @@ def _shared_start(fits: Sequence[Fit], *, needs_pressure: bool) -> pd.Timestamp:
     return max(ends)
 
 
-def _lower_pressure(fits: Sequence[Fit], parts: Sequence[CostedPipes], share: float) -> LowerPressure:
-    shares = [share if _has_pressure(part.in_service.draws.exposure.cohort.study) else 0.0 for part in parts]
-    found: Floats = np.sum(list(map(CostedPipes.at_lower_pressure, parts, shares)), axis=0)
-    before, avoided, pressed = found[0], found[0] - found[1], [own for fit in fits for own in _pressed(fit)]
+def _lower_pressure(fits: Sequence[Fit], parts: Sequence[CostedPipes], share: float, seed: int) -> LowerPressure:
+    """As `whatif` has it, for all the pipes."""
+    in_service, pressed = [part.in_service for part in parts], [own for fit in fits for own in _pressed(fit)]
+    ratios = [np.full(len(own.pipes), 1 - share) for own in in_service]
+    change = PressureChange.from_fits(in_service, ratios, parts[0].terms.years, seed)
+    (before, after, _), (drawn, drawn_after, _) = change.means.sum(axis=-1), change.drawn.sum(axis=-1)
+    exposures = [own.draws.exposure for own in in_service]
+    has_slope = ["pressure" in exposure.free_term_names for exposure in exposures]
+    is_whole = any(has_slope) or all(has_pressure(exposure.cohort.study) for exposure in exposures)
 
     def narrowed(fit: Fit) -> float:
         ratios = [ridge.ratio_contraction for ridge in fit.summary.ridges if ridge.ratio_contraction is not None]
@@ -176,9 +177,9 @@ def _lower_pressure(fits: Sequence[Fit], parts: Sequence[CostedPipes], share: fl
     modes = {mode.name for fit in pressed for mode in fit.summary.modes if mode.depends_on_pressure}
     return LowerPressure(
         share=share,
-        breaks_avoided=Expected.from_draws(avoided.mean(), avoided),
-        share_avoided=Expected.from_draws(avoided.mean() / before.mean(), avoided / before),
-        determined=min(map(narrowed, pressed)) >= DETERMINED,
-        modes=sorted(modes) if all(fit.summary.modes for fit in pressed) else [],
-        materials=[] if all(shares) else sorted({fit.records.material for fit in pressed}),
+        breaks_avoided=Expected.from_draws(before - after, drawn - drawn_after),
+        share_avoided=Expected.from_draws(1 - after / before, 1 - drawn_after / drawn),
+        determined=change.from_records >= INFORMED or min(map(narrowed, pressed)) >= DETERMINED,
+        modes=sorted(modes) if all(fit.summary.modes for fit in pressed) and not any(has_slope) else [],
+        materials=[] if is_whole else sorted({fit.records.material for fit in pressed}),
     )

@@ -11,6 +11,7 @@ from bayespipe.errors import InputError
 from bayespipe.lifetime.draws import Draws
 from bayespipe.records.joining.neighbours import meeting_pairs
 from bayespipe.records.kinds.costs import costs_by_pipe
+from bayespipe.records.kinds.details import kept_column
 from bayespipe.records.kinds.plan_columns import weights_of, with_columns
 from bayespipe.records.kinds.stand_ins import ASSUMED, YEAR_LAID
 from bayespipe.records.options import ReadOptions, Source, overlaid
@@ -57,13 +58,19 @@ def costed_pipes(
 
     `renewal_cost` is that of the pipe's metres, and `job_cost` is still to be added.
     """
-    tables: list[pd.DataFrame] = []
+    tables, names = list[pd.DataFrame](), [name for name in (terms.street, terms.weight) if name]
     for at, (fit, parts) in enumerate(zip(fits, draws, strict=True)):
         listed = fit.records.pipes.set_index("pipe_id", drop=False)
         for exposure in (part.exposure for part in parts):
             in_service = exposure.pipes.dropna(subset="age_now")
             cohorts = np.asarray(exposure.pipe_cohorts[in_service.index])
             rows = listed.loc[in_service["pipe_id"]].set_axis(in_service.index)
+            for name in names if files.inventory is None else []:
+                if (text := kept_column(fit.records, rows, name, ReadOptions(**fit.summary.settings.options))) is None:
+                    raise InputError(
+                        f'The fit did not keep the column "{name}". Give the inventory again, with --pipes.'
+                    )
+                rows[COVARIATE + name] = text
             tables.append(
                 rows.assign(
                     part=len(tables),
@@ -76,7 +83,7 @@ def costed_pipes(
     pipes = pd.concat(tables, ignore_index=True)
     if len(fits) > 1 and (twice := pipes.duplicated("pipe_id")).any():
         raise InputError(f'Pipe "{pipes["pipe_id"][twice].iloc[0]}" is in two of these fits. Give each pipe once.')
-    if names := [name for name in (terms.street, terms.weight) if name]:
+    if names and files.inventory is not None:
         key, saved = fits[0].records.account.columns["pipes"].get("pipe_id"), fits[0].summary.settings.options
         pipes = with_columns(pipes, names, files.inventory, key, overlaid(ReadOptions(**saved), files.options), notes)
     costs = costs_by_pipe(pipes, terms.model_dump(include=set(COSTS)), files.costs, notes, files.options)
@@ -101,6 +108,6 @@ def neighbours(pipes: pd.DataFrame, street: str | None, merit: Floats) -> Indice
     if streets is None:
         raise InputError(
             "--min-job-length needs to know which pipes are neighbours, and this fit has no shapes. Name the "
-            "inventory's column of streets with --street, and give the inventory with --pipes."
+            "inventory's column of streets with --street."
         )
     return along_streets(streets, merit)

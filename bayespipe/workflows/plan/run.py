@@ -25,6 +25,7 @@ from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.each import INDEX
 from bayespipe.workflows.plan.choice import choose_renewals
 from bayespipe.workflows.plan.pipes import PlanFiles, newest_material
+from bayespipe.workflows.whatif import checked_cut
 
 FitSource = str | PathLike[str] | Fit
 
@@ -89,7 +90,7 @@ def plan(
     weight
         A column of numbers in the inventory, which multiply each pipe's `failure_cost`.
     pipes
-        The inventory, for those two columns: a path or a DataFrame.
+        An inventory to take those two columns from, in place of the fit's: a path or a DataFrame.
     lower_pressure
         A share to take off the pressure, as a what-if.
     seed
@@ -134,10 +135,7 @@ def plan(
             raise InputError(f"--{name.replace('_', '-')} must be a number {least}, not {amount:g}.")
     if not 0 <= discount_rate <= 0.3:
         raise InputError(f"--discount-rate is a share from 0 to 0.3, such as 0.04 for 4%, not {discount_rate:g}.")
-    if lower_pressure is not None and not 0 < lower_pressure <= 0.9:
-        raise InputError(
-            f"--lower-pressure is a share above 0 and up to 0.9, such as 0.2 for 20%, not {lower_pressure:g}."
-        )
+    checked_cut(lower_pressure)
     if min_job_length is not None and not 0 < min_job_length < math.inf:
         raise InputError(f"--min-job-length must be a length in m above 0, not {min_job_length:g}.")
     if street and min_job_length is None:

@@ -40,7 +40,11 @@ class Baseline(ABC):
 
     @abstractmethod
     def at_knots(self, padded_theta: Tensor, data: Data) -> Tensor:
-        """Return the log hazard of each of its sources at the grid's knots, with shape (source, class, knot)."""
+        """Return the log hazard of each source at the grid's knots, with shape (source, computed class, knot)."""
+
+    def of_classes(self, at_knots: Tensor, padded_theta: Tensor, data: Data) -> Tensor:
+        """Return that for the classes that are reported."""
+        return at_knots
 
     def by_mode(self, at_knots: Tensor, padded_theta: Tensor, data: Data) -> Tensor:
         """Return the log hazard of each failure mode from `at_knots`. Without modes, there is one."""

@@ -1,6 +1,7 @@
 """A Weibull hazard: the baseline of materials that have no physics, and the rival of those that have."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -10,6 +11,7 @@ from bayespipe.calibration.model.baselines.baseline import Baseline
 from bayespipe.calibration.model.hazard_grid import HazardGrid
 from bayespipe.calibration.model.inputs import Data
 from bayespipe.calibration.reduction.exposure import Exposure
+from bayespipe.calibration.terms.covariate import HazardCovariate
 from bayespipe.calibration.terms.term import Values
 from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.physics.tensor import Tensor
@@ -68,14 +70,22 @@ class Weibull(Baseline):
 
 
 def under_weibull(exposure: Exposure) -> Exposure:
-    """Return the same failure records, frailty and terms, with the Weibull's parameters in place of any physics."""
+    """Return the same failure records, frailty and terms, with the Weibull's parameters in place of any physics.
+
+    A shared covariate that acted on the physics then acts on the hazard.
+    """
     cohort, watched = exposure.cohort, exposure.watched.sum(axis=1) @ exposure.unit_lengths + 1e-9
     rate = exposure.breaks.sum() / watched if exposure.shows_rate else UNKNOWN_RATE
     own = (
         Parameter(SHAPE, "Weibull shape", np.exp(LOG_SHAPE_PRIOR[0]), prior_with_log_sd(LOG_SHAPE_PRIOR[1])),
         Parameter(RATE, "Hazard at the mean age at a break", rate, prior_with_log_sd(LOG_RATE_SD)),
     )
-    kept = {FRAILTY, *(name for term in exposure.terms for name in term.parameter_names)}
+    moved = [coding for coding in cohort.physical_codings if coding.covariate.shared]
+    codings = [replace(coding, covariate=coding.covariate.on_the_hazard) for coding in moved]
+    codes = exposure.by_profile.classes.iloc[exposure.group_profile]
+    sizes = exposure.watched * exposure.unit_lengths[:, None]
+    terms = (*exposure.terms, *(HazardCovariate.from_groups(codes[one.key], sizes, coding=one) for one in codings))
+    kept = {FRAILTY, *(name for term in terms for name in term.parameter_names)}
     kept |= {parameter.name for parameter in exposure.removals.parameters} if exposure.removals else set()
     settings = {key: getattr(cohort.study, key) for key in ("unit_length_m", "free_terms", "variables")}
     cohort = replace(
@@ -83,6 +93,7 @@ def under_weibull(exposure: Exposure) -> Exposure:
         study=StatisticalStudy.of(**settings),
         physics=None,
         parameters=own + tuple(parameter for parameter in cohort.parameters if parameter.name in kept),
-        codings=tuple(cohort.hazard_codings),
+        codings=(*cohort.hazard_codings, *codings),
     )
-    return replace(exposure, cohort=cohort, types=None, depths=None, measured=())
+    no_physics: dict[str, Any] = {"types": None, "depths": None, "measured": (), "profiles": None}
+    return replace(exposure, cohort=cohort, terms=terms, group_profile=exposure.group_class, **no_physics)

@@ -89,7 +89,8 @@ class Coordinates:
         physics = z_scores = add("physics", z_scores, None)
         log_hazard = None
         if self.first_grid:
-            at_knots = baseline.at_knots(theta_at(physics), data)
+            theta = theta_at(physics)
+            at_knots = baseline.of_classes(baseline.at_knots(theta, data), theta, data)
             z_scores = add("modes", z_scores, at_knots)
             log_hazard = baseline.over_modes(baseline.by_mode(at_knots, theta_at(z_scores), data))
         return ZScores(physics, add("hazard", z_scores, log_hazard), effects)

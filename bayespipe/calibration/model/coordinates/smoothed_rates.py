@@ -44,7 +44,7 @@ class SmoothedRates:
         margins += [term.key_of_group[:, None] for term in terms if term.effect] or [np.zeros((1, 1), np.intp)]
         margins += [np.arange(len(exposure.years))] if exposure.year_term else []
         if exposure.lending is not None:  # materials differ by far more than anything else
-            margins += [term.key_of_group[:, None] for term in terms if term not in exposure.free_terms]
+            margins += [term.key_of_group[:, None] for term in terms if term not in exposure.free_terms][:1]
         rate = np.ones(age.shape)
         for _ in range(SWEEPS):
             for margin in (np.broadcast_to(labels, age.shape) for labels in margins):

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from bayespipe.calibration.model.likelihood.likelihood import Likelihood, NameFor, Quantities
 from bayespipe.calibration.reduction.typed_breaks import TypedBreaks
 from bayespipe.physics.tensor import Tensor
-from bayespipe.support.arrays import Indices
+from bayespipe.support.arrays import Indices, distinct_rows
 from bayespipe.support.failure_modes import MODES
 
 LEAST_WEIGHT = 1e-300
@@ -50,8 +50,13 @@ class BreakTypes(Likelihood):
 
         Rows that differ only in their type share one.
         """
-        (cell, step), place = np.unique(np.stack([self.cells, self.types.step]), axis=1, return_inverse=True)
-        weights = pt.exp(at.by_mode).reshape((len(MODES), -1))[:, cell]
+        own, types = at.log_rate.own if at.log_rate else None, self.types
+        first, place = distinct_rows(np.column_stack([types.profile, self.cells, types.step]))
+        cell, step = self.cells[first], types.step[first]
+        if own:
+            weights = pt.exp(own.at(own.by_mode, types.profile[first], cell))
+        else:
+            weights = pt.exp(at.by_mode).reshape((len(MODES), -1))[:, cell]
         if drift := self.types.drift:
             weights = weights * pt.exp(at.values[drift.stored_name])[:, step]
-        return weights, place.ravel()
+        return weights, place

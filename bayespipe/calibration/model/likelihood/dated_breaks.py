@@ -7,11 +7,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import special
 
-from bayespipe.calibration.model.likelihood.likelihood import FailureLikelihood, LogRate, NameFor, Quantities
+from bayespipe.calibration.model.likelihood.likelihood import FailureLikelihood, NameFor, Quantities
+from bayespipe.calibration.model.likelihood.log_rate import LogRate
 from bayespipe.calibration.terms.term import Values
 from bayespipe.physics.tensor import Tensor
 from bayespipe.study.quantities import FRAILTY
-from bayespipe.support.arrays import Floats, Indices, distinct_rows
+from bayespipe.support.arrays import Floats, Indices
 
 LEAST_FRAILTY_VARIANCE = 1e-10
 LEAST_EXPECTED = 1e-10  # a pipe that was never watched still needs a mean above 0
@@ -31,18 +32,20 @@ class BreakLog(FailureLikelihood):
 
     def total(self, at: Quantities) -> Tensor:
         log_rate, breaks = self.log_rate(at), self.exposure.breaks
-        return log_rate.weighted_sum(breaks) - (pt.log(self._expected(log_rate)) * breaks.sum(axis=1)).sum()
+        return log_rate.weighted_sum(breaks) - (pt.log(log_rate.expected) * breaks.sum(axis=1)).sum()
 
     def by_record(self, at: Quantities, rows: Indices) -> Tensor:
         log_rate = self.log_rate(at)
-        return self._log_expected_at(log_rate, rows) - pt.log(self._expected(log_rate))[self._groups_broken[rows]]
+        return self._log_expected_at(log_rate, rows) - pt.log(log_rate.expected)[self._groups_broken[rows]]
 
     def observe(self, at: Quantities, name_for: NameFor) -> None:
         exposure, log_rate, broken = self.exposure, self.log_rate(at), self._groups_broken
-        shares = pt.exp(log_rate.table()) * exposure.watched / self._expected(log_rate)[:, None].clip(1e-300, np.inf)
+        groups, place = np.unique(broken, return_inverse=True)
+        rates = pt.exp(log_rate.table(groups)) * exposure.watched[groups]
+        shares = rates / rates.sum(axis=1, keepdims=True).clip(1e-300, np.inf)
         pm.modelcontext(None).add_coord("break", np.arange(len(broken)))
         years = exposure.events["period"].to_numpy()
-        pm.Categorical(name_for("break_year"), shares[broken], observed=years, dims="break")
+        pm.Categorical(name_for("break_year"), shares[place], observed=years, dims="break")
 
     @property
     def _groups_broken(self) -> Indices:
@@ -52,30 +55,6 @@ class BreakLog(FailureLikelihood):
         """The log of the breaks that a unit length expects in the group and period of each of these breaks."""
         groups, periods = self._groups_broken[events], self.exposure.events["period"].to_numpy()[events]
         return log_rate.at(groups, periods) + np.log(self.exposure.watched[groups, periods].clip(1e-300))
-
-    def _expected(self, log_rate: LogRate) -> Tensor:
-        """The breaks that a unit length of each group expects."""
-        rates, _, history = self._by_history(log_rate)
-        return rates.sum(axis=1)[history] * pt.exp(log_rate.steady)
-
-    def _by_history(self, log_rate: LogRate) -> tuple[Tensor, Indices, Indices]:
-        """Those in each period, less the steady terms. Groups with the same history share a row.
-
-        Return the rows, a group that has each, and each group's row.
-        """
-        if (known := self._histories.get(id(log_rate))) is not None:
-            return known[1]
-        watched, keys = self.exposure.watched, [term.key_of_group for term in log_rate.by_year]
-        first, history = distinct_rows(np.column_stack([log_rate.cells, watched, *keys]))
-        rates = pt.exp(log_rate.baseline)[log_rate.cells[first]] * watched[first]
-        for term, table in log_rate.by_year.items():
-            rates = rates * pt.exp(table)[term.key_of_group[first]]
-        self._histories[id(log_rate)] = log_rate, (rates, first, history)
-        return rates, first, history
-
-    @cached_property
-    def _histories(self) -> dict[int, tuple[LogRate, tuple[Tensor, Indices, Indices]]]:
-        return {}
 
 
 class Inventory(BreakLog):
@@ -110,7 +89,7 @@ class Inventory(BreakLog):
     def observe(self, at: Quantities, name_for: NameFor) -> None:
         pipes = self.exposure.pipes
         pm.modelcontext(None).add_coord("pipe", self.labels)
-        per_unit = self._expected(self.log_rate(at))[pipes["group"].to_numpy()]
+        per_unit = self.log_rate(at).expected[pipes["group"].to_numpy()]
         expected = per_unit * pipes["unit_lengths"].to_numpy() + LEAST_EXPECTED
         seen = {"observed": pipes["breaks"].to_numpy(), "dims": "pipe"}
         if self.exposure.cohort.constant_and_index(FRAILTY)[0]:
@@ -127,5 +106,5 @@ class Inventory(BreakLog):
 
     def _marginal(self, at: Quantities, group: Indices, unit_lengths: Floats, pipes: Floats, breaks: Floats) -> Tensor:
         """The last part, for rows of so many like `pipes` that had so many `breaks` in all."""
-        variance, expected = frailty_variance(at.values), self._expected(self.log_rate(at))[group] * unit_lengths
+        variance, expected = frailty_variance(at.values), self.log_rate(at).expected[group] * unit_lengths
         return (pipes / variance + breaks) * pt.log1p(variance * expected)

@@ -59,10 +59,10 @@ class Survivors(Inventory):
     def _staying(self, at: Quantities) -> Staying:
         removals, log_rate = self.exposure.removals, self.log_rate(at)
         assert removals is not None
-        (rates, first, history), bins = self._by_history(log_rate), removals.bins
+        (rates, first, history), bins = log_rate.by_history, removals.bins
         weights = np.bincount(history, bins.expected_by_group) / (rates.sum(axis=1) + 1e-300)
         by_cohort = pt.zeros(bins.recent.shape)[bins.cohort_of_group[first]].inc(rates * weights[:, None])
-        return Staying(removals, at.values, self._expected(log_rate), by_cohort)
+        return Staying(removals, at.values, log_rate.expected, by_cohort)
 
 
 def _of_removal(pipes: pd.DataFrame, staying: Staying) -> Tensor:

@@ -40,15 +40,25 @@ class Lifetimes(FailureLikelihood):
         return np.flatnonzero((pipes["until"] > pipes["entry"]) | (pipes["breaks"] > 0))
 
     def total(self, at: Quantities) -> Tensor:
-        exposure, hazard = self.exposure, pt.exp(self.log_rate(at).table())
-        logp = (self._log_density(hazard) * exposure.breaks - hazard * exposure.watched).sum()
-        if (window := exposure.recording_window) is None:
-            return logp
-        return logp - (log_chance_of_failure((hazard * window).sum(axis=1)) * exposure.breaks.sum(axis=1)).sum()
+        exposure = self.exposure
+        return self._of_counts(at, np.arange(len(exposure.watched)), exposure.watched, exposure.breaks).sum()
 
     def by_record(self, at: Quantities, rows: Indices) -> Tensor:
-        chosen = _Rows._make(column[rows] for column in self._rows)
-        return self._logp(chosen, pt.as_tensor(chosen.exit), pt.exp(self.log_rate(at).table()))
+        exposure, ages = self.exposure, np.arange(self.exposure.age.shape[1])
+        pipes, events = exposure.pipes.iloc[rows], exposure.events[exposure.events["pipe"].isin(rows)]
+        entry, until = self._rows.entry[rows, None], pipes[["until"]].to_numpy()
+        watched, failures = (until - ages).clip(0, 1) - (entry - ages).clip(0, 1), np.zeros((len(rows), len(ages)))
+        failures[np.searchsorted(rows, events["pipe"]), events["period"]] = 1
+        return self._of_counts(at, pipes["group"].to_numpy(), watched, failures)
+
+    def _of_counts(self, at: Quantities, groups: Indices, watched: Floats, failures: Floats) -> Tensor:
+        """For rows of these `groups`, from their years at risk and their failures by year of age."""
+        log_rate, (row, age) = self.log_rate(at), np.nonzero(failures)
+        at_failure = self._log_density(pt.exp(log_rate.at(groups[row], age))) * failures[row, age]
+        logp = (-log_rate.summed(groups, watched))[row].inc(at_failure)
+        if (window := self.exposure.recording_window) is None:
+            return logp
+        return logp - log_chance_of_failure(log_rate.summed(groups, window[groups])) * failures.sum(axis=1)
 
     def observe(self, at: Quantities, name_for: NameFor) -> None:
         exposure, rows = self.exposure, self._rows
@@ -65,7 +75,7 @@ class Lifetimes(FailureLikelihood):
         pm.modelcontext(None).add_coord("pipe", self.labels)
         pm.CustomDist(
             name_for("exit_age"),
-            pt.exp(self.log_rate(at).table()),
+            pt.exp(self.log_rate(at).table(np.arange(len(exposure.watched)))),
             dist=draw,
             logp=lambda age, hazard: self._logp(rows, age, hazard),
             signature="(g,a)->()",

@@ -1,7 +1,7 @@
 """What the likelihood of every kind of record gives, and what it is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,42 +9,13 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
+from bayespipe.calibration.model.likelihood.log_rate import LogRate
 from bayespipe.calibration.reduction.exposure import Exposure
-from bayespipe.calibration.terms.term import Term, Values
+from bayespipe.calibration.terms.term import Values
 from bayespipe.physics.tensor import Tensor
-from bayespipe.support.arrays import Floats, Indices
+from bayespipe.support.arrays import Indices
 
 NameFor = Callable[[str], str]
-
-
-@dataclass(frozen=True)
-class LogRate:
-    """The log rate of a unit length of each group in each period, in its parts."""
-
-    baseline: Tensor
-    """By cell of the hazard's grid."""
-    cells: Indices
-    """With shape (group, period)."""
-    steady: Tensor
-    """For each group, the sum of the terms that do not change with the year."""
-    by_year: Mapping[Term, Tensor]
-    """The other terms, each with shape (key, period)."""
-
-    def at(self, groups: Indices, periods: Indices) -> Tensor:
-        """Return it for pairs of a group and a period."""
-        by_year = (table[term.key_of_group[groups], periods] for term, table in self.by_year.items())
-        return sum(by_year, self.baseline[self.cells[groups, periods]] + self.steady[groups])
-
-    def table(self) -> Tensor:
-        """Return it with shape (group, period)."""
-        by_year = (table[term.key_of_group] for term, table in self.by_year.items())
-        return sum(by_year, self.baseline[self.cells] + self.steady[:, None])
-
-    def weighted_sum(self, counts: Floats) -> Tensor:
-        """Return the sum of `counts` times `table`, at the cost of its parts alone."""
-        by_cell = np.bincount(self.cells.ravel(), counts.ravel())
-        total = (self.baseline[: len(by_cell)] * by_cell).sum() + (self.steady * counts.sum(axis=1)).sum()
-        return sum(((table * term.summed_by_key(counts)).sum() for term, table in self.by_year.items()), total)
 
 
 @dataclass(frozen=True)

@@ -42,11 +42,11 @@ class Residual(Likelihood):
 
     def _margins(self, at: Quantities) -> Tensor:
         """The margin at the cohort means, for each group and age that had a failure."""
-        exposure, cohort, (group, period) = self.exposure, self.exposure.cohort, np.nonzero(self.exposure.breaks)
+        exposure, cohort, (group, period) = self.exposure, self.exposure.by_profile, np.nonzero(self.exposure.breaks)
         variables = {name: cohort.study.variables.get(cohort.study.name_of(name)) for name in cohort.law.inputs}
         about_zero = [name.endswith(SCORE) or bool(given and 0 in given.means) for name, given in variables.items()]
         means = class_means(cohort, at.values.padded_theta) * (1.0 - np.array(about_zero))
-        rows, model = means[exposure.group_class[group]], cohort.law.model
+        rows, model = means[exposure.group_profile[group]], cohort.law.model
         values = {name: rows[:, index] for index, name in enumerate(cohort.law.inputs)}
         age = pt.as_tensor(exposure.age[group, period] + 0.5)
         margin = model.structural_margin(model.median_depth(age, values) if model.corrodes else None, values, age)

@@ -1,0 +1,1 @@
+"""Each pipe's pressure, from an EPANET model."""
