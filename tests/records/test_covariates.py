@@ -30,8 +30,9 @@ def asked(pipes, breaks, inspections=None, **arguments):
         ("Chlorides, ppm", ["<1.00", "0", "30 ppm"], "soil chloride", ["0.5", "0.25", "30"]),
         ("Redox (V)", ["0.25", "-0.1", "0.3"], "soil redox potential", ["250", "-100", "300"]),
         ("Pipe-to-soil (mV)", ["-850", "-1000", ""], "pipe-to-soil potential", ["-0.85", "-1", ""]),
+        ("ORP", ["\u2212120", "(80)", "35-"], "soil redox potential", ["-120", "-80", "-35"]),
         ("Moisture", ["12%", "30%", "8%"], "soil water content", ["12", "30", "8"]),
-        ("Bodenart", ["Ton", "ton", "Sand"], "soil type", ["Ton", "Ton", "Sand"]),
+        ("Bodenart", ["Ton", "ton.", "Sand"], "soil type", ["Ton", "Ton", "Sand"]),
     ],
 )
 def test_a_soil_column_is_found_and_given_in_one_unit(town, title, cells, name, wanted):

@@ -21,6 +21,7 @@ NUMERIC_SHARE = 0.95
 PLACEHOLDERS = (-999, -9999, -99999, -32768)  # what maps and loggers write for no value
 OTHER_COHORT = "in another cohort"
 _BLANK = r"(?i)null|none|nan|n/?a|unknown|unk|#n/a|[-?.]+"
+_NEGATIVE = "^(?:[\u2212\u2013] ?([\\d.,]+)|\\(([\\d.,]+)\\)|([\\d.,]+)-)$"  # as typesetters and accountants write it
 _CLEANED = {**OWN_NAMES, "installed": "installed"}
 
 
@@ -107,16 +108,16 @@ def _cleaned(sheet: Sheet, name: str) -> pd.Series | None:
 
 def _from_cells(sheet: Sheet, title: str, *, any_unit: bool) -> pd.Series:
     """A number under a detection limit is taken at half of that, and one over a limit at the limit."""
-    cells = sheet.cells(title).str.replace(r"\s+", " ", regex=True).str.strip()
+    cells = sheet.cells(title).str.normalize("NFKC").str.replace(r"\s+", " ", regex=True).str.strip()
     cells = cells.mask(cells.str.fullmatch(_BLANK), "")
-    bare = cells.str.replace(r"^[<>≤≥]=? ?", "", regex=True)
+    bare = cells.str.replace(r"^[<>≤≥]=? ?", "", regex=True).str.replace(_NEGATIVE, r"-\1\2\3", regex=True)
     parts = split_numbers(bare[cells != ""])
     is_plain = parts["unit"].isin(["", "%"]) | (any_unit and parts["unit"].nunique() <= 2)
     if len(parts) and ((parts["digits"] != "") & is_plain).mean() >= NUMERIC_SHARE:
         table = sheet.table.with_cells(title, bare.reindex(sheet.table.cells.index, fill_value=""))
         numbers = read_numbers(table, title, cells.index, sheet.options.decimal)["value"]
         return numbers.mask(numbers.isin(PLACEHOLDERS)) / (1 + cells.str.match("[<≤]"))
-    # Spellings that differ only in case are one category, under the commonest.
+    # Spellings that differ only in case or a full stop are one category, under the commonest.
     counts = cells.value_counts().sort_index().sort_values(ascending=False, kind="stable")
-    spelling = pd.Series(counts.index, counts.index.str.casefold())
-    return cells.str.casefold().map(spelling[~spelling.index.duplicated()])
+    spelling = pd.Series(counts.index, counts.index.str.casefold().str.removesuffix("."))
+    return cells.str.casefold().str.removesuffix(".").map(spelling[~spelling.index.duplicated()])
