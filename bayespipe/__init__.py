@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bayespipe.records.options import ReadOptions
     from bayespipe.results.assessment import Assessment
     from bayespipe.results.backtest import Backtest
+    from bayespipe.results.conditions import PipeConditions
     from bayespipe.results.fit import Fit
     from bayespipe.results.folder import load_fit
     from bayespipe.results.plan import Plan
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from bayespipe.results.whatif import WhatIf
     from bayespipe.study.files import load_study
     from bayespipe.study.schema import Study
+    from bayespipe.workflows.assess.run import assess
     from bayespipe.workflows.backtest import backtest
     from bayespipe.workflows.check import check
     from bayespipe.workflows.demo import demo
@@ -46,6 +48,7 @@ __all__ = [
     "CascadedMetropolis",
     "Fit",
     "InputError",
+    "PipeConditions",
     "Plan",
     "ReadOptions",
     "Records",
@@ -53,6 +56,7 @@ __all__ = [
     "SimulatedRecords",
     "Study",
     "WhatIf",
+    "assess",
     "assess_reliability",
     "backtest",
     "build_model",
@@ -80,6 +84,7 @@ _HOMES = {
     "records.options": ["ReadOptions"],
     "results.assessment": ["Assessment"],
     "results.backtest": ["Backtest"],
+    "results.conditions": ["PipeConditions"],
     "results.fit": ["Fit"],
     "results.folder": ["load_fit"],
     "results.plan": ["Plan"],
@@ -87,6 +92,7 @@ _HOMES = {
     "results.whatif": ["WhatIf"],
     "study.files": ["load_study"],
     "study.schema": ["Study"],
+    "workflows.assess.run": ["assess"],
     "workflows.backtest": ["backtest"],
     "workflows.check": ["check"],
     "workflows.demo": ["demo"],

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from hashlib import sha256
 from typing import Any, Self
 
@@ -14,7 +14,7 @@ from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.reduction.statistical import reduce_statistical
 from bayespipe.calibration.sampling.posterior import Posterior, sample_posterior
 from bayespipe.errors import InputError
-from bayespipe.records.clean import Records, of_material, with_pipes
+from bayespipe.records.clean import Records, of_material, sampled_materials, with_pipes
 from bayespipe.records.values.materials import ALL, material_of
 from bayespipe.study.files import load_study, study_text
 from bayespipe.study.presets import with_record_variables
@@ -68,13 +68,10 @@ class Component:
         return sha256(f"{self.materials} {model} {self.asked_for} {self.borrows}".encode()).hexdigest()
 
     def records_from(self, whole: Records) -> Records:
-        """Return its part of a fit's records. Any samples go to the component that was `asked_for`."""
+        """Return its part of a fit's records."""
         if self.borrows:
             return with_pipes(whole, whole.pipes)
-        if whole.material != ALL:
-            return whole
-        own = of_material(whole, self.materials[0])
-        return replace(own, inspections=whole.inspections, measurements=whole.measurements) if self.asked_for else own
+        return of_material(whole, self.materials[0]) if whole.material == ALL else whole
 
     def reduce(self, records: Records, note: Callable[[Caution], None] = lambda _: None) -> Exposure:
         """Reduce its part of the records. `note` is told of anything in them that its model cannot use."""
@@ -96,8 +93,8 @@ class Component:
 def divide(records: Records, study: Study, *, has_rivals: bool, earlier: Mapping[str, Study]) -> list[Component]:
     """Return the components of a new fit, those that take longest first.
 
-    In a whole network, `study` is that of one material, which also gets the samples and the rival models. Each of the
-    others has the study that it had `earlier`, or else its default, or else no physics.
+    In a whole network, `study` is that of one material, which also gets the rival models. Each of the others has the
+    study that it had `earlier`, or else its default, or else no physics. Samples stand in for enough breaks.
     """
     if records.material != ALL:
         return [Component((records.material,), study, asked_for=True)]
@@ -108,12 +105,13 @@ def divide(records: Records, study: Study, *, has_rivals: bool, earlier: Mapping
             f"The study, its options and any samples are for {own}, which has no breaks or no pipe in service here. "
             "Leave them out, or give a --study of another material."
         )
-    components = []
+    components, sampled = [], sampled_materials(records)
     for material, count in breaks.items():
+        fewest = 1 if material in sampled else FEWEST_BREAKS
         if material == own and asked_for:
             components.append(Component((material,), study, asked_for=True))
-        elif count >= FEWEST_BREAKS and (material in earlier or material in DEFAULT_BY_MATERIAL):
-            components.append(Component((material,), earlier.get(material) or _default(material, study)))
+        elif count >= fewest and (material in earlier or material in DEFAULT_BY_MATERIAL):
+            components.append(Component((material,), earlier.get(material) or default_study(material, study)))
         elif count >= FEWEST_BREAKS:
             components.append(Component.statistical([material], study))
     pipes = records.pipes["material"].value_counts()
@@ -133,10 +131,10 @@ def as_far_as_known(components: Sequence[Component], past: Records, study: Study
 
 def is_asked_for(records: Records, study: Study, *, has_rivals: bool) -> bool:
     """Whether a whole network's fit asks more of the study's material than its default model."""
-    if len(records.inspections) or len(records.measurements) or has_rivals:
-        return True
     own = material_of(study.material)
-    return own not in DEFAULT_BY_MATERIAL or _in_use(study) != _in_use(_default(own, study))
+    if has_rivals or own in sampled_materials(records):
+        return True
+    return own not in DEFAULT_BY_MATERIAL or _in_use(study) != _in_use(default_study(own, study))
 
 
 def _in_use(study: Study) -> dict[str, Any]:
@@ -161,7 +159,8 @@ def _breaks_by_material(records: Records) -> dict[str, int]:
     return {material: breaks.get(material, 0) for material in in_service}
 
 
-def _default(material: str, like: Study) -> Study:
+def default_study(material: str, like: Study) -> Study:
+    """Return a material's template, with what a whole network shares with the study `like`."""
     study = load_study(DEFAULT_BY_MATERIAL[material])
     return study.model_copy(update=_shared(study.free_terms, like))
 

@@ -195,6 +195,7 @@ def update(
     measurements: given.Measurements = None,
     yearly: given.Yearly = None,
     hydraulics: given.Hydraulics = None,
+    soil: given.Soil = False,
     latest_model: given.LatestModel = False,
     survivors_only: given.SurvivorsOnly = False,
     exclude: given.Exclude = None,
@@ -217,13 +218,14 @@ def update(
     quiet: given.Quiet = False,
 ) -> None:
     """Refit with new breaks (a full export, or only the new rows), a changed inventory, or new tests."""
-    passed = given.records(context) | given.picked(context, "latest_model survivors_only scheduler workers")
+    passed = given.records(context) | given.picked(context, "soil latest_model survivors_only scheduler workers")
     _conclude(bayespipe.update(folder, **passed, progress=not quiet))
 
 
 command(decisions.backtest)
 command(decisions.plan)
 command(decisions.whatif)
+command(decisions.assess)
 
 
 @command

@@ -224,7 +224,7 @@ def read_options(context: typer.Context) -> ReadOptions:
         units=_once("--unit", _pairs("--unit", given["unit"])),
         values=_once("--value", _pairs("--value", given["value"])),
         only=_pairs("--only", given.get("only")),
-        exclude=_pairs("--exclude", given["exclude"]),
+        exclude=_pairs("--exclude", given.get("exclude")),
         **plain,
     )
     return overlaid(ReadOptions.from_file(given["reading"]), options) if given.get("reading") else options

@@ -10,7 +10,7 @@ from bayespipe.cli import arguments as given
 from bayespipe.errors import InputError
 
 _COSTS, _TERMS, _JOBS = "Costs, in any one currency", "Terms", "Jobs and weights"
-_CHANGE = "The change"
+_CHANGE, _PIPES = "The change", "Which pipes"
 _TABLE = "Reading --costs (inferred unless given)"
 Elsewhere = Annotated[Path | None, typer.Option(metavar="DIR", help="Write to this folder, not into the fit's.")]
 
@@ -156,4 +156,43 @@ def whatif(
         progress=not quiet,
     )
     print(result.summary.model_dump_json(indent=1) if as_json else describe_whatif(result))
+    given.conclude(converged=result.converged)
+
+
+def assess(
+    context: typer.Context,
+    source: Annotated[
+        Path, typer.Argument(metavar="DIR|STUDY", help="A folder that fit wrote, or a study for its priors.")
+    ],
+    pipe: Annotated[list[str] | None, given.option("A pipe to assess. Default: those inspected.", _PIPES, "ID")] = None,
+    sites: Annotated[list[Path] | None, given.option("Pipes that need be in no inventory.", _PIPES, "FILE")] = None,
+    inspections: given.Inspections = None,
+    measurements: given.Measurements = None,
+    horizon: Annotated[int | None, given.option("The years ahead. Default: the fit's.", _TERMS, "N")] = None,
+    risk: Annotated[str | None, given.option("The chance that ends a life. Default: 10%.", _TERMS, "SHARE")] = None,
+    as_of: Annotated[str | None, given.option("They have held until then. Default: today.", _TERMS, "DATE")] = None,
+    column: given.Column = None,
+    unit: given.Unit = None,
+    date_order: given.DateOrder = None,
+    decimal: given.Decimal = None,
+    encoding: given.Encoding = None,
+    value: given.Value = None,
+    seed: given.Seed = 0,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: assessment, in the fit's folder.")] = None,
+    as_json: given.AsJson = False,
+    quiet: given.Quiet = False,
+) -> None:
+    """Find the deepest pit of single pipes, their risk, and when to inspect them again."""
+    from bayespipe.report.condition.text import describe_conditions
+
+    result = bayespipe.assess(
+        source,
+        pipe=pipe or (),
+        sites=sites or None,
+        **given.records(context),
+        **given.picked(context, "horizon as_of seed out"),
+        risk=None if risk is None else given.share("--risk", risk),
+        progress=not quiet,
+    )
+    print(result.summary.model_dump_json(indent=1) if as_json else describe_conditions(result))
     given.conclude(converged=result.converged)

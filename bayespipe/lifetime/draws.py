@@ -15,6 +15,7 @@ from bayespipe.calibration.sampling.posterior import Posterior
 from bayespipe.calibration.terms.factors import Factors
 from bayespipe.calibration.terms.term import Values
 from bayespipe.calibration.terms.years import YearMultipliers
+from bayespipe.lifetime.own_readings import OwnReadings
 from bayespipe.lifetime.survivors import Survival
 from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.lifetime_law.profile_curves import ProfileCurves
@@ -22,6 +23,13 @@ from bayespipe.support.arrays import Floats, Indices, distinct_rows
 from bayespipe.support.dates import nearest_year
 
 DRAWS_A_CHAIN = 250
+
+
+def kept_draws(exposure: Exposure, stored: xr.Dataset) -> tuple[Indices, Floats, xr.Dataset]:
+    """Thin the stored draws. Return which of each chain are kept, their thetas, and all their variables."""
+    kept = np.arange(0, stored.sizes["draw"], max(1, stored.sizes["draw"] // DRAWS_A_CHAIN))
+    named = baseline_of(exposure).restored(stored).isel(draw=kept)
+    return kept, np.stack([named[own.name].to_numpy().ravel() for own in exposure.cohort.parameters], axis=-1), named
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,8 @@ class Draws:
     """Those of the baseline alone, for each class."""
     profile_curves: ProfileCurves | None = None
     """There where the exposure has `profiles`."""
+    own: OwnReadings | None = None
+    """There where a listed pipe has samples of its own."""
 
     @classmethod
     def from_posterior(cls, posterior: Posterior, horizon: int) -> Self:
@@ -47,10 +57,7 @@ class Draws:
     @classmethod
     def from_dataset(cls, exposure: Exposure, stored: xr.Dataset, horizon: int) -> Self:
         """From draws under their names, as in posterior.nc. An effect that is not among them is 0."""
-        baseline = baseline_of(exposure)
-        kept = np.arange(0, stored.sizes["draw"], max(1, stored.sizes["draw"] // DRAWS_A_CHAIN))
-        named = baseline.restored(stored).isel(draw=kept)
-        thetas = np.stack([named[own.name].to_numpy().ravel() for own in exposure.cohort.parameters], axis=-1)
+        baseline, (kept, thetas, named) = baseline_of(exposure), kept_draws(exposure, stored)
         effects = {
             effect.stored_name: np.concatenate(named[effect.stored_name].to_numpy())
             if effect.stored_name in named
@@ -61,7 +68,7 @@ class Draws:
         if exposure.profiles and exposure.seen.any():
             first, last = exposure.ages_by(np.arange(exposure.profiles.class_count))
             own = ProfileCurves.from_draws(exposure.profiles, exposure.quadrature, thetas, (first, last + 2 + horizon))
-        return cls(exposure, kept, thetas, effects, curves, own)
+        return cls(exposure, kept, thetas, effects, curves, own, OwnReadings.from_draws(exposure, thetas))
 
     def thinned(self, most: int) -> "Draws":
         """Return at most `most` draws, taking the same positions from each chain."""
@@ -72,7 +79,7 @@ class Draws:
         rows = by_chain[:, positions].ravel()
         effects = {name: drawn[rows] for name, drawn in self.effects.items()}
         curves = self.curves.of_draws(rows), self.profile_curves and self.profile_curves.of_draws(rows)
-        return Draws(self.exposure, self.kept[positions], self.thetas[rows], effects, *curves)
+        return Draws(self.exposure, self.kept[positions], self.thetas[rows], effects, *curves, self.own)
 
     @property
     def pipe_curves(self) -> HazardCurves | ProfileCurves:

@@ -175,11 +175,9 @@ def _repeat_breaks(
     for batch in in_service.batches():
         hazard, cohort = batch.hazard(ahead), cohort_of[batch.rows[0]]
         mean = batch.mean(hazard * multipliers.expected)
-        coming = (hazard * multipliers.drawn[0]).sum(axis=-1).T
         rates[cohort] += over_pipes(hazard, batch.sizes(rng))
         means[cohort] += mean.sum(axis=0)
-        chance = -np.expm1(-batch.shape * np.log1p(batch.scale * coming)).mean(axis=0)
-        per_pipe[batch.rows] = np.column_stack([mean.sum(axis=1), chance])
+        per_pipe[batch.rows] = np.column_stack([mean.sum(axis=1), batch.chance(hazard, ahead, multipliers.drawn[0])])
     return poisson(rates[:, None] * multipliers.drawn, rng), means, per_pipe
 
 

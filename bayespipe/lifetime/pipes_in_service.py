@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.lifetime.draws import Draws
+from bayespipe.lifetime.own_readings import OwnReadings
 from bayespipe.support.arrays import Floats, Indices, distinct_rows
 
 # A network so large has narrow posteriors, and its intervals come from the years and the counts, which are replicated.
@@ -33,6 +34,8 @@ class PipeBatch:
     scale: Floats
     breaks: int | None = None
     """How many each has had, up to 2, where the pipes are known to have stayed for some time after the records."""
+    own: OwnReadings | None = None
+    """There if these pipes have samples of their own."""
 
     @property
     def profiles(self) -> Indices:
@@ -49,7 +52,19 @@ class PipeBatch:
         factors = self.draws.factors.changing(years, self.groups[0])
         if self.breaks is not None and self.draws.survival:
             factors = factors * self.draws.survival.ahead(self.breaks, years)
-        return self.draws.pipe_curves.yearly(self.profiles, self.age + ahead.astype(float)) * factors
+        hazard = self.draws.pipe_curves.yearly(self.profiles, self.age + ahead.astype(float)) * factors
+        return hazard + self._of_inspected(ahead) if self.own else hazard
+
+    def _of_inspected(self, ahead: Floats | Indices) -> Floats:
+        """The part of the `hazard` that is of the inspected lengths."""
+        assert self.own is not None
+        return self.own.yearly_failures(ahead)[:, None] / (self.shape * self.scale).T[..., None].clip(1e-300)
+
+    def chance(self, hazard: Floats, ahead: Floats | Indices, multipliers: Floats) -> Floats:
+        """Return each pipe's chance of any break, under its `hazard` for those years and their drawn `multipliers`."""
+        rest = (hazard - self._of_inspected(ahead)).clip(0) if self.own else hazard
+        chance = -np.expm1(-self.shape * np.log1p(self.scale * (rest * multipliers).sum(axis=-1).T)).mean(axis=0)
+        return chance + (1 - chance) * self.own.chance_by(ahead[-1] + 1.0) if self.own else chance
 
     def mean(self, hazard: Floats) -> Floats:
         """Return the breaks to expect under that `hazard`, with shape (pipe, year)."""
@@ -105,15 +120,17 @@ class PipesInService:
         kinds = pd.DataFrame({"pattern": pattern[group]})
         stayed_on = exposure.removals is not None and exposure.removals.timeline.runs_on
         kinds = kinds.assign(cohort=exposure.pipe_cohorts[self.pipes.index].codes)
-        kinds = kinds.assign(breaks=seen.clip(max=2) * stayed_on, age=quarters)
+        sampled = draws.own.ids.get_indexer(self.pipes["pipe_id"]) if draws.own else np.full(len(group), -1)
+        kinds = kinds.assign(has_own=sampled >= 0, breaks=seen.clip(max=2) * stayed_on, age=quarters)
         # With a break log alone, the size of each group is known from its breaks and nothing else.
         prior = 1 / draws.frailty_variance if exposure.kind == "inventory" else np.zeros((len(draws.thetas), 1))
-        for (*_, so_far, quarter), members in sorted(kinds.groupby(list(kinds)).indices.items()):
-            for rows in np.array_split(members, len(members) // most + 1):
-                scale = unit_lengths[rows] / (prior + unit_lengths[rows] * draws.expected_so_far[:, group[rows]])
-                shape, breaks = prior + seen[rows], int(so_far) if stayed_on else None
-                scale = scale * draws.factors.steady[:, group[rows]]
-                yield PipeBatch(rows, group[rows], quarter / 4, draws, shape, scale, breaks)
+        for (*_, has_own, so_far, quarter), members in sorted(kinds.groupby(list(kinds)).indices.items()):
+            for rows in np.array_split(members, len(members) // (OWN_BATCH_SIZE if has_own else most) + 1):
+                own = draws.own.of(sampled[rows]) if draws.own and has_own else None
+                shape, rate, rest = own.frailty(draws.frailty_variance) if own else (prior, prior, 1.0)
+                scale = unit_lengths[rows] / (rate + unit_lengths[rows] * draws.expected_so_far[:, group[rows]])
+                scale, breaks = scale * draws.factors.steady[:, group[rows]] * rest, int(so_far) if stayed_on else None
+                yield PipeBatch(rows, group[rows], quarter / 4, draws, shape + seen[rows], scale, breaks, own)
 
 
 def side_by_side(parts: Sequence[Draws]) -> list[PipesInService]:

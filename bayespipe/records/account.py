@@ -59,6 +59,9 @@ class Account:
     origins: dict[str, pd.DataFrame] = field(default_factory=dict)
     """For a table that was stacked or reshaped: the `source` and `row` of each of its rows."""
 
+    sampled_ids: list[str] = field(default_factory=list)
+    """The pipe of each inspection and measurement that was just read. They are not stored."""
+
     @property
     def warnings(self) -> Sequence[str]:
         """The text of each caution. To add one, call `warn`."""

@@ -21,6 +21,7 @@ from bayespipe.support.terminal import counted
 from bayespipe.support.writing import write_errors
 
 Kind = Literal["inventory", "break-log", "lifetimes", "samples"]
+SAMPLES = ("inspections", "measurements")
 
 
 class Stretch(NamedTuple):
@@ -109,9 +110,10 @@ class Records:
     lifetimes
         entry_age and exit_age in years, and failed.
     inspections
-        pipe_id, age in years, and depth_mm.
+        pipe_id, age in years, and depth_mm, which is 0 for a depth under its limit_mm. Where they are known, also the
+        in-line `run`, position_m, inspected_m, the `place` on a pipe that has several, wall_mm and measured_wall_mm.
     measurements
-        variable and value, in the study's units.
+        variable and value, in the study's units, and any pipe_id. In a whole network, both have a material.
     yearly
         year, variable and value of any covariates of the calendar years.
     log
@@ -260,12 +262,23 @@ def _write_new(target: Path, write: Callable[[Path], object]) -> None:
 
 
 def of_material(records: Records, material: str) -> Records:
-    """Return the pipes and breaks of one material of a whole network, with no samples and an empty account."""
+    """Return the pipes, breaks and samples of one material of a whole network, with an empty account."""
     pipes = records.pipes[records.pipes["material"] == material].reset_index(drop=True)
     breaks = records.breaks[records.breaks["pipe_id"].isin(pipes["pipe_id"])].reset_index(drop=True)
     account = Account(length_unit=records.account.length_unit)
     gone = records.gone[records.gone["material"] == material] if len(records.gone) else records.gone
-    return Records(records.kind, material, account, records.window, pipes, breaks, yearly=records.yearly, gone=gone)
+    samples = {
+        name: table[table["material"] == material].reset_index(drop=True)
+        for name in SAMPLES
+        if len(table := getattr(records, name))
+    }
+    kept = {"yearly": records.yearly, "gone": gone} | {name: table for name, table in samples.items() if len(table)}
+    return Records(records.kind, material, account, records.window, pipes, breaks, **kept)
+
+
+def sampled_materials(records: Records) -> set[str]:
+    """Return the materials of a whole network that have inspections or measurements."""
+    return {material for name in SAMPLES for material in getattr(records, name).get("material", [])}
 
 
 def with_pipes(records: Records, pipes: pd.DataFrame) -> Records:

@@ -35,12 +35,12 @@ from bayespipe.records.vocabulary.roles import OWN_NAMES, ROLES, SCANNED
 from bayespipe.support.dates import iso
 from bayespipe.support.terminal import quoted
 
-FILES = ("pipes", "breaks", "lifetimes", "inspections", "measurements")
+FILES = ("pipes", "breaks", "lifetimes", "inspections", "measurements", "sites")
 _ROLE_OF = {name: role for role, name in OWN_NAMES.items()} | {"depth_mm": "depth"}
 
 
 def read_records(sources: Sources, options: ReadOptions, sampled: str = DEFAULT_MATERIAL) -> Records:
-    """Read and clean the tables, and account for every row. A whole network's samples are of `sampled` pipe."""
+    """Read and clean the tables, and account for every row. `sampled` is as in `with_samples`."""
     (pipes, breaks, lifetimes, inspections, measurements, yearly, hydraulics), options = (
         sources,
         checked_options(options),
@@ -59,6 +59,8 @@ def read_records(sources: Sources, options: ReadOptions, sampled: str = DEFAULT_
         records = _read_failures(pipes, breaks, lifetimes, options)
     records = with_hydraulics(records, hydraulics, options)
     records = with_yearly(with_samples(records, options, inspections, measurements, sampled=sampled), options, yearly)
+    if records.kind == "samples" and records.measurements.empty and not (records.inspections["depth_mm"] > 0).any():
+        raise InputError(f"{records.account.files['inspections']}: it has no usable depth above 0.")
     require_covariates(records, options.covariates)
     _note_options_with_no_effect(records, options)
     _note_choices(records, options)

@@ -1,4 +1,4 @@
-"""The report, and the pages of a back-test, a plan or a what-if alone: each one file that needs no network."""
+"""The report, and the pages of the other commands: each one file that needs no network."""
 
 import base64
 import re
@@ -17,11 +17,14 @@ from matplotlib.figure import Figure
 
 from bayespipe.calibration.components import FEWEST_BREAKS
 from bayespipe.calibration.sampling.samplers import SAMPLERS
+from bayespipe.condition.strength import LEAK_SHARE
 from bayespipe.lifetime.industry_rates import SOURCE, SURVEY_RATES
 from bayespipe.records.describe import coverage, headline
 from bayespipe.records.values.materials import ALL, material_name
 from bayespipe.report import numbers
 from bayespipe.report.canvas import PHONE_WIDTH, WIDTH, embedded, house_style
+from bayespipe.report.condition.plots import corrosion_plot, pipe_plot
+from bayespipe.report.condition.text import chance, findings, life, worst_first
 from bayespipe.report.contents import demoted, with_contents
 from bayespipe.report.decisions.backtest_text import count_table, score_table
 from bayespipe.report.decisions.plan_text import on_budgets
@@ -39,6 +42,7 @@ from bayespipe.report.fit.rates import SHOWN_YEARS, group_name, rate_plot, when_
 from bayespipe.results.attention import worth_attention
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.changes import RANKS_KEPT
+from bayespipe.results.conditions import Assumptions, ConditionSummary, PipeDetail
 from bayespipe.results.exports import geometry_of
 from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.plan import Plan
@@ -50,6 +54,7 @@ from bayespipe.support.lengths import Lengths
 
 LISTED_PIPES = 500
 LISTED_CLASSES = 20
+LISTED_READINGS = 12
 _NO_REPORT = "The results are in the other files of this folder. <code>bayespipe report</code> tries again."
 
 
@@ -111,6 +116,13 @@ def _of_first_page(fit: Fit, failed: list[Caution]) -> dict[str, Any]:
     """The plot of the break rate, also as a phone shows it. With no rate, that of the breaks in each year."""
     if fit.summary.outlook:
         wide, narrow = (_drawn("rate", partial(rate_plot, fit, width), failed) for width in (WIDTH, PHONE_WIDTH))
+        return {"first_plot": wide, "phone_plot": narrow}
+    if corrosion := fit.summary.corrosion:
+        ages, depths = fit.records.inspections[["age", "depth_mm"]].to_numpy().T
+        wide, narrow = (
+            _drawn("corrosion", partial(corrosion_plot, corrosion, ages, depths, width), failed)
+            for width in (WIDTH, PHONE_WIDTH)
+        )
         return {"first_plot": wide, "phone_plot": narrow}
     has_years = "year" in fit.summary.checks
     return {"first_plot": _drawn("years", partial(plots.breaks_by_year, fit), failed) if has_years else None}
@@ -175,6 +187,16 @@ def render_whatif(result: WhatIf) -> str:
     page = {"title": "A change of pressure", "section": "whatif.html", "converged": summary.converged}
     pipes = result.pipes.head(LISTED_PIPES).to_dict("records")
     return _rendered("layout.html", **page, **shown, summary=summary, pipes=pipes, lengths=Lengths(summary.length_unit))
+
+
+def render_conditions(summary: ConditionSummary, details: list[PipeDetail], assumptions: Assumptions) -> str:
+    """Return assessment.html, with a page for each of the `details`."""
+    with house_style():
+        pages = [(detail, _drawn("pit", partial(pipe_plot, detail), [])) for detail in details]
+    page = {"title": "Condition assessment", "section": "conditions.html", "converged": summary.converged}
+    words = {"findings": findings, "chance": chance, "life": life, "leak_share": LEAK_SHARE}
+    shown = {"rows": worst_first(summary.pipes)[:LISTED_PIPES], "pages": pages, "listed_readings": LISTED_READINGS}
+    return _rendered("layout.html", **page, **words, **shown, summary=summary, assumptions=assumptions)
 
 
 def _drawn(name: str, draw: Callable[[], Figure], failed: list[Caution]) -> str | None:

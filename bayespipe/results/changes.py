@@ -24,7 +24,16 @@ def changes_between(before: Fit, number: int, now: Fit) -> Changes:
     ranks = pd.Series(before.pipes["rank"].to_numpy(), index=old_ids).groupby(level=0).min()
     leaders = ranks.reindex(new_ids[:RANKS_KEPT]).set_axis(now.pipes["pipe_id"][:RANKS_KEPT]).dropna()
     kept = among(_ids(top), _ids(riskiest(before.pipes)))
+    counts = [
+        pd.concat([_samples(own) for own in (fit.records.inspections, fit.records.measurements)])
+        for fit in (now, before)
+    ]
+    added = counts[0].value_counts().sub(counts[1].value_counts(), fill_value=0).clip(lower=0)
+    sampled = now.pipes.assign(earlier=ranks.reindex(new_ids).to_numpy()).dropna(subset="earlier")
+    sampled = sampled.loc[sampled["pipe_id"].isin(added.index[added > 0]), ["pipe_id", "earlier", "rank"]]
     return Changes(
+        readings_added=int(added.sum()),
+        sampled_ranks={name: (int(old), new) for name, old, new in sampled.head(RANKS_KEPT).itertuples(index=False)},
         earlier_fit=number,
         record_end=before.summary.records["record_end"],
         breaks_added=int(gained.clip(lower=0).sum()),
@@ -41,6 +50,11 @@ def changes_between(before: Fit, number: int, now: Fit) -> Changes:
         earlier_ranks=leaders.astype(int).to_dict(),
         forecast_check=_check_forecast(before, now),
     )
+
+
+def _samples(rows: pd.DataFrame) -> pd.Series:
+    """The pipe of each, which may be blank."""
+    return rows.reindex(columns=["pipe_id"])["pipe_id"].astype("str").fillna("")
 
 
 def _ids(rows: pd.DataFrame) -> pd.Series:

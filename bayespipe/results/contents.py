@@ -7,7 +7,8 @@ from pathlib import Path
 import xarray as xr
 
 from bayespipe.errors import InputError
-from bayespipe.records.clean import Records, of_material
+from bayespipe.records.clean import SAMPLES, Records, of_material
+from bayespipe.records.values.materials import material_of
 from bayespipe.results.exports import DIGITS, FIT_FILES, export_fit, read_backtest, read_plan
 from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.summary import FORMAT_VERSION, NETWORK_FORMAT_VERSION, Summary
@@ -89,9 +90,7 @@ def read_draws(path: Path) -> xr.DataTree:
 def read_material(directory: Path, records: Records) -> Fit:
     """Read what `write_material` wrote. `records` are that material's own, or a whole network's."""
     summary = Summary.model_validate_json((directory / SUMMARY).read_bytes())
-    own = of_material(records, summary.records["material"])
-    sampled = [name for name in ("inspections", "measurements") if summary.records[f"{name}_used"]]
-    return _with_results(summary, replace(own, **{name: getattr(records, name) for name in sampled}), directory)
+    return _with_results(summary, of_material(records, summary.records["material"]), directory)
 
 
 def _with_results(summary: Summary, records: Records, directory: Path) -> Fit:
@@ -125,6 +124,9 @@ def read_contents(directory: Path, folder: Path) -> Fit:
         names += ["gone"] if summary.records.get("gone_breaks") else []
         names += ["details"] if summary.records.get("kept_columns") else []
         tables = {name: read_csv(directory / RECORDS / f"{name}.csv") for name in names}
+        for name in (name for name in SAMPLES if summary.materials and name in tables):
+            if "material" not in tables[name]:  # in earlier releases, a network's samples were all of its study's
+                tables[name]["material"] = material_of(load_study(directory / "study.toml").material)
         records = Records.restored(
             summary.records, read_csv(directory / "left_out.csv"), summary.coded_warnings, **tables
         )

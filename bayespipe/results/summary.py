@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from bayespipe.calibration.diagnostics.learning import ParameterResult, Ridge
 from bayespipe.calibration.sampling.convergence import Diagnostics
+from bayespipe.condition.corrosion_found import Corrosion
 from bayespipe.lifetime.cohorts import CohortResult
 from bayespipe.lifetime.covariate_effects import CovariateEffect
 from bayespipe.lifetime.forecast import Count, Forecast, NoForecast
@@ -93,6 +94,10 @@ class Changes(Outcome):
     earlier_ranks: dict[str, int]
     """Of the pipes that now rank highest."""
     forecast_check: ForecastCheck | None
+    readings_added: int = 0
+    """Inspections and measurements."""
+    sampled_ranks: dict[str, tuple[int, int]] = Field(default_factory=dict)
+    """Before and now, of the pipes that those are of. The one that now ranks highest comes first."""
 
 
 class Summary(WithCautions):
@@ -125,6 +130,8 @@ class Summary(WithCautions):
     free_terms: FreeEffects | None = None
     """None for a fit of the physics alone."""
     covariates: list[CovariateEffect] = Field(default_factory=list)
+    corrosion: Corrosion | None = None
+    """There for a fit to measured pits with no failure records."""
     gone_pipes: GonePipes | None = None
     """None unless their removal was modelled."""
     modes: list[ModeResult] = Field(default_factory=list)

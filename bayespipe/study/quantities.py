@@ -31,7 +31,14 @@ BREAK_VARIABLES = FRAILTY, WEATHER = "frailty_cov", "year_effect_sd"
 MODE_LEVELS = {mode: f"{mode}_level" for mode in (RING, HOLE, SPLIT)}
 JOINT_VARIABLES = ("joint_rate", "joint_age_factor", "joint_diameter_factor")
 MODE_VARIABLES, MODE_DRIFT = (*MODE_LEVELS.values(), *JOINT_VARIABLES), "mode_drift_sd"
-RECORD_VARIABLES: tuple[str, ...] = (*BREAK_VARIABLES, *FREE_TERMS.values(), *MODE_VARIABLES, MODE_DRIFT, "depth_error")
+PIT_VARIABLES = DEPTH_ERROR, RUN_ERROR, VARIANCE_RATIO = "depth_error", "run_error", "pit_variance_ratio"
+RECORD_VARIABLES: tuple[str, ...] = (
+    *BREAK_VARIABLES,
+    *FREE_TERMS.values(),
+    *MODE_VARIABLES,
+    MODE_DRIFT,
+    *PIT_VARIABLES,
+)
 RECORD_VARIABLES += tuple(difference for _, difference in WORK_VARIABLES.values())
 # These describe a whole cohort, so they may have a prior but no scatter.
 COHORT_VARIABLES = ("pit_scatter", "pit_jump", *RECORD_VARIABLES)

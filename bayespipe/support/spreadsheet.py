@@ -30,6 +30,7 @@ _TEXT = (
     "group",
     "street",
     "link",
+    "run",
 )
 COVARIATE = "covariate:"
 """Starts the name of any other column of text."""

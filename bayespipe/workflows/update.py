@@ -8,7 +8,7 @@ from bayespipe.errors import InputError
 from bayespipe.records.clean import Records
 from bayespipe.records.describe import describe_records
 from bayespipe.records.hydraulics.pressures import with_hydraulics
-from bayespipe.records.kinds.covariates import require_covariates
+from bayespipe.records.kinds.covariates import require_covariates, require_soil
 from bayespipe.records.kinds.samples import with_samples, with_yearly
 from bayespipe.records.merging.merge import carried_over, merge_records
 from bayespipe.records.merging.modes import comparable
@@ -42,6 +42,7 @@ def update(
     yearly: "Source | None" = None,
     hydraulics: str | PathLike[str] | None = None,
     options: ReadOptions | None = None,
+    soil: bool = False,
     latest_model: bool = False,
     survivors_only: bool = False,
     scheduler: str | None = None,
@@ -68,6 +69,8 @@ def update(
         An EPANET input file, whose pressures take the place of any earlier ones.
     options
         How to read the new files. What was given before carries over.
+    soil
+        From this fit on, let the soil in the files given now act on corrosion.
     latest_model
         A fit keeps its model. This adds what one from an earlier release lacks: the gone pipes, and with its free
         terms the drift's trend, past works and the slope on pressure.
@@ -93,17 +96,17 @@ def update(
     path, options, say = Path(folder), options or ReadOptions(), progress_printer(progress)
     times = options.until, options.since, options.unrecorded
     is_new = any(given is not None for given in (breaks, pipes, inspections, measurements, yearly, hydraulics, *times))
-    if not (is_new or latest_model or survivors_only):
+    if not (is_new or soil or latest_model or survivors_only):
         raise InputError("There is nothing to update with. Give --breaks, --pipes, --inspections or --until.")
     existing_fits(path)
     with locked(path, say), drawing_ahead(wanted=True) as plots:
         before, number = load_fit(path), existing_fits(path)[-1]
         settings = before.summary.settings
         batch = component_batch(before.records.material == ALL, scheduler, workers, path, say)
-        saved = ReadOptions(**settings.options)
+        saved, study = ReadOptions(**settings.options), _revised(before.study, soil, latest_model, survivors_only)
         # An end that was asked for holds until new breaks come, or another is asked for.
         options = replace(options, until=options.until or (saved.until if breaks is None else None))
-        options = replace(options, covariates=covariates_of(before.study, settings.compare))
+        options = replace(options, covariates=covariates_of(study, settings.compare))
         records = merge_records(before.records, saved, options, pipes, breaks)
         reading = checked_options(carried_over(before.records, saved, options))
         records = with_hydraulics(records, hydraulics, reading)
@@ -112,7 +115,8 @@ def update(
         )
         records = with_yearly(records, reading, yearly, before.records)
         require_covariates(records, options.covariates)
-        study = _revised(before.study, latest_model, survivors_only)
+        if soil:
+            require_soil(records)
         if study == before.study and _same(before.records, records):
             say("These files add nothing, so the fit stands as it is.")
             if not is_published(path):
@@ -122,7 +126,8 @@ def update(
         given = overlaid(replace(saved, until=None), options).given()
         settings = settings.model_copy(update={"options": given})
         earlier = {
-            material: _revised(fit.study, latest_model, survivors_only) for material, fit in before.materials.items()
+            material: _revised(fit.study, soil, latest_model, survivors_only)
+            for material, fit in before.materials.items()
         }
         result = fit_records(study, records, settings, Caller(progress, path, plots), batch, earlier)
         failed: list[Caution] = []
@@ -134,13 +139,15 @@ def update(
         return result
 
 
-def _revised(study: Study, latest_model: bool, survivors_only: bool) -> Study:
+def _revised(study: Study, soil: bool, latest_model: bool, survivors_only: bool) -> Study:
     """A study of the physics alone gains no terms, and one with no drift gains no trend."""
     terms, gone_pipes = study.free_terms, (study.gone_pipes or latest_model) and not survivors_only
     if latest_model:
         wanted = {*terms, *(new for new, beside in LATER_TERMS.items() if beside in terms)}
         terms = [*(term for term in FREE_TERMS if term in wanted), *filter(is_outside_term, terms)]
-    return study.model_copy(update={"free_terms": terms, "gone_pipes": gone_pipes})
+    return study.model_copy(
+        update={"free_terms": terms, "gone_pipes": gone_pipes, "soil_columns": soil or study.soil_columns}
+    )
 
 
 def _same(one: Records, other: Records) -> bool:

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.calibration.reduction.lengths import merge_lengths
+from bayespipe.calibration.reduction.pit_readings import Depths
 from bayespipe.calibration.reduction.removals import Removals
-from bayespipe.calibration.reduction.samples import Depths, Measured
+from bayespipe.calibration.reduction.samples import Measured
+from bayespipe.calibration.reduction.subjects import Subjects
 from bayespipe.calibration.reduction.typed_breaks import TypedBreaks
 from bayespipe.calibration.terms.factors import Factors
 from bayespipe.calibration.terms.free_terms import listed_terms
@@ -69,6 +71,10 @@ class Exposure:
     """For failure ages with no survivors: 1 where a failure would have been recorded, with shape (group, period)."""
     depths: Depths | None = None
     measured: Sequence[Measured] = ()
+    sampled: Subjects | None = None
+    """The pipes that have readings of their own, as they are when the records end."""
+    typical_year: float = 0.0
+    """The year laid of a sample that gives none."""
     types: TypedBreaks | None = None
     """None unless the study has `failure_modes` and some break has a type."""
     lending: np.ndarray | None = None

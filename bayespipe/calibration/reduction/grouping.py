@@ -1,8 +1,11 @@
 """Sort the rows of the records into classes and groups, and choose the variables that they call for."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from bayespipe.calibration.reduction.pit_readings import pit_variables, run_biases
 from bayespipe.calibration.reduction.typed_breaks import named_modes
 from bayespipe.calibration.reduction.works import work_starts
 from bayespipe.calibration.terms.covariate import HazardCovariate
@@ -49,8 +52,7 @@ def extra_variables(study: Study, records: Records) -> tuple[str, ...]:
         names |= {name for term in carried for name in term.variables_for(pipes)}
     if study.failure_modes:
         names |= {*MODE_VARIABLES, MODE_DRIFT} if modes_drift(study, records) else {*MODE_VARIABLES}
-    if len(records.inspections):
-        names.add("depth_error")
+    names |= pit_variables(study, records.inspections)
     return tuple(name for name in RECORD_VARIABLES if name in names)
 
 
@@ -84,6 +86,7 @@ def classify_rows(study: Study, records: Records, weights: Floats) -> tuple[Coho
     law = None if isinstance(study, StatisticalStudy) else law_for(study)
     samples = None if records.kind == "samples" else records.inspections
     cohort, profile = Cohort.from_pipes(study, table, extra_variables(study, records), law, weights, samples)
+    cohort = replace(cohort, parameters=(*cohort.parameters, *run_biases(records.inspections)))
     codes = {coding.key: coding.codes(table) for coding in cohort.hazard_codings}
     sizes = np.bincount(profile, rows["length_m"] if records.kind == "inventory" else None).astype(float)
     if profiles := Profiles.from_cohort(cohort, sizes):

@@ -10,7 +10,9 @@ from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.grouping import described_rows, extra_variables, years_laid
 from bayespipe.calibration.reduction.leaks import leak_cautions
 from bayespipe.calibration.reduction.lifetime_tables import reduce_lifetimes, reduce_samples
-from bayespipe.calibration.reduction.samples import Depths, measured_variables
+from bayespipe.calibration.reduction.pit_readings import Depths, fitted_readings, has_lognormal_pits
+from bayespipe.calibration.reduction.samples import measured_variables
+from bayespipe.calibration.reduction.subjects import Subjects
 from bayespipe.errors import InputError
 from bayespipe.records.clean import Records
 from bayespipe.study.presets import with_record_variables
@@ -39,8 +41,14 @@ def reduce_records(study: Study, records: Records, note: Callable[[Caution], Non
     if not study.eras and "diameter" in study.physical_variables and diameters > 1:
         detail = "The study has no eras, so its own diameter and wall stand for every pipe, whatever the records say."
         note(plain_kind("no-eras").caution(detail))
+    readings, sampled = fitted_readings(records.inspections), Subjects.sampled(cohort.study, records, year)
+    if sampled and records.kind == "inventory" and not has_lognormal_pits(cohort.study):
+        detail = "The samples inform the cohort, and not each one's own pipe: that needs a study with lognormal pits."
+        note(plain_kind("idle-measurement").caution(detail))
     return replace(
         exposure,
-        depths=Depths.from_inspections(cohort, records.inspections, year) if len(records.inspections) else None,
+        typical_year=year,
+        sampled=sampled if has_lognormal_pits(cohort.study) else None,
+        depths=Depths.from_inspections(cohort, readings, year) if len(readings) else None,
         measured=measured_variables(cohort, records.measurements, year, note) if len(records.measurements) else (),
     )

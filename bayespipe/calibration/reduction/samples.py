@@ -1,12 +1,10 @@
-"""Measured pit depths and direct measurements, set out for their likelihoods."""
+"""Direct measurements, set out for their likelihood."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
 
 from bayespipe.errors import InputError, choices
 from bayespipe.lifetime_law.cohort import Cohort
@@ -15,13 +13,12 @@ from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.caution import Caution, plain_kind
 from bayespipe.support.terminal import counted
 
-DEPTH_NODES = 128
-MOST_READINGS = 50
 MEASURABLE = ("normal", "lognormal", "gumbel", "gamma", "weibull", "exponential")
 FARTHEST_RATIO = 20.0
+WALL = "wall_thickness"
 
 
-def _classified(cohort: Cohort, rows: pd.DataFrame, year: float) -> tuple[Cohort, Indices]:
+def classified_samples(cohort: Cohort, rows: pd.DataFrame, year: float) -> tuple[Cohort, Indices]:
     """Only era and covariates matter here. A row with no year laid, or of an era that is not fitted, gets `year`."""
     study = cohort.study
     laid = rows["installed"].dt.year.fillna(year) if "installed" in rows else pd.Series(year, rows.index)
@@ -29,54 +26,6 @@ def _classified(cohort: Cohort, rows: pd.DataFrame, year: float) -> tuple[Cohort
         fitted = [index for index, era in enumerate(study.eras) if era.name in set(cohort.classes["era"])]
         laid = laid.where(np.isin(study.era_index(laid), fitted), year)
     return cohort.classified(rows.assign(year_laid=laid, diameter_mm=study.typical_pipe.diameter_mm))
-
-
-@dataclass(frozen=True)
-class Depths:
-    """Measured pits. The arrays have shape (pit, reading), oldest first, in years and mm.
-
-    A pit with fewer readings repeats its last, with `read` 0.
-    """
-
-    cohort: Cohort
-    pit_class: Indices
-    ages: Floats
-    depths: Floats
-    read: Floats
-    multiples: Floats
-    """Quadrature nodes for the scatter of corrosion, as multiples of the means, with shape (class, node, input)."""
-    limit: float
-    """The detection limit in mm. A reading of 0 stands for a depth under this."""
-
-    @classmethod
-    def from_inspections(cls, cohort: Cohort, rows: pd.DataFrame, year: float) -> Self:
-        """Gather the readings of each pit. `year` is the year laid of those that give none."""
-        model = cohort.law.model
-        if not model.corrodes:
-            raise InputError("Measured pit depths need a corrosion law, and this limit state has no pit_depth.")
-        pit_cohort, row_class = _classified(cohort, rows, year)
-        # A lognormal pit has no path through 0, so such a reading stands alone.
-        alone = (rows["pipe_id"] == "") | ((rows["depth_mm"] == 0) & (model.process != "gamma"))
-        pit = rows.groupby([rows["pipe_id"], np.where(alone, np.arange(len(rows)), -1)]).ngroup()
-        table = rows.assign(pit=pit, row_class=row_class).sort_values(["pit", "age"])
-        table["reading"] = table.groupby("pit").cumcount()
-        if table["reading"].max() >= MOST_READINGS:
-            raise InputError(f"One pipe has over {MOST_READINGS} inspections. Is its id column the right one?")
-        ages, depths = (table.pivot(index="pit", columns="reading", values=name) for name in ("age", "depth_mm"))
-        count = DEPTH_NODES if set(pit_cohort.scattered) & set(model.corrosion_variables) else 1
-        z_scores = np.zeros((1, len(pit_cohort.scattered)))
-        if count > 1:
-            z_scores = special.ndtri(stats.qmc.Sobol(len(pit_cohort.scattered), rng=0).random(count))
-        multiples = [pit_cohort.scatter(np.full(count, index), z_scores) for index in range(len(pit_cohort.classes))]
-        return cls(
-            pit_cohort,
-            table.groupby("pit")["row_class"].first().to_numpy(),
-            ages.ffill(axis=1).to_numpy(),
-            depths.ffill(axis=1).to_numpy(),
-            ages.notna().to_numpy(dtype=float),
-            np.array(multiples),
-            float(rows.loc[rows["depth_mm"] > 0, "depth_mm"].min()),
-        )
 
 
 @dataclass(frozen=True)
@@ -119,8 +68,9 @@ def measured_variables(
     spelled = {name.lower(): name for name in known}
     for given, of_variable in rows.groupby("variable"):
         if (name := spelled.get(str(given).lower())) is None:
-            detail = f'The measurements of "{given}" are not used: there is no such variable.'
-            note(plain_kind("unknown-measurement").caution(f"{detail} {choices(str(given), known)}"))
+            if given != WALL or "pipe_id" not in rows:  # a wall informs its own pipe
+                detail = f'The measurements of "{given}" are not used: there is no such variable.'
+                note(plain_kind("unknown-measurement").caution(f"{detail} {choices(str(given), known)}"))
             continue
         variable, values = study.variables[name], of_variable["value"].to_numpy()
         if variable.distribution not in MEASURABLE or min(variable.means) <= 0:
@@ -141,7 +91,7 @@ def measured_variables(
                 f"The measurements of {name} are about {np.median(values):.3g}, and the study's mean is "
                 f"{np.median(variable.means):.3g}. Give both in the same unit."
             )
-        variables.append(Measured(name, variable.distribution, *_classified(cohort, of_variable, year), values))
-    if not variables:
+        variables.append(Measured(name, variable.distribution, *classified_samples(cohort, of_variable, year), values))
+    if not variables and "material" not in rows and not ("pipe_id" in rows and (rows["variable"] == WALL).any()):
         raise InputError(f"No measurement is of a variable of the model. Name the columns from: {', '.join(known)}.")
     return variables

@@ -63,5 +63,5 @@ def _holds_units_of(sheet: TableRows, title: str, quantity: str, column: str, su
         return quantity == "length" and "ft" in known and all(found)
     titles = list(sheet.table.cells)
     follows = quantity in ("age", "depth", "remaining") or titles.index(title) == titles.index(column) + 1
-    follows = follows or (quantity == "wall" and sheet.file == "inspections")
+    follows = follows or (quantity == "wall" and sheet.file in ("inspections", "sites"))
     return bool(known) and known <= _TYPICAL_UNITS.get(quantity, known if follows else set())

@@ -35,6 +35,7 @@ _AGES = ("entry_age", "exit_age", "age", "duration", "lower_age", "upper_age")
 _VALUES_SUIT: dict[str, Callable[[pd.Series], bool]] = {
     **dict.fromkeys(DATED, looks_like_dates),
     **dict.fromkeys([*OWN_NAMES, *_AGES, "depth", "remaining", "value", "count", "x", "y"], looks_like_numbers),
+    **dict.fromkeys(["position", "inspected"], looks_like_numbers),
     "upper_age": lambda sample: looks_like_numbers(sample.replace(r"(?i)^\+?inf\w*$", "999", regex=True)),
 }
 _LOOSELY_NAMED = {"installed": 8, "length": 8, "diameter": 9, "wall": 10, "pressure": 10}

@@ -47,7 +47,9 @@ class TableRows(FileRows):
 
     def column_flag(self, role: str, name: str) -> str:
         """Return the option that gives a role's column in this file."""
-        shared = self.file in ("inspections", "measurements") or {"pipes", "breaks"} <= self.account.files.keys()
+        shared = (
+            self.file in ("inspections", "measurements", "sites") or {"pipes", "breaks"} <= self.account.files.keys()
+        )
         own = role in {"breaks": ("date",), "pipes": ("installed", "length", "diameter")}.get(self.file, ())
         return flag("column", f"{self.file}.{role}={name}" if shared and not own else f"{role}={name}")
 

@@ -63,6 +63,15 @@ def require_covariates(records: Records, names: Sequence[str]) -> None:
             )
 
 
+def require_soil(records: Records) -> None:
+    """Refuse records that say nothing of the soil."""
+    if not any(COVARIATE + name in {*records.rows, *records.inspections} for name in SOIL):
+        raise InputError(
+            "--soil: no column of the inventory or the inspections is recognised as the soil's. It looks for "
+            f"{', '.join(name.removeprefix('soil ') for name in SOIL)}. Name any other with --covariate COLUMN."
+        )
+
+
 def column_text(sheet: Sheet, name: str) -> pd.Series | None:
     """Return a column's cells in one spelling, with "" for a blank. None if there is no such column."""
     values, title = _cleaned(sheet, name), None

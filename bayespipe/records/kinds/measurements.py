@@ -5,9 +5,9 @@ import re
 import pandas as pd
 
 from bayespipe.records import cautions
-from bayespipe.records.columns.pipe_ids import tidy_ids
+from bayespipe.records.clean import Records
 from bayespipe.records.columns.sheet import Sheet
-from bayespipe.records.kinds import attributes
+from bayespipe.records.kinds.sampled_pipes import describe_sampled
 from bayespipe.records.values.measures import MEASURES
 from bayespipe.records.values.numbers import looks_like_numbers
 from bayespipe.records.values.unit_names import unit_among, unit_in_title, unknown_unit_in_title, without_brackets
@@ -64,12 +64,16 @@ def _in_study_units(sheet: Sheet, title: str, variable: str, numbers: pd.DataFra
     return values.round(9)
 
 
-def clean_measurements(sheet: Sheet) -> pd.DataFrame:
-    """The file has a column for each variable, or a `variable` column and a `value` column."""
+def clean_measurements(sheet: Sheet, records: Records, sampled: str) -> pd.DataFrame:
+    """The file has a column for each variable, or a `variable` column and a `value` column.
+
+    `sampled` is the material of a row that nothing gives one.
+    """
     name = _column_of_variables(sheet)
     value = sheet.need("value") if name else None
-    attributes.describe_sample(sheet)
-    ids = sheet.find("pipe_id")
+    describe_sampled(sheet, records, sampled)
+    ids = sheet.account.columns[sheet.file].get("pipe_id")
+    sheet.rows = sheet.rows if ids else sheet.rows.drop(columns="pipe_id")
     if name and value:
         titles, unit = sheet.cells(name), sheet.find("unit")
         sheet.leave_out(titles == "", "no variable")
@@ -96,7 +100,7 @@ def clean_measurements(sheet: Sheet) -> pd.DataFrame:
     table = pd.concat(found) if found else pd.DataFrame()
     sheet.leave_out(~sheet.rows.index.isin(table.index), "no usable value")
     if ids and len(table):
-        table = _peak_pressures(sheet, table, tidy_ids(sheet.cells(ids)))
+        table = _peak_pressures(sheet, table, sheet.rows["pipe_id"])
     if table.empty:
         raise sheet.error(
             "it has no usable measurement. Give a column of numbers for each variable, such as "

@@ -9,7 +9,33 @@ from bayespipe.errors import InputError
 from bayespipe.records.columns.sheet import Sheet
 from bayespipe.records.sense.pits import review_pits
 from bayespipe.records.values.measures import header_unit
+from bayespipe.records.vocabulary import matches, words
 from bayespipe.records.vocabulary.roles import VAGUE_DEPTH, name_score
+from bayespipe.support.pits import UNSEEN_MM
+from bayespipe.support.terminal import counted
+
+_UNDER = r"(?i)^(?:[<≤]=?|under|less than) ?"
+
+
+def mark_unseen(sheet: Sheet) -> dict[str, pd.Series]:
+    """Put numbers in place of "no pit found" and "<0.5" in any column that may hold the depths.
+
+    Return for each such column which cells said "none", and which said "under".
+    """
+    said = {}
+    for title in sheet.table.cells:
+        is_depth = name_score(title, "depth") > 0 or title == sheet.named("depth")
+        if is_depth or name_score(title, "remaining") or title == sheet.named("remaining"):
+            cells = sheet.table.cells[title].str.normalize("NFKC")
+            none = cells.isin([text for text in cells.unique() if matches(words(text), "digs", "no_pit")])
+            under = cells.str.match(_UNDER) & is_depth
+            if (none | under).any():
+                numbers = (
+                    sheet.table.cells[title].mask(under, cells.str.replace(_UNDER, "", regex=True)).mask(none, "0")
+                )
+                sheet.table = sheet.table.with_cells(title, numbers)
+                said[title] = pd.Series(np.select([none, under], ["none", "under"], ""), cells.index)
+    return said
 
 
 def find_depth(sheet: Sheet) -> tuple[str, str]:
@@ -23,10 +49,58 @@ def find_depth(sheet: Sheet) -> tuple[str, str]:
     return "depth", sheet.need("depth")
 
 
-def read_depths(sheet: Sheet, role: str, column: str, listed_walls: pd.Series | None) -> pd.Series:
-    """Return the depths in mm. `listed_walls` are the inventory's, for the rows that give none of their own."""
-    walls = _nominal_walls(sheet)
-    walls = walls if listed_walls is None else walls.fillna(listed_walls)
+def read_depths(
+    sheet: Sheet, role: str, column: str, unseen: dict[str, pd.Series], listed_walls: pd.Series | None
+) -> None:
+    """Give the rows their depth_mm, with any limit_mm, wall_mm and measured_wall_mm.
+
+    `unseen` is from `mark_unseen`. `listed_walls` are the inventory's, for the rows that give none of their own.
+    """
+    rows, nominal = sheet.rows, _nominal_walls(sheet)
+    sound = _sound_walls(sheet, column) if role == "depth" else pd.Series(np.nan, rows.index)
+    walls = sound.fillna(nominal)
+    depths = _depths(sheet, role, column, walls if listed_walls is None else walls.fillna(listed_walls))
+    said = unseen.get(column, pd.Series("", rows.index))[rows.index]
+    rows["depth_mm"] = depths.mask(said != "", 0.0)
+    limit = np.fmin(UNSEEN_MM, depths[(said != "none") & (depths > 0)].min())
+    if count := int((said == "none").sum()):
+        sheet.account.assumed.append(f"Where no pit was found ({counted(count, 'row')}), any is under {limit:.3g} mm.")
+    limits = depths.where(said == "under").mask(said == "none", limit)
+    sound = sound.fillna(depths + _left(sheet, column)) if role == "depth" else sound
+    for name, values in (("limit_mm", limits), ("wall_mm", nominal), ("measured_wall_mm", sound)):
+        if (values > 0).any():
+            rows[name] = values.where(values > 0).round(6)
+
+
+def _other_walls(sheet: Sheet, depth: str, *, remaining: bool) -> list[str]:
+    """The columns beside the `depth` that give the wall under the pit, or else one that was measured."""
+    titles = [title for title in sheet.suited("remaining") if title != depth and header_unit("depth", title) != "%"]
+    return [title for title in titles if (name_score(title, "remaining") == 10) == remaining]
+
+
+def _sound_walls(sheet: Sheet, depth: str) -> pd.Series:
+    """Beside a pit's depth, a "measured wall" is the wall around the pit."""
+    for title in _other_walls(sheet, depth, remaining=False):
+        with suppress(InputError):
+            walls = sheet.measure("wall", title)
+            if header_unit("depth", depth) == "%" or not (sheet.measure("depth", depth, walls=walls) > walls).any():
+                sheet.account.columns[sheet.file]["measured wall"] = title
+                return walls
+        sheet.account.assumed.append(f'"{title}" is not used, as it cannot be the wall around each pit.')
+    return pd.Series(np.nan, sheet.rows.index)
+
+
+def _left(sheet: Sheet, depth: str) -> pd.Series:
+    """The wall that remains under each pit, which with its depth gives the whole wall."""
+    for title in _other_walls(sheet, depth, remaining=True):
+        with suppress(InputError):
+            left = sheet.measure("remaining", title)
+            sheet.account.columns[sheet.file]["wall under the pit"] = title
+            return left
+    return pd.Series(np.nan, sheet.rows.index)
+
+
+def _depths(sheet: Sheet, role: str, column: str, walls: pd.Series) -> pd.Series:
     zero = sheet.numbers(column)["value"] == 0
     measured = pd.Series(0.0, zero.index) if zero.all() else sheet.measure(role, column, walls=walls).mask(zero, 0.0)
     if role == "depth":

@@ -145,6 +145,11 @@ _PATTERNS: dict[str, list[str]] = {
         r".*(remain|resid|rem|(?<!no)min|least|sound).*(wall|thick|thk|wt).*|.*(wall|thick|thk).*(remain|resid|left|(?<!no)min).*|rwt",
         r"(measured|actual|ut)(wall|thick|thk).*",
     ],
+    "run": [r"(ili|inline|pig|tool|inspection)?run(id|no|num|number|name|year)?|ili(id|no|year)?"],
+    "position": [r"position|chainage|odometer|(log|rel|relative|abs|absolute)?(distance|dist|position)(along(pipe)?)?"],
+    "inspected": [
+        r"(inspected|exposed|scanned|examined|blasted|inspection|scan)length|length(inspected|exposed|scanned)"
+    ],
     "variable": [r"variable|parameter|quantity|property|measurement"],
     "value": [r"(test|lab)?(value|result|reading)|measured(value)?"],
     "unit": [r"units?|uom|unitmeasure(ment)?|(result|value)units?"],
@@ -302,7 +307,8 @@ def best_score(name: str) -> int:
     """How well a name suits its best role. Those that are looked for loosely, by a word in the name, do not count."""
     if not any(map(str.isalpha, name)):  # most cells of a table's first rows
         return 0
-    loose = ("description", "cause", "mode", "lining", "part", "count", "lower_age", "upper_age", *COSTS, *WORKS)
+    loose = {"description", "cause", "mode", "lining", "part", "count", "lower_age", "upper_age", *COSTS, *WORKS}
+    loose |= {"run", "position", "inspected"}
     least = {
         "date": ORDER_DATE + 1,
         "diameter": 9,

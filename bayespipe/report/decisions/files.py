@@ -1,4 +1,4 @@
-"""Write a back-test, a plan or a what-if to a folder of its own, with a page."""
+"""Write a back-test, a plan, a what-if or an assessment to a folder of its own, with a page."""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -7,8 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from bayespipe.errors import InputError
-from bayespipe.report.page import render_backtest, render_plan, render_whatif
+from bayespipe.report.page import render_backtest, render_conditions, render_plan, render_whatif
 from bayespipe.report.reliability.files import write_outputs
+from bayespipe.results import conditions
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.exports import BACKTEST, BACKTEST_FILES, DIGITS, PLAN, PLAN_FILES, export_backtest, export_plan
 from bayespipe.results.folder import FITS, check_writable
@@ -55,3 +56,17 @@ def write_whatif(result: WhatIf, folder: Path) -> None:
         (draft / PAGE).write_text(render_whatif(result), encoding="utf-8")
 
     write_outputs(folder, write, RESULT, WHATIF_FILES)
+
+
+def write_conditions(
+    result: conditions.PipeConditions,
+    details: list[conditions.PipeDetail],
+    assumed: conditions.Assumptions,
+    folder: Path,
+) -> None:
+    def write(draft: Path) -> None:
+        (draft / conditions.RESULT).write_text(result.summary.model_dump_json(indent=1) + "\n", encoding="utf-8")
+        write_csv(result.pipes, draft / conditions.TABLE, DIGITS)
+        (draft / conditions.PAGE).write_text(render_conditions(result.summary, details, assumed), encoding="utf-8")
+
+    write_outputs(folder, write, conditions.RESULT, conditions.CONDITION_FILES)

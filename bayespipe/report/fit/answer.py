@@ -11,7 +11,9 @@ from bayespipe.lifetime.lives import ClassLife
 from bayespipe.lifetime.outlook import Outlook
 from bayespipe.records.values.materials import ALL, material_name
 from bayespipe.report.fit.better_rivals import better_rivals
+from bayespipe.report.fit.cards import Card
 from bayespipe.report.fit.care import Reason, reasons_for_care
+from bayespipe.report.fit.corrosion import corrosion_cards
 from bayespipe.report.fit.covariates import covariate_findings
 from bayespipe.report.fit.past_works import past_works
 from bayespipe.report.fit.rates import SHOWN_YEARS, group_name
@@ -23,15 +25,6 @@ from bayespipe.support.lengths import Lengths
 from bayespipe.support.terminal import counted
 
 LEADING_GROUPS = 3
-
-
-@dataclass(frozen=True)
-class Card:
-    """One figure of the first page: its `title`, the figure itself, and a few sentences."""
-
-    title: str
-    figure: str
-    detail: str
 
 
 @dataclass(frozen=True)
@@ -51,11 +44,13 @@ class Answer:
     """What past lining and protection came to."""
     covariates: list[str]
     """Likewise for the soil and any other covariates."""
+    corrosion: list[Card]
+    """For a fit to digs alone, they take the place of the forecast and the life."""
 
     @property
     def leading(self) -> list[Card]:
         """The cards before that of trust. A service life is among them only where there is no break rate."""
-        return [card for card in (self.breaks, self.rate or self.life, self.drivers) if card]
+        return self.corrosion or [card for card in (self.breaks, self.rate or self.life, self.drivers) if card]
 
 
 def class_name(life: ClassLife, classes: list[ClassLife]) -> str:
@@ -94,6 +89,7 @@ def answer(fit: Fit) -> Answer:
         rivals=rivals,
         works=past_works(fit),
         covariates=covariate_findings(fit),
+        corrosion=corrosion_cards(fit, summary.corrosion) if summary.corrosion else [],
     )
 
 

@@ -14,6 +14,12 @@ def describe_changes(changes: Changes) -> list[str]:
             else ""
         )
     ]
+    if changes.readings_added:
+        moves = "; ".join(f"{name}, {old:,} to {new:,}" for name, (old, new) in changes.sampled_ranks.items())
+        ranks = f" The pipes that they are of moved in rank: {moves}." if moves else ""
+        said.append(
+            f"They also gained {counted(changes.readings_added, 'reading')}, of pits or of other things.{ranks}"
+        )
     if check := changes.forecast_check:
         predicted = check.predicted
         place = "below" if check.observed < predicted.low else "above" if check.observed > predicted.high else "inside"

@@ -27,9 +27,10 @@ def describe_fit(fit: Fit) -> str:
         *(bullet(_in_full(reason), "              - ") for reason in said.reasons),
     ]
     cards = {"Breaks": said.breaks, "Break rate": said.rate, "Driven by": said.drivers, "Service life": said.life}
+    cards = {card.title: card for card in said.corrosion} or cards
     figures = [bullet(f"{card.figure}. {card.detail}", f"{name:14}") for name, card in cards.items() if card]
     figures[1:1] = [bullet(" ".join(said.rivals), "Or, simpler   ")] if said.rivals else []
-    figures.append(bullet(said.riskiest, "Riskiest      "))
+    figures += [] if said.corrosion else [bullet(said.riskiest, "Riskiest      ")]
     figures += [bullet(finding, "Past works    ") for finding in said.works]
     figures += [bullet(finding, "Covariates    ") for finding in said.covariates]
     if left_out := coverage(fit.records):

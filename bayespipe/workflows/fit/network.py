@@ -9,14 +9,14 @@ from bayespipe.calibration.components import FEWEST_BREAKS
 from bayespipe.calibration.sampling.convergence import Diagnostics
 from bayespipe.lifetime.forecast import Prediction
 from bayespipe.lifetime.outlook import outlook_of
-from bayespipe.records.clean import Records
+from bayespipe.records.clean import Records, sampled_materials
 from bayespipe.records.kinds.stand_ins import ASSUMED
 from bayespipe.results.fit import Fit
 from bayespipe.results.inference_tree import network_tree
 from bayespipe.results.materials import BORROWING, MaterialResult, StatisticalFit
 from bayespipe.results.summary import NETWORK_FORMAT_VERSION, Settings, Summary
 from bayespipe.study.schema import Study
-from bayespipe.support.caution import Caution
+from bayespipe.support.caution import Caution, plain_kind
 from bayespipe.support.pressures import PRESSURES
 from bayespipe.support.terminal import counted
 from bayespipe.validation.cautions import BORROWED_FORECAST
@@ -51,7 +51,7 @@ def gathered(study: Study, records: Records, settings: Settings, fitted: Sequenc
         outlook=outlook_of(outlooks, settings.limit(records.account.length_unit)),
         materials=materials,
         statistical_fits=processes,
-        coded_cautions=_cautions(materials, physical, processes),
+        coded_cautions=[*_cautions(materials, physical, processes), *_of_idle_samples(records, physical)],
         diagnostics=Diagnostics.worst_of(diagnostics),
         records=records.summary,
         coded_warnings=records.account.cautions,
@@ -84,6 +84,16 @@ def _materials(
             )
         )
     return sorted(found, key=lambda one: -one.forecast.breaks)
+
+
+def _of_idle_samples(records: Records, physical: Mapping[str, Fit]) -> list[Caution]:
+    return [
+        plain_kind("idle-measurement").caution(
+            f"The samples of {material} change no forecast, since it has no breaks to fit its physics to. assess uses "
+            "them with the priors."
+        )
+        for material in sorted(sampled_materials(records) - physical.keys())
+    ]
 
 
 def _cautions(

@@ -12,6 +12,7 @@ from bayespipe.calibration.sampling.samplers import SAMPLERS
 from bayespipe.calibration.terms.free_terms import outside_terms
 from bayespipe.errors import InputError, checked_seed, choices, within
 from bayespipe.records.clean import Records
+from bayespipe.records.kinds.covariates import require_soil
 from bayespipe.records.kinds.material_rows import DEFAULT_MATERIAL
 from bayespipe.records.options import ReadOptions, Sources, overlaid
 from bayespipe.records.read import read_records
@@ -19,13 +20,12 @@ from bayespipe.records.reading_file import checked_reading
 from bayespipe.records.values.materials import ALL, material_of, named_material
 from bayespipe.records.vocabulary import words
 from bayespipe.results.summary import Settings
-from bayespipe.study.covariates import CORROSION, HAZARD, SOIL, Covariate, Kind
+from bayespipe.study.covariates import CORROSION, HAZARD, Covariate, Kind
 from bayespipe.study.files import load_study, with_changes
 from bayespipe.study.quantities import FREE_TERMS, is_outside_term
 from bayespipe.study.schema import Study
 from bayespipe.study.templates import default_template
 from bayespipe.support.failure_modes import MODES
-from bayespipe.support.spreadsheet import COVARIATE
 from bayespipe.support.terminal import flag
 from bayespipe.workflows.fit.rivals import covariates_of, rival_studies
 
@@ -105,12 +105,8 @@ class Request:
             raise InputError("--rate-limit needs an inventory with a break log, which alone give a break rate.")
         if self.study.failure_modes and records.window and not named_modes(records.breaks).any():
             raise InputError(_no_types(records))
-        described = {*records.rows, *records.inspections}
-        if self.study.soil_columns and not any(COVARIATE + name in described for name in SOIL):
-            raise InputError(
-                "--soil: no column of the inventory or the inspections is recognised as the soil's. It looks for "
-                f"{', '.join(name.removeprefix('soil ') for name in SOIL)}. Name any other with --covariate COLUMN."
-            )
+        if self.study.soil_columns:
+            require_soil(records)
         for term in outside_terms(self.study):
             if term not in carried_terms(self.study, records):
                 raise InputError(

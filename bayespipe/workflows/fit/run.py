@@ -66,7 +66,7 @@ def fit(
         An EPANET input file, which gives each pipe its pressure. It needs the extra "epanet".
     options
         What the files leave open, such as the material or a column's unit. The material "all" fits the whole network.
-        The study, `by`, `modes`, `compare` and any samples are then for one material: the study's, or cast iron.
+        The study, `by`, `modes` and `compare` are then for one material: the study's, or cast iron.
     study
         A study file, a template's name or a `Study`. By default, the template of the material.
     by

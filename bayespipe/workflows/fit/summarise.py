@@ -10,6 +10,7 @@ import numpy as np
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.reduction.grouping import extra_variables
 from bayespipe.calibration.sampling.posterior import Posterior
+from bayespipe.condition.corrosion_found import corrosion_found
 from bayespipe.lifetime.cohorts import cohort_results
 from bayespipe.lifetime.covariate_effects import covariate_effects
 from bayespipe.lifetime.survivors import gone_pipes
@@ -54,6 +55,7 @@ def summarise(
         prior_failure_probability=predictions.prior_failure_probability,
         free_terms=predictions.free_effects,
         covariates=covariate_effects(predictions.draws),
+        corrosion=corrosion_found(exposure, predictions.draws.thetas, np.random.default_rng(settings.seed)),
         gone_pipes=gone_pipes(exposure.removals, predictions.draws.values),
         modes=predictions.modes,
         mode_checks=checks.mode_checks,

@@ -106,7 +106,7 @@ class DepthShift:
             else:
                 age_slope = AgeSlope.from_records(exposure)
         if pits := exposure.depths:
-            ages[1], seen[1] = pits.ages[:, -1].mean().clip(0.5), np.log(pits.depths[:, -1].clip(pits.limit)).mean()
+            ages[1], seen[1] = pits.ages[:, -1].mean().clip(0.5), pits.log_depths[:, -1].mean()
             precisions[1] = len(pits.ages)
         ages = np.append(ages, 1.01 * ages[0])
         return cls(positions, axes, float(gain), ages, seen, precisions, classes / classes.sum(), age_slope)

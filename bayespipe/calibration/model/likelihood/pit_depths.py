@@ -6,19 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 
 from bayespipe.calibration.model.inputs import class_means
 from bayespipe.calibration.model.likelihood.likelihood import NameFor, Quantities, ScoredLikelihood
-from bayespipe.calibration.reduction.samples import Depths
+from bayespipe.calibration.model.likelihood.pit_model import PitModel, over_nodes
+from bayespipe.calibration.reduction.pit_readings import Depths
 from bayespipe.calibration.terms.term import Values
 from bayespipe.physics.tensor import Tensor
+from bayespipe.study.quantities import DEPTH_ERROR, RUN_ERROR, VARIANCE_RATIO
 from bayespipe.support.arrays import Floats, Indices
 
 
 @dataclass(frozen=True)
 class PitDepths(ScoredLikelihood):
-    """The readings of each pit together, averaged over the nodes of the corrosion's scatter."""
+    """The readings of each pit together. The pits of one pipe share equally what they say of each other."""
 
     depths: Depths
 
@@ -42,56 +43,52 @@ class PitDepths(ScoredLikelihood):
             *self._arguments(at.values),
             dist=lambda *arguments: self._draw(*arguments),
             logp=lambda value, *arguments: self._logp(value, *arguments),
-            signature="(p,n,r),(p,k),()->(r)",
+            signature="(n,p,r),(p),(k),()->(r)",
             observed=self.depths.depths,
             dims=("pit", "reading"),
         )
 
-    def _arguments(self, values: Values) -> tuple[Tensor, Tensor, Tensor]:
-        """The law's depth in mm, with shape (pit, node, reading), each pit's scatter, and a reading's error."""
+    def _arguments(self, values: Values) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """Those of `PitModel`, with the corrosion's nodes first."""
         depths, law = self.depths, self.depths.cohort.law
-        nodes = (class_means(depths.cohort, values.padded_theta)[:, None, :] * depths.multiples)[depths.pit_class]
-        inputs = law.values({name: nodes[:, :, index, None] for index, name in enumerate(law.inputs[: law.spread_at])})
-        expected = law.model.median_depth(pt.as_tensor(depths.ages[:, None, :]), inputs)
-        return expected, nodes[:, 0, law.spread_at, None], values["depth_error"]
+        means, (classes, ages, pair) = class_means(depths.cohort, values.padded_theta), depths.pairs
+        inputs = {
+            name: means[:, index][classes] * depths.multiples[classes, :, index].T
+            for index, name in enumerate(law.inputs[: law.spread_at])
+        }
+        logs = pt.log(law.model.median_depth(pt.as_tensor(ages), law.values(inputs)))[:, pair]
+        if depths.biases:
+            logs += pt.concatenate([pt.zeros(1), pt.log(values.vector(depths.biases))])[depths.run]
+        # A variable that these readings do not call for is not in the fit, and any value will do.
+        errors = [values[name] if name in depths.variables else 1.0 for name in (DEPTH_ERROR, RUN_ERROR)]
+        ratio = values[VARIANCE_RATIO] if VARIANCE_RATIO in depths.variables else pt.ones(())
+        return logs, means[:, law.spread_at][depths.pit_class], pt.stack(errors), ratio
 
-    def _draw(self, expected: Tensor, spread: Tensor, error: Tensor, size: Tensor) -> Tensor:
+    def _draw(self, logs: Tensor, spread: Tensor, errors: Tensor, ratio: Tensor, size: Tensor) -> Tensor:
         depths, (pits, readings) = self.depths, self.depths.ages.shape
-        mean = expected[np.arange(pits), pm.DiscreteUniform.dist(0, depths.multiples.shape[1] - 1, size=pits)]
-        noise = error * pm.Normal.dist(size=(pits, readings))
+        mean = pt.exp(logs[pm.DiscreteUniform.dist(0, depths.multiples.shape[1] - 1, size=pits), np.arange(pits)])
+        noise = errors[depths.by_tool] * pm.Normal.dist(size=(pits, readings))
         if depths.cohort.law.model.process == "gamma":
             gains = pt.diff(pt.concatenate([0 * mean[:, :1], mean], axis=1), axis=1).clip(1e-9, np.inf)
-            drawn = pm.Gamma.dist(gains / spread, 1 / spread).cumsum(axis=1) + mean * noise
+            drawn = pm.Gamma.dist(gains / spread[:, None], 1 / spread[:, None]).cumsum(axis=1) + mean * noise
         else:
-            drawn = mean * pt.exp(spread * pm.Normal.dist(size=(pits, 1)) + noise)
+            centre, variance, loading = PitModel(depths, logs, spread, errors, ratio).prior
+            shared = loading * pm.Normal.dist(size=depths.pipe.max() + 1)[depths.pipe]
+            own = centre + shared + pt.sqrt(variance - loading**2) * pm.Normal.dist(size=pits)
+            drawn = mean * pt.exp(own[:, None] + noise)
         last_read = np.minimum(np.arange(readings), depths.read.sum(axis=1, keepdims=True).astype(int) - 1)
         return drawn[np.arange(pits)[:, None], last_read]
 
-    def _logp(self, readings: Tensor, expected: Tensor, spread: Tensor, error: Tensor) -> Tensor:
-        """`error` is relative. A lognormal pit that reads 0 was shallower than the detection limit."""
-        read, per_reading = self.depths.read, math.log(2 * math.pi) / 2
-        if self.depths.cohort.law.model.process == "gamma":
-            by_node, constant = _gamma_pits(readings, read, expected, spread, error), per_reading * read.sum(axis=1)
-        else:
-            unseen = pt.cast(readings <= 0, "float64")
-            log_depths = pt.log(readings + self.depths.limit * unseen)
-            by_node = _lognormal_pits(log_depths, read, unseen[:, :1], expected, spread, error)
-            constant = (1 - unseen[:, 0]) * ((per_reading + log_depths) * read).sum(axis=1)
-        top = disconnected_grad(by_node.max(axis=1))
-        return top + pt.log(pt.exp(by_node - top[:, None]).mean(axis=1)) - constant
-
-
-def _lognormal_pits(
-    log_depths: Tensor, read: Floats, unseen: Tensor, expected: Tensor, spread: Tensor, error: Tensor
-) -> Tensor:
-    """A pit's readings share its one lognormal factor, so their logarithms are jointly normal."""
-    read = read[:, None, :]
-    residuals = (log_depths[:, None, :] - pt.log(expected)) * read
-    count, total = read.sum(axis=-1), residuals.sum(axis=-1)
-    common = error**2 + count * spread**2
-    squares = ((residuals**2).sum(axis=-1) - spread**2 * total**2 / common) / error**2
-    seen = -(squares + 2 * (count - 1) * pt.log(error) + pt.log(common)) / 2
-    return (1 - unseen) * seen + unseen * pt.log(pt.erfc((-unseen * total / pt.sqrt(2 * common)).clip(-25, 25)) / 2)
+    def _logp(self, readings: Tensor, logs: Tensor, spread: Tensor, errors: Tensor, ratio: Tensor) -> Tensor:
+        depths, per_reading = self.depths, math.log(2 * math.pi) / 2
+        if depths.cohort.law.model.process == "gamma":
+            by_node = _gamma_pits(readings, depths.read, pt.exp(logs), spread[:, None], errors[depths.by_tool])
+            return over_nodes(by_node)[0] - per_reading * depths.read.sum(axis=1)
+        log_depths = pt.log(readings * depths.seen + (1 - depths.seen) * np.exp(depths.log_depths))
+        model = PitModel(depths, logs, spread, errors, ratio, log_depths)
+        logp = over_nodes(model.alone.log_evidence)[0] - ((per_reading + log_depths) * depths.seen).sum(axis=1)
+        places = np.bincount(depths.pipe)
+        return logp + (model.pipes.log_evidence / places)[depths.pipe] if places.max() > 1 else logp
 
 
 def _gamma_pits(readings: Tensor, read: Floats, expected: Tensor, scale: Tensor, error: Tensor) -> Tensor:
@@ -99,12 +96,11 @@ def _gamma_pits(readings: Tensor, read: Floats, expected: Tensor, scale: Tensor,
 
     The density of that sum is its saddlepoint form, scaled to be exact as the error goes to 0.
     """
-    read, scale = read[:, None, :], scale[:, :, None]
 
     def earlier(values: Tensor) -> Tensor:
         return pt.concatenate([0 * values[..., :1], values[..., :-1]], axis=-1)
 
-    gain = (readings - earlier(readings))[:, None, :]
+    gain = readings - earlier(readings)
     mean = pt.maximum(expected - earlier(expected), 1e-9) + (1 - read)
     shape, noise = mean / scale, error**2 * (expected**2 + earlier(expected) ** 2)
     # With v = 1 - scale x saddlepoint, mean / v + noise (1 - v) / scale = gain.

@@ -1,0 +1,1 @@
+"""The pages and text of an assessment of single pipes."""
