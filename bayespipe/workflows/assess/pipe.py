@@ -18,7 +18,7 @@ from bayespipe.support.spreadsheet import COVARIATE
 from bayespipe.support.terminal import counted
 from bayespipe.workflows.assess.material import MaterialConditions
 
-LONGEST_WAIT = 30  # years until the next inspection
+LONGEST_WAIT = 20  # years until the next inspection
 UNLIKELY_HELD = 0.1
 _STRENGTHS = ("tensile_strength", "yield_strength", "fracture_toughness")
 _SIZES = {"wall": ("wall_mm", WALL), "diameter": ("diameter_mm", "diameter"), "pressure": ("pressure_mpa", "pressure")}

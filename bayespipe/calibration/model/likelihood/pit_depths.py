@@ -73,7 +73,7 @@ class PitDepths(ScoredLikelihood):
             drawn = pm.Gamma.dist(gains / spread[:, None], 1 / spread[:, None]).cumsum(axis=1) + mean * noise
         else:
             centre, variance, loading = PitModel(depths, logs, spread, errors, ratio).prior
-            shared = loading * pm.Normal.dist(size=depths.pipe.max() + 1)[depths.pipe]
+            shared = loading * pm.Normal.dist(size=int(depths.pipe.max()) + 1)[depths.pipe]
             own = centre + shared + pt.sqrt(variance - loading**2) * pm.Normal.dist(size=pits)
             drawn = mean * pt.exp(own[:, None] + noise)
         last_read = np.minimum(np.arange(readings), depths.read.sum(axis=1, keepdims=True).astype(int) - 1)
