@@ -18,7 +18,9 @@ class Town:
     def __init__(self, rng, count=900, dug=90):
         self.laid, lengths = rng.integers(1965, 1996, count), rng.integers(8, 25, count)
         self.ids, self.pipe = np.array([f"M{number}" for number in range(count)]), np.repeat(np.arange(count), lengths)
-        self.factor = np.exp(BETWEEN * rng.standard_normal(count)[self.pipe] + WITHIN * rng.standard_normal(len(self.pipe)))
+        self.factor = np.exp(
+            BETWEEN * rng.standard_normal(count)[self.pipe] + WITHIN * rng.standard_normal(len(self.pipe))
+        )
         self.walls = WALL * np.exp(0.05 * rng.standard_normal(len(self.pipe)))
         ages = np.linspace(0, 400, 4001)
         self.fails = self.laid[self.pipe] + np.interp(self.walls / self.factor, law(ages), ages)
@@ -33,7 +35,11 @@ class Town:
         spots = self.spots[:dug]
         read = self.depth(spots, 2014) * np.exp(ERROR * rng.standard_normal(dug))
         self.digs = pd.DataFrame(
-            {"pipe_id": self.ids[self.pipe[spots]], "age": 2014 - self.laid[self.pipe[spots]], "depth_mm": read.clip(max=6.4)}
+            {
+                "pipe_id": self.ids[self.pipe[spots]],
+                "age": 2014 - self.laid[self.pipe[spots]],
+                "depth_mm": read.clip(max=6.4),
+            }
         )
 
     def depth(self, lengths, year):

@@ -35,17 +35,20 @@ def worth_attention(fit: Fit) -> pd.DataFrame:
     )
     kind_times = (by_kind["expected_breaks"] / by_kind["length_m"] / usual)[rows]
     own_times = table["expected_breaks"] / table["length_m"] / usual
-    reasons = list(map(_reason, table.to_dict("records"), own_times, kind_times))
+    pits = fit.records.inspections.reindex(columns=["pipe_id", "depth_mm"]).groupby("pipe_id")["depth_mm"].max()
+    reasons = list(map(_reason, table.to_dict("records"), own_times, kind_times, pits.reindex(table["pipe_id"])))
     return table.assign(reason=pd.Series(reasons, rows, "str"), attention=np.arange(len(rows)) + 1).reset_index(
         drop=True
     )
 
 
-def _reason(pipe: dict[str, float], own_times: float, kind_times: float) -> str:
-    """The two ratios are to the break rate of all the pipes."""
+def _reason(pipe: dict[str, float], own_times: float, kind_times: float, pit_mm: float) -> str:
+    """The two ratios are to the break rate of all the pipes. `pit_mm` is the deepest that was measured on it."""
     said = []
     if seen := int(pipe["breaks_seen"]):
         said.append(f"{counted(seen, 'break')}, {'the last ' if seen > 1 else ''}in {pipe['last_break']:.0f}")
+    if pit_mm > 0:
+        said.append(f"a pit of {pit_mm:.1f} mm was measured")
     if kind_times >= NOTABLE_TIMES:
         said.append(f"its kind breaks {kind_times:.1f} times as often as the average")
     elif not seen:

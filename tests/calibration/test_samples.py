@@ -179,7 +179,7 @@ def test_inspections_in_inches_take_their_age_and_soil_from_the_inventory(town):
     other = pipes[pipes["material"] != "CI"].iloc[0]
     ids = [iron["pipe_id"], iron["pipe_id"], other["pipe_id"], iron["pipe_id"]]
     pits = pd.DataFrame(
-        {"pipe_id": ids, "Date": ["2020-01-01"] * 3 + ["2010-01-01"], "Max pit depth (in)": [0.1, 0.2, 0.3, "?"]}
+        {"pipe_id": ids, "Date": ["2020-03-01"] * 3 + ["2010-01-01"], "Max pit depth (in)": [0.1, 0.2, 0.3, "?"]}
     )
     records = bayespipe.check(
         pipes=pipes, breaks=breaks, inspections=pits, options=bayespipe.ReadOptions(covariates=("soil",))

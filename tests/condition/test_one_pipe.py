@@ -16,7 +16,9 @@ SPREAD, ERROR, RATE, AGE, YEARS, WALL = 0.5, 0.1, 0.1, 50, 10, 7.0
 def fixed(template, **means):
     """The pits grow at a steady rate, and no mean is in doubt. A pipe's lengths share half the variance."""
     means = {"early_depth": 1e-9, "pit_scatter": SPREAD, "depth_error": ERROR, "pit_variance_ratio": 1.0} | means
-    variables = {name: {"prior": False} | (mean if isinstance(mean, dict) else {"mean": mean}) for name, mean in means.items()}
+    variables = {
+        name: {"prior": False} | (mean if isinstance(mean, dict) else {"mean": mean}) for name, mean in means.items()
+    }
     return load_variant(template, {"variables": variables})
 
 
@@ -45,7 +47,9 @@ def perforates(excess, years=YEARS):
 
 @pytest.mark.parametrize(("ages", "depths"), [([], []), ([50], [5.5]), ([30, 50], [3.6, 5.5])])
 def test_perforation_has_a_closed_form(ductile, ages, depths):
-    excess = given(np.log(np.divide(depths, np.multiply(RATE, ages))), [0] * len(ages)) if ages else stats.norm(0, SPREAD)
+    excess = (
+        given(np.log(np.divide(depths, np.multiply(RATE, ages))), [0] * len(ages)) if ages else stats.norm(0, SPREAD)
+    )
     found = assessed(ductile, age=ages, depth_mm=depths) if ages else assessed(ductile, age=[AGE])
     assert (found.leak_probability, found.burst_probability) == pytest.approx((perforates(excess), 0), abs=1e-4)
     assert perforates(excess, found.remaining_life) == pytest.approx(0.1, abs=0.004)
@@ -85,7 +89,10 @@ def test_a_cast_iron_burst_agrees_with_openturns():
     study = fixed("cast-iron", long_term_rate=0.14, wall_factor=eras, tensile_strength=strengths, pressure=1.0)
     found = assessed(study, depth_mm=[depth], wall_mm=wall, diameter_mm=diameter)
     excess = given([np.log(depth / (0.14 * AGE))], [0])
-    laws = [ot.LogNormalMuSigma(mean, mean * cov).getDistribution() for mean, cov in ((wall, 0.1), (1, 0.25), (130, 0.4), (1, 0.2))]
+    laws = [
+        ot.LogNormalMuSigma(mean, mean * cov).getDistribution()
+        for mean, cov in ((wall, 0.1), (1, 0.25), (130, 0.4), (1, 0.2))
+    ]
     ot.RandomGenerator.SetSeed(0)
     joint = ot.JointDistribution([*laws, ot.LogNormal(excess.mean(), excess.std())])
     walls, pressure, strength, error, factor = np.array(joint.getSample(400_000)).T

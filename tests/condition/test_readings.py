@@ -24,7 +24,8 @@ def test_no_pit_and_a_depth_under_a_limit():
 
 
 @pytest.mark.parametrize(
-    "walls", [{"Measured wall (mm)": 11}, {"Remaining wall (mm)": [8, 7]}, {"Measured wall": 11, "Remaining wall": [8, 7]}]
+    "walls",
+    [{"Measured wall (mm)": 11}, {"Remaining wall (mm)": [8, 7]}, {"Measured wall": 11, "Remaining wall": [8, 7]}],
 )
 def test_the_wall_beside_a_pit(walls):
     assert read(age=50, depth_mm=[3, 4], **walls)["measured_wall_mm"].tolist() == [11, 11]
@@ -60,7 +61,9 @@ def test_digs_at_breaks_and_on_plastic_are_named(town):
     dates = [str(pd.Timestamp(broken["date"]).date()), "1999-01-01", "1998-01-01", "1998-01-01"]
     reasons = ["", "Main break", "Leak detection survey", ""]
     digs = pd.DataFrame({"pipe_id": ids, "date": dates, "depth_mm": [9, 8, 2, 1], "Reason for dig": reasons})
-    records = bayespipe.check(pipes=pipes, breaks=breaks, inspections=digs, options=bayespipe.ReadOptions(material="all"))
+    records = bayespipe.check(
+        pipes=pipes, breaks=breaks, inspections=digs, options=bayespipe.ReadOptions(material="all")
+    )
     assert records.inspections["depth_mm"].tolist() == [2]
     assert records.summary["dropped"]["inspections"] == {AT_A_BREAK: 2, NO_PHYSICS: 1}
 
@@ -79,7 +82,10 @@ def test_the_likelihood_of_places_and_runs_is_a_joint_normal():
 
     def plain(named):
         same_pipe, same_spot = (np.equal.outer(*[rows[name].to_numpy()] * 2) for name in ("pipe_id", "position_m"))
-        ratio, errors = named["pit_variance_ratio"], np.where(rows["run"] == "", named["depth_error"], named["run_error"])
+        ratio, errors = (
+            named["pit_variance_ratio"],
+            np.where(rows["run"] == "", named["depth_error"], named["run_error"]),
+        )
         covariance = named["pit_scatter"] ** 2 * same_pipe * (ratio + same_spot) / (1 + ratio) + np.diag(errors**2)
         means = law(named, rows["age"]) * [named.get(f"run_{run}_bias", 1) for run in rows["run"]]
         return stats.multivariate_normal.logpdf(np.log(rows["depth_mm"]), np.log(means), covariance)

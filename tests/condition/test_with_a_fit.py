@@ -28,12 +28,17 @@ def test_dug_pipes_have_narrow_intervals_that_hold(dug):
     town, fit = dug
     true = town.depths_now(3 * len(town.digs))
     table = bayespipe.assess(fit, pipe=list(true.index), as_of=referee.UNTIL).pipes.set_index("pipe_id")
-    inside, width = true.between(table["depth_low"], table["depth_high"]), np.log(table["depth_high"] / table["depth_low"])
+    inside, width = (
+        true.between(table["depth_low"], table["depth_high"]),
+        np.log(table["depth_high"] / table["depth_low"]),
+    )
     is_dug = table["readings"] > 0
     assert inside.groupby(is_dug).mean().between(0.8, 0.98).all()
     assert width[is_dug].mean() < 0.35 * width[~is_dug].mean()
     forecast = fit.pipes.set_index("pipe_id").loc[true.index]
-    assert table["expected_breaks"].to_numpy() == pytest.approx(forecast["expected_breaks"].to_numpy(), rel=0.2, abs=0.02)
+    assert table["expected_breaks"].to_numpy() == pytest.approx(
+        forecast["expected_breaks"].to_numpy(), rel=0.2, abs=0.02
+    )
     assert (table["pipe_failure_probability"] >= table["failure_probability"] - 0.02)[is_dug].all()
 
 
@@ -58,18 +63,26 @@ def test_new_readings_need_no_refit_and_old_ones_count_once(dug, tmp_path):
     def figures(pipe, digs=None):
         return bayespipe.assess(fit, pipe=pipe, inspections=digs, as_of=referee.UNTIL).pipes.iloc[0]
 
-    shallow, deep = (figures(other, pd.DataFrame({"pipe_id": [other], "date": "2023-12-01", "depth_mm": mm})) for mm in (0.8, 5.8))
+    shallow, deep = (
+        figures(other, pd.DataFrame({"pipe_id": [other], "date": "2023-12-01", "depth_mm": mm})) for mm in (0.8, 5.8)
+    )
     assert shallow["expected_breaks"] < figures(other)["expected_breaks"] < deep["expected_breaks"]
     assert deep["depth_mm"] == pytest.approx(5.8, rel=0.08)
     first = town.digs["pipe_id"][0]
-    assert figures(first, town.digs[:1]).iloc[1:8].tolist() == pytest.approx(figures(first).iloc[1:8].tolist(), rel=0.02, abs=1e-3)
+    assert figures(first, town.digs[:1]).iloc[1:8].tolist() == pytest.approx(
+        figures(first).iloc[1:8].tolist(), rel=0.02, abs=1e-3
+    )
 
 
 def test_the_command_keeps_a_users_text_as_text(dug, tmp_path):
     name = "=1+1<script>$x^$"
-    pd.DataFrame({"Site ID": [name], "Year laid": 1970, "Pit depth (mm)": 4.0}).to_csv(tmp_path / "sites.csv", index=False)
+    pd.DataFrame({"Site ID": [name], "Year laid": 1970, "Pit depth (mm)": 4.0}).to_csv(
+        tmp_path / "sites.csv", index=False
+    )
     words = ["assess", dug[1].folder, "--sites", tmp_path / "sites.csv", "--column", "pipe_id=Site ID", "--pipe", "M3"]
-    done = CliRunner().invoke(app, [*map(str, words), "--risk", "5%", "--out", str(tmp_path / "out"), "--json", "--quiet"])
+    done = CliRunner().invoke(
+        app, [*map(str, words), "--risk", "5%", "--out", str(tmp_path / "out"), "--json", "--quiet"]
+    )
     assert [(row["pipe_id"], row["risk"]) for row in json.loads(done.stdout)["pipes"]] == [("M3", 0.05), (name, 0.05)]
     page = (tmp_path / "out" / "assessment.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;" in page
@@ -85,7 +98,9 @@ def test_runs_biases_are_found_and_a_new_run_is_not_taken_for_growth(tmp_path):
         depths = bias * 0.2 * age**0.6 * pits * np.exp(0.15 * rng.standard_normal(len(pits)))
         return pd.DataFrame({"pipe_id": range(len(pits)), "run": name, "age": age, "depth_mm": depths, "wall_mm": 12})
 
-    fit = bayespipe.fit(inspections=pd.concat([run("a", 30, 1.25), run("b", 33, 0.8)]), options=steel, draws=100, out=tmp_path / "fit")
+    fit = bayespipe.fit(
+        inspections=pd.concat([run("a", 30, 1.25), run("b", 33, 0.8)]), options=steel, draws=100, out=tmp_path / "fit"
+    )
     found = fit.summary.parameters
     assert found["run_a_bias"].median / found["run_b_bias"].median == pytest.approx(1.25 / 0.8, rel=0.06)
     assert found["run_error"].low < 0.15 < found["run_error"].high

@@ -84,11 +84,15 @@ def test_new_breaks_join_a_whole_network(mixed):
     assert merged.pipes[["material", "assumed"]].equals(whole.pipes[["material", "assumed"]])
 
 
-def test_pit_depths_in_a_network_are_of_one_material(mixed):
+@pytest.mark.leaves_out("on a material with no model of corrosion")
+def test_pit_depths_in_a_network_go_to_each_metal(mixed):
     pipes, breaks = mixed
     pits = pd.DataFrame({"pipe_id": pipes["pipe_id"][:6], "date": "2019-06-01", "depth_mm": 2.0})
     records = bayespipe.check(pipes=pipes, breaks=breaks, inspections=pits, options=ReadOptions(material="all"))
-    assert records.inspections["pipe_id"].tolist() == ["1001", "1008"]
+    listed = records.pipes.set_index("pipe_id")["material"]
+    metals = listed[pits["pipe_id"].astype(str)].loc[lambda found: found.isin(["CI", "DI"])]
+    assert set(metals) == {"CI", "DI"}
+    assert records.inspections.set_index("pipe_id")["material"].to_dict() == metals.to_dict()
 
 
 @pytest.mark.parametrize(

@@ -51,8 +51,9 @@ def findings(row: PipeCondition, horizon: int) -> list[str]:
     ]
     if row.expected_breaks is not None:
         said.append(
-            f"The whole pipe has a {chance(row.pipe_failure_probability)} chance of a break of any kind in that time, "
-            f"and expects {row.expected_breaks:.2g}. That draws on the break records too."
+            "For a break of any kind on the whole pipe in that time, the chance is "
+            f"{chance(row.pipe_failure_probability)}, and {row.expected_breaks:.2g} are expected. That draws on the "
+            "break records too."
         )
     elif row.pipe_failure_probability is not None:
         said.append(
@@ -60,6 +61,12 @@ def findings(row: PipeCondition, horizon: int) -> list[str]:
         )
     elif not row.readings:
         said.append("A whole pipe has many such lengths. Give its length for the chance that any of them fails.")
+    if row.failure_probability < row.risk <= (row.pipe_failure_probability or 0):
+        said.append(
+            "So the risk is in the lengths that were not inspected. Inspect more of them before you rely on the pipe."
+            if row.readings
+            else "So the whole pipe is over that risk already, though each length of it is not."
+        )
     return said
 
 

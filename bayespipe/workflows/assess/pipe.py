@@ -59,7 +59,9 @@ class AssessedPipe:
         """The failures, their probability over the horizon, and the remaining life."""
         failures, ahead = self.part.conditions.failures(self.position, lengths), self._ahead
         curve = np.maximum.accumulate(failures.probability)
-        life = 0.0 if failures.held < LEAST_HELD else np.interp(self.risk, curve, ahead, right=LONGEST_LIFE)
+        # The cumulative hazard is nearly straight between two ages, where the probability is not.
+        life = np.interp(-np.log1p(-self.risk), -np.log1p(-curve.clip(max=1 - 1e-12)), ahead, right=LONGEST_LIFE)
+        life = 0.0 if failures.held < LEAST_HELD else life
         return failures, float(np.interp(self.horizon, ahead, curve)), float(life)
 
     def _depths(self, lengths: list[Length], ages: slice) -> Floats:
@@ -193,8 +195,8 @@ class AssessedPipe:
             )
         elif failures.held < UNLIKELY_HELD:
             said.append(
-                f"By the model it had only a {max(failures.held, LEAST_HELD):.1%} chance, or less, of holding so "
-                "long. Either it is close to failing, or its wall, strength or pressure is not as stated below."
+                f"By the model, its chance of holding so long was {max(failures.held, LEAST_HELD):.1%} or less. "
+                "Either it is close to failing, or its wall, strength or pressure is not as stated below."
             )
         if not row.readings:
             known = (
