@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bayespipe.results.folder import load_fit
     from bayespipe.results.plan import Plan
     from bayespipe.results.reproduction import Reproduction
+    from bayespipe.results.survey import Survey
     from bayespipe.results.whatif import WhatIf
     from bayespipe.study.files import load_study
     from bayespipe.study.schema import Study
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from bayespipe.workflows.report import write_report
     from bayespipe.workflows.reproduce import reproduce
     from bayespipe.workflows.simulate import SimulatedRecords, simulate
+    from bayespipe.workflows.survey.run import survey
     from bayespipe.workflows.update import update
     from bayespipe.workflows.whatif import whatif
 
@@ -55,6 +57,7 @@ __all__ = [
     "Reproduction",
     "SimulatedRecords",
     "Study",
+    "Survey",
     "WhatIf",
     "assess",
     "assess_reliability",
@@ -72,6 +75,7 @@ __all__ = [
     "register_formula",
     "reproduce",
     "simulate",
+    "survey",
     "update",
     "whatif",
     "with_formulas",
@@ -89,6 +93,7 @@ _HOMES = {
     "results.folder": ["load_fit"],
     "results.plan": ["Plan"],
     "results.reproduction": ["Reproduction"],
+    "results.survey": ["Survey"],
     "results.whatif": ["WhatIf"],
     "study.files": ["load_study"],
     "study.schema": ["Study"],
@@ -106,6 +111,7 @@ _HOMES = {
     "workflows.report": ["write_report"],
     "workflows.reproduce": ["reproduce"],
     "workflows.simulate": ["SimulatedRecords", "simulate"],
+    "workflows.survey.run": ["survey"],
     "workflows.update": ["update"],
     "workflows.whatif": ["whatif"],
 }

@@ -1,4 +1,4 @@
-"""Simulated ductile-iron mains that each corrode in their own way, and digs on some. No code is shared with the package.
+"""Simulated ductile-iron mains that each corrode in their own way, with digs. No code is shared with the package.
 
 Each 6 m length has one pit, which fails as it goes through the wall. The length is then clamped, and fails no more.
 """
@@ -48,6 +48,12 @@ class Town:
     def depths_now(self, count):
         """Of the dug lengths, and then of one length of each of some other pipes."""
         return pd.Series(self.depth(self.spots[:count], UNTIL), self.ids[self.pipe[self.spots[:count]]])
+
+    def dug_now(self, rng):
+        """What a dig on each pipe would read, as the records end."""
+        read = self.depth(self.spots, UNTIL) * np.exp(ERROR * rng.standard_normal(len(self.spots)))
+        pipe = self.pipe[self.spots]
+        return pd.DataFrame({"pipe_id": self.ids[pipe], "age": UNTIL - self.laid[pipe], "depth_mm": read.clip(max=6.4)})
 
     @property
     def coming_breaks(self):

@@ -17,6 +17,8 @@ COSTS = {"budget": 300_000, "repair_cost": 15_000, "failure_cost": 35_000, "rene
 CHANGED_DEFAULTS = {("bayespipe.fit", "drift"), ("bayespipe.backtest", "drift")}
 # None is still 0 for every fit that a release could make. Only a whole network has a newest material.
 CHANGED_DEFAULTS |= {("bayespipe.plan", "new_break_rate")}
+# None is still 5 for one budget. Only a list of budgets sets another number.
+CHANGED_DEFAULTS |= {("bayespipe.plan", "years")}
 
 
 @pytest.fixture(params=RELEASES)

@@ -224,6 +224,7 @@ def update(
 
 command(decisions.backtest)
 command(decisions.plan)
+command(decisions.survey)
 command(decisions.whatif)
 command(decisions.assess)
 

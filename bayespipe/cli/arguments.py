@@ -171,21 +171,6 @@ def share(flag: str, text: str) -> float:
         raise InputError(f'{flag}: "{text}" should be a share such as 0.04, or 4%.') from None
 
 
-def amounts(context: typer.Context, names: str) -> dict[str, Any]:
-    """These of the command's values, which are sums of money such as 1500, "$1,500" or 2.5M."""
-    from bayespipe.records.values.money import amount_of
-
-    found = picked(context, names)
-    for name, text in found.items():
-        found[name] = None if text is None else amount_of(text, context.params["decimal"])
-        if text is not None and found[name] is None:
-            raise InputError(
-                f'--{name.replace("_", "-")}: "{text}" should be an amount such as 1500, 1,500.50 or 2.5M. For a '
-                "decimal comma, give --decimal comma."
-            )
-    return found
-
-
 def conclude(*, converged: bool) -> None:
     if not converged:
         raise typer.Exit(NOT_CONVERGED)

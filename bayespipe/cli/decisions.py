@@ -7,9 +7,11 @@ import typer
 
 import bayespipe
 from bayespipe.cli import arguments as given
+from bayespipe.cli import money
 from bayespipe.errors import InputError
 
-_COSTS, _TERMS, _JOBS = "Costs, in any one currency", "Terms", "Jobs and weights"
+_COSTS, _TERMS, _JOBS = "Costs, in any one currency", "Terms", "Jobs"
+_DECIDED, _PLAN = "What is already decided", "The plan to improve"
 _CHANGE, _PIPES = "The change", "Which pipes"
 _TABLE = "Reading --costs (inferred unless given)"
 Elsewhere = Annotated[Path | None, typer.Option(metavar="DIR", help="Write to this folder, not into the fit's.")]
@@ -73,14 +75,20 @@ def backtest(
 def plan(
     context: typer.Context,
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="A fit folder, or several on one budget.")],
-    budget: Annotated[str, given.option("For each year.", _COSTS, "AMOUNT")],
+    budget: Annotated[str, given.option("For each year, or a list such as 4M,4M,5M.", _COSTS, "AMOUNT")],
     repair_cost: Annotated[str | None, given.option("Of mending one break.", _COSTS, "AMOUNT")] = None,
     failure_cost: Annotated[str | None, given.option("Of one break's damage and disruption.", _COSTS, "AMOUNT")] = None,
     renewal_cost: Annotated[str | None, given.option("Of renewing one metre.", _COSTS, "AMOUNT")] = None,
     job_cost: Annotated[str | None, given.option("Of each job or pipe, whatever its length.", _COSTS, "AMOUNT")] = None,
     costs: Annotated[Path | None, given.option("Any of those four, by diameter or by pipe.", _COSTS, "FILE")] = None,
+    criticality: Annotated[str | None, given.option("Its classes scale the failure cost.", _COSTS, "COLUMN")] = None,
+    class_cost: Annotated[list[str] | None, given.option("One class's failure cost.", _COSTS, "CLASS=AMOUNT")] = None,
+    weight: Annotated[str | None, given.option("Or its numbers multiply that cost.", _COSTS, "COLUMN")] = None,
+    currency: Annotated[str | None, given.option("Default: any that the amounts show.", _COSTS, "SIGN")] = None,
+    actions: Annotated[str | None, given.option("A table of them, or line, protect or all.", _TERMS, "FILE")] = None,
+    start: Annotated[int | None, given.option("Default: the year after the records.", _TERMS, "YEAR")] = None,
     discount_rate: Annotated[str, given.option("Net of inflation. Default: 4%.", _TERMS, "SHARE")] = "4%",
-    years: Annotated[int, given.option("How many years to plan. Default: 5.", _TERMS, "N")] = 5,
+    years: Annotated[int | None, given.option("How many years to plan. Default: 5.", _TERMS, "N")] = None,
     appraisal_years: Annotated[int, given.option("How long to count benefits. Default: 50.", _TERMS, "N")] = 50,
     new_break_rate: Annotated[
         float | None,
@@ -90,11 +98,22 @@ def plan(
         float | None, given.option("Join neighbours into jobs this long.", _JOBS, "METRES")
     ] = None,
     street: Annotated[str | None, given.option("A job stays within one of its values.", _JOBS, "COLUMN")] = None,
-    weight: Annotated[str | None, given.option("It multiplies the failure cost.", _JOBS, "COLUMN")] = None,
-    pipes: Annotated[list[Path] | None, given.option("Take those columns from this inventory.", _JOBS, "FILE")] = None,
+    whole_streets: Annotated[
+        bool, typer.Option("--whole-streets", help="All the old pipe of a street is one job.", rich_help_panel=_JOBS)
+    ] = False,
+    commit: Annotated[
+        list[Path] | None, given.option("Pipes or streets, each with its year.", _DECIDED, "FILE")
+    ] = None,
+    hold: Annotated[list[Path] | None, given.option("Those that are barred, and until when.", _DECIDED, "FILE")] = None,
+    paving: Annotated[list[Path] | None, given.option("Those to be repaved, and when.", _DECIDED, "FILE")] = None,
+    paving_saving: Annotated[str | None, given.option("What work saves then. Default: 20%.", _DECIDED, "SHARE")] = None,
+    where: Annotated[list[str] | None, given.option("Only these, such as OWNER=City.", _PIPES, "COLUMN=VALUE")] = None,
+    exclude: Annotated[
+        list[str] | None, given.option("Not these. If --costs has the column, its rows.", _PIPES, "COLUMN=VALUE")
+    ] = None,
+    pipes: Annotated[list[Path] | None, given.option("Take their columns from this inventory.", _PIPES, "FILE")] = None,
     lower_pressure: Annotated[str | None, given.option("What if it were this much less?", _TERMS, "SHARE")] = None,
     only: Annotated[list[str] | None, given.option("Keep only these of its rows.", _TABLE, "COLUMN=VALUE")] = None,
-    exclude: Annotated[list[str] | None, given.option("Leave these rows out.", _TABLE, "COLUMN=VALUE")] = None,
     column: Annotated[list[str] | None, given.option("Such as renewal_cost=RATE.", _TABLE, "ROLE=NAME")] = None,
     unit: Annotated[list[str] | None, given.option("Such as renewal_cost=ft.", _TABLE, "ROLE=UNIT")] = None,
     value: Annotated[list[str] | None, given.option("Such as unit:LNFT=ft.", _TABLE, "ROLE:TEXT=MEANING")] = None,
@@ -105,14 +124,23 @@ def plan(
     as_json: given.AsJson = False,
     quiet: given.Quiet = False,
 ) -> None:
-    """Choose the pipes to renew in each year, within a budget."""
+    """Choose the pipes to replace, line or protect in each year, within a budget."""
     from bayespipe.report.decisions.plan_text import describe_plan
 
     if len(folders) > 1 and out is None:
         raise InputError("A plan for several fits belongs to none of them, so give --out.")
     result = bayespipe.plan(
         folders,
-        **given.amounts(context, "budget repair_cost failure_cost renewal_cost job_cost"),
+        budget=money.budgets(budget, decimal),
+        **money.amounts(context, "repair_cost failure_cost renewal_cost job_cost"),
+        class_costs=money.by_class(class_cost, decimal),
+        currency=currency or money.currency([budget, repair_cost, failure_cost, renewal_cost, job_cost]),
+        **given.picked(context, "actions start whole_streets criticality"),
+        commit=commit or None,
+        hold=hold or None,
+        paving=paving or None,
+        paving_saving=None if paving_saving is None else given.share("--paving-saving", paving_saving),
+        where=given.where(where),
         costs=costs,
         options=given.read_options(context),
         **given.picked(context, "years appraisal_years new_break_rate min_job_length street weight seed out"),
@@ -122,6 +150,40 @@ def plan(
         progress=not quiet,
     )
     print(result.summary.model_dump_json(indent=1) if as_json else describe_plan(result))
+    given.conclude(converged=result.converged)
+
+
+def survey(
+    context: typer.Context,
+    folder: given.Folder,
+    digs: Annotated[int, typer.Option(metavar="N", help="How many digs to choose.")] = 10,
+    coupons: Annotated[int, typer.Option(metavar="N", help="How many coupons to test for strength.")] = 0,
+    plan: Annotated[Path | None, given.option("One that plan --out wrote. Default: the fit's.", _PLAN, "DIR")] = None,
+    budget: Annotated[str | None, given.option("Or a plain one, on this budget a year.", _PLAN, "AMOUNT")] = None,
+    repair_cost: Annotated[str | None, given.option("Of mending one break.", _PLAN, "AMOUNT")] = None,
+    failure_cost: Annotated[str | None, given.option("Of one break's damage and disruption.", _PLAN, "AMOUNT")] = None,
+    renewal_cost: Annotated[str | None, given.option("Of renewing one metre.", _PLAN, "AMOUNT")] = None,
+    seed: given.Seed = 0,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: survey, in the fit's folder.")] = None,
+    as_json: given.AsJson = False,
+    quiet: given.Quiet = False,
+) -> None:
+    """Choose the digs and coupons that would improve the plan most."""
+    from bayespipe.report.decisions.survey_text import describe_survey
+
+    amounts = money.amounts(context, "budget repair_cost failure_cost renewal_cost")
+    if given_costs := any(amount is not None for amount in amounts.values()):
+        if plan or None in (amounts["budget"], amounts["repair_cost"], amounts["renewal_cost"]):
+            raise InputError("Give --plan, or else all of --budget, --repair-cost and --renewal-cost.")
+        amounts["currency"] = money.currency([budget, repair_cost, failure_cost, renewal_cost])
+    fit = bayespipe.load_fit(folder) if given_costs else None
+    result = bayespipe.survey(
+        folder,
+        plan=bayespipe.plan(fit, **amounts, seed=seed, progress=not quiet) if fit else plan,
+        **given.picked(context, "digs coupons seed out"),
+        progress=not quiet,
+    )
+    print(result.summary.model_dump_json(indent=1) if as_json else describe_survey(result))
     given.conclude(converged=result.converged)
 
 

@@ -17,6 +17,8 @@ LEAK_SHARE = 0.9
 """Assumed: a pit that fails at this share of the wall or more leaks, and a shallower one bursts."""
 SHARED_VARIANCE = 0.5
 """Assumed: the share of the scatter of a strength, or the like, that all the lengths of one pipe have in common."""
+STRENGTHS = ("tensile_strength", "yield_strength", "fracture_toughness")
+"""What a coupon may measure."""
 FARTHEST_SCORE = 4.0
 _ANY_AGE = np.array([50.0])
 

@@ -16,6 +16,17 @@ from bayespipe.condition.conditions import AHEAD, Conditions, frailty_slope
 from bayespipe.support.arrays import Floats, Indices
 
 
+def frailty_prior(mean: Floats, left: Floats, slope: Floats, variance: Floats | float) -> tuple[Floats, Floats, Floats]:
+    """From a `Weakness` and the cohort's frailty `variance`, return the shape and rate of a pipe's own frailty.
+
+    Also return the share of that log variance which corrosion explains.
+    """
+    slope = frailty_slope(slope, variance)
+    resolved = slope**2 * (1 - left)
+    shape = 1 / np.maximum((1 + variance) * np.exp(-resolved) - 1, 1e-12)
+    return shape, shape / np.exp(slope * mean - resolved / 2), slope**2 / np.maximum(np.log1p(variance), 1e-300)
+
+
 @dataclass(frozen=True)
 class OwnReadings:
     """The arrays have a row for each listed pipe that has any."""
@@ -79,12 +90,8 @@ class OwnReadings:
         They are the shape and rate of each pipe's gamma prior, and the share of its breaks that its inspected lengths
         do not account for.
         """
-        mean, left, slope = self.weakness.T
-        slope = frailty_slope(slope, variance)
-        resolved = slope**2 * (1 - left)
-        shape = 1 / np.maximum((1 + variance) * np.exp(-resolved) - 1, 1e-12)
-        explained = slope**2 / np.log1p(variance).clip(1e-300)
-        return shape, shape / np.exp(slope * mean - resolved / 2), 1 - self.inspected * explained
+        shape, rate, explained = frailty_prior(self.weakness[:, 0], self.weakness[:, 1], self.weakness[:, 2], variance)
+        return shape, rate, 1 - self.inspected * explained
 
     def yearly_failures(self, ahead: Floats | Indices) -> Floats:
         """Return the inspected lengths' failures in the years that start so long after the records, as (pipe, year)."""

@@ -36,6 +36,7 @@ from bayespipe.support.dates import iso
 from bayespipe.support.terminal import quoted
 
 FILES = ("pipes", "breaks", "lifetimes", "inspections", "measurements", "sites")
+PLAN_LISTS = ("commit", "hold", "paving", "actions")
 _ROLE_OF = {name: role for role, name in OWN_NAMES.items()} | {"depth_mm": "depth"}
 
 
@@ -102,7 +103,7 @@ def checked_options(options: ReadOptions) -> ReadOptions:
     for key, name in options.columns.items():
         file, dot, role = key.strip().lower().rpartition(".")
         role = _ROLE_OF.get(role, role)
-        if role not in ROLES or (dot and file not in FILES):
+        if role not in ROLES or (dot and file not in FILES + PLAN_LISTS):
             raise InputError(f'--column: "{key}" is not a role. {choices(role, ROLES)}')
         columns[file + dot + role] = name.strip()
     units = {_ROLE_OF.get(key.lower(), key.lower()): unit for key, unit in options.units.items()}

@@ -1,1 +1,1 @@
-"""What renewing each pipe is worth, and the best schedule within a budget."""
+"""What work on each pipe is worth, the best schedule within a budget, and what a dig would add to that."""

@@ -1,67 +1,46 @@
-"""What renewing each pipe is worth, and what follows from a schedule of renewals.
+"""The breaks that work on each pipe would avoid, and what follows from a schedule of such work.
 
-A pipe is renewed at the start of a year, and breaks are paid for in the middle of theirs.
+Work is done at the start of a year, and breaks are paid for in the middle of theirs.
 """
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from bayespipe.calibration.terms.years import YearMultipliers
-from bayespipe.lifetime.pipes_in_service import PipesInService, over_pipes, over_years
-from bayespipe.renewal.jobs import NO_JOB
+from bayespipe.lifetime.pipes_in_service import PipeBatch, PipesInService, over_pipes, over_years
 from bayespipe.renewal.scheduling import NEVER
+from bayespipe.renewal.terms import PlanTerms
 from bayespipe.support.arrays import Floats, Indices
-from bayespipe.support.outcome import Outcome
+
+BOARD_YEARS = 25
+"""How far ahead budgets are compared."""
+# The old pipes' breaks fall into those that neither of two schedules prevents, the first alone, the second alone, and
+# both. The last two entries are the breaks that each adds, at a draw in which its work does harm.
+OF_OLD_PIPES = np.array([1, 1, 1, 1, 0, 0])
+BY_FIRST = np.array([0, 1, 0, 1, -1, 0])
+BY_SECOND = np.array([0, 0, 1, 1, 0, -1])
 
 
-class PlanTerms(Outcome):
-    """The terms of a plan. Money is in any one currency, at today's prices."""
+class Works(NamedTuple):
+    """What is done to each pipe."""
 
-    budget: float
-    """For each year. What a year leaves unspent is lost."""
-    years: int
-    appraisal_years: int
-    """How long breaks are counted for."""
-    discount_rate: float
-    repair_cost: float | None
-    failure_cost: float | None
-    """Of a break, beyond its repair: lost water, damage and disruption."""
-    renewal_cost: float | None
-    """For a metre."""
-    job_cost: float | None
-    """For each pipe renewed, whatever its length."""
-    costs_file: str | None
-    """Whose costs took the place of those four."""
-    new_break_rate: float
-    """Of renewed pipe, per km and year."""
-    new_material: str | None = None
-    """The network's newest material, if that rate is its."""
-    min_job_length: float | None = None
-    """In m. Neighbouring pipes are then joined into jobs, and `job_cost` is for each job."""
-    street: str | None = None
-    """These two name columns of the inventory."""
-    weight: str | None = None
+    year: Indices
+    """From 0, or NEVER."""
+    action: Indices
+    """Its position in `PlanTerms.actions`."""
+    cost: Floats
 
-    @property
-    def discount(self) -> Floats:
-        """The discount factor at the start of each year."""
-        return (1 + self.discount_rate) ** -np.arange(float(self.appraisal_years))
-
-    @property
-    def break_discount(self) -> Floats:
-        """The discount factor in the middle of each year."""
-        return self.discount * (1 + self.discount_rate) ** -0.5
+    def of(self, rows: slice) -> "Works":
+        """Return those of some of the pipes."""
+        return Works(self.year[rows], self.action[rows], self.cost[rows])
 
 
 @dataclass(frozen=True)
 class PreventedBreaks:
-    """The breaks that the old pipes would have, and their cost, split by which of two schedules prevents them.
-
-    The axis `prevented_by` has four entries: neither, the first alone, the second alone, and both.
-    """
+    """The breaks that the old pipes would have, and their cost, split as `OF_OLD_PIPES` is along the first axis."""
 
     breaks: Floats
     """Expected breaks, with shape (prevented_by, replicate, draw, year). `money` is their cost."""
@@ -72,81 +51,116 @@ class PreventedBreaks:
     pipe_breaks: Floats
     """For each pipe, the breaks that the first schedule prevents."""
     pays: Floats
-    """For each pipe, the chance that its rate is high enough for its renewal to pay."""
+    """For each pipe, the chance that its rate is high enough for its work to pay."""
+
+
+def years_needed(terms: PlanTerms) -> int:
+    """Return for how many years from its start a plan needs a forecast."""
+    return max(terms.appraisal_years, BOARD_YEARS + 1)
+
+
+@dataclass(frozen=True)
+class Prospects:
+    """The coming breaks of the pipes of one fit, from the start of a plan."""
+
+    in_service: PipesInService
+    wait: int
+    """The years from the end of the records to that start."""
+    multipliers: YearMultipliers
+    means: np.ndarray
+    """The breaks to expect with no work, with shape (pipe, year)."""
+
+    @classmethod
+    def from_pipes(cls, in_service: PipesInService, wait: int, years: int, seed: int) -> Self:
+        """One `seed` gives several fits the same hard and mild years."""
+        draws, means = in_service.draws, np.zeros((len(in_service.pipes), years), np.float32)
+        coming = draws.coming_years(draws.first_year + np.arange(wait + years), np.random.default_rng(seed))
+        multipliers = YearMultipliers(coming.expected[:, wait:], coming.drawn[..., wait:], coming.underlying[:, wait:])
+        found = cls(in_service, wait, multipliers, means)
+        for batch in in_service.batches():
+            means[batch.rows] = batch.mean(found.hazard(batch, years) * multipliers.expected)
+        return found
+
+    def hazard(self, batch: PipeBatch, years: int) -> Floats:
+        """Return a batch's hazard in the first so many years of the plan."""
+        return batch.hazard(self.wait + np.arange(years))
 
 
 @dataclass(frozen=True)
 class CostedPipes:
-    """The pipes of one fit, with their costs."""
+    """The pipes of one fit, with the cost of their breaks."""
 
-    in_service: PipesInService
-    multipliers: YearMultipliers
+    prospects: Prospects
     terms: PlanTerms
     pipes: pd.DataFrame
-    """Those of `in_service`, with length_m, `break_cost`, and the whole `renewal_cost`."""
+    """Those of the `prospects`, with length_m and `break_cost`."""
+    factors: Floats
+    """The share of the breaks that each action leaves, with shape (action, draw)."""
+
+    @classmethod
+    def from_prospects(cls, prospects: Prospects, terms: PlanTerms, pipes: pd.DataFrame) -> Self:
+        """Take the effect of each action from the terms, or from this fit."""
+        factors = np.array([action.factors(prospects.in_service.draws) for action in terms.actions])
+        return cls(prospects, terms, pipes, factors)
 
     @property
     def new_rates(self) -> Floats:
-        """Each pipe's breaks a year once it is renewed."""
+        """Each pipe's breaks a year once it is replaced."""
         return self.terms.new_break_rate * self.pipes["length_m"].to_numpy() / 1000
 
-    def worths(self) -> Iterator[tuple[Indices, Floats]]:
-        """Yield some pipes' positions, and the expected present value of renewing each in each year of the appraisal.
+    def benefits(self, rows: slice, action: int) -> Floats:
+        """Return the present cost of the breaks that an action avoids, with shape (pipe, year in which it is done)."""
+        terms, life = self.terms, self.terms.actions[action].life
+        means = self.prospects.means[rows, : terms.appraisal_years].astype(float)
+        avoided = means * (1 - self.factors[action].mean()) - (action == 0) * self.new_rates[rows, None]
+        saved = avoided * self.pipes[["break_cost"]].to_numpy()[rows] * terms.break_discount
+        from_then = saved[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return from_then if life is None else from_then - np.pad(from_then, ((0, 0), (0, life)))[:, life:]
 
-        The value is against never renewing.
-        """
-        terms, ahead, new = self.terms, np.arange(self.terms.appraisal_years), self.new_rates[:, None]
-        break_cost, renewal_cost = (self.pipes[[name]].to_numpy() for name in ("break_cost", "renewal_cost"))
-        for batch in self.in_service.batches():
-            mean = batch.mean(batch.hazard(ahead) * self.multipliers.expected)
-            saved = (mean - new[batch.rows]) * break_cost[batch.rows] * terms.break_discount
-            yield batch.rows, saved[:, ::-1].cumsum(axis=1)[:, ::-1] - renewal_cost[batch.rows] * terms.discount
-
-    def consequences(self, first: Indices, second: Indices, rng: np.random.Generator) -> PreventedBreaks:
-        """Return what two schedules prevent. Each gives a year, or NEVER, for every pipe."""
-        terms, ahead, new = self.terms, np.arange(self.terms.appraisal_years), self.new_rates
-        cost, renewal_cost = (self.pipes[name].to_numpy() for name in ("break_cost", "renewal_cost"))
-        starts = np.where(np.stack([first, second]) == NEVER, len(ahead), np.stack([first, second]))
-        drawn, means = np.zeros((2, 4, *self.multipliers.expected.shape)), np.zeros((2, 4, len(ahead)))
+    def consequences(self, first: Works, second: Works, rng: np.random.Generator) -> PreventedBreaks:
+        """Return what two schedules prevent."""
+        terms, prospects, years, new = self.terms, self.prospects, self.terms.appraisal_years, self.new_rates
+        cost, expected = self.pipes["break_cost"].to_numpy(), prospects.multipliers.expected[:, :years]
+        choices = np.array([array for works in (first, second) for array in (works.year, works.action)])
+        drawn, means = np.zeros((2, len(OF_OLD_PIPES), *expected.shape)), np.zeros((2, len(OF_OLD_PIPES), years))
         prevented, pays = np.full((2, len(self.pipes)), np.nan)
-        for batch in self.in_service.batches():
-            hazard, sizes = batch.hazard(ahead), batch.sizes(rng)
-            expected = hazard * self.multipliers.expected
-            mean, (pairs, pair_of) = batch.mean(expected), np.unique(starts[:, batch.rows], axis=1, return_inverse=True)
-            for pair, (start, other) in enumerate(pairs.T):
-                in_pair, part = pair_of.ravel() == pair, (ahead >= start) + 2 * (ahead >= other)
-                rows, own = batch.rows[in_pair], in_pair if len(hazard) > 1 else slice(None)
-                for kind, weights in enumerate((np.ones(len(rows)), cost[rows])):
-                    drawn[kind, part, :, ahead] += over_pipes(hazard[own], sizes[:, in_pair], weights[:, None]).T
-                    means[kind, part, ahead] += weights @ mean[in_pair]
-                if start < len(ahead):
-                    prevented[rows] = mean[in_pair, start:].sum(axis=1) - new[rows] * (len(ahead) - start)
-                    saved = sizes[:, in_pair] * over_years(expected[own, :, start:], terms.break_discount[None, start:])
-                    saved -= new[rows] * terms.break_discount[start:].sum()
-                    pays[rows] = (saved * cost[rows] > renewal_cost[rows] * terms.discount[start]).mean(axis=0)
-        breaks, money = drawn[:, :, None] * self.multipliers.drawn
+        for batch in prospects.in_service.batches():
+            hazard, sizes = prospects.hazard(batch, years), batch.sizes(rng)
+            kinds, kind_of = np.unique(choices[:, batch.rows], axis=1, return_inverse=True)
+            for kind, (year, action, *other) in enumerate(kinds.T):
+                alike = kind_of.ravel() == kind
+                rows, own = batch.rows[alike], hazard[alike] if len(hazard) > 1 else hazard
+                mean, stopped = prospects.means[rows, :years].astype(float), self._stopped(year, action)
+                shares = _split(stopped, self._stopped(*other))
+                for which, weights in enumerate((np.ones(len(rows)), cost[rows])):
+                    total = over_pipes(own, sizes[:, alike], weights[:, None])
+                    for part, share in shares.items():
+                        drawn[which, part] += share * total
+                        means[which, part] += share.mean(axis=0) * (weights @ mean)
+                if year != NEVER:
+                    of_new = (action == 0) * in_effect(terms, year, action)
+                    prevented[rows] = mean @ stopped.mean(axis=0) - new[rows] * of_new.sum()
+                    saved = sizes[:, alike] * over_years(own * expected * stopped, terms.break_discount[None])
+                    saved -= new[rows] * (of_new @ terms.break_discount)
+                    pays[rows] = (saved * cost[rows] > first.cost[rows] * terms.discount[year]).mean(axis=0)
+        breaks, money = drawn[:, :, None] * prospects.multipliers.drawn[..., :years]
         return PreventedBreaks(breaks, money, means[0], means[1], prevented, pays)
 
-
-def job_values(parts: Sequence[CostedPipes], job: Indices) -> tuple[Floats, Indices]:
-    """Return the value of renewing each pipe, with shape (pipe, year of the plan), and each job's best year.
-
-    `job` gives the job of each pipe of all the `parts`, in order. The best year is sought over the whole appraisal, and
-    is NEVER where the job's value is never above 0.
-    """
-    terms, first, sizes = parts[0].terms, 0, np.bincount(job[job != NO_JOB])
-    values, best, joined = np.zeros((len(job), terms.years)), np.zeros(len(sizes), np.intp), np.flatnonzero(sizes > 1)
-    totals = np.zeros((len(joined), terms.appraisal_years))  # a job of one pipe needs no row, which spares memory
-    for part in parts:
-        for rows, worth in part.worths():
-            values[first + rows], jobs = worth[:, : terms.years], job[first + rows]
-            best[jobs[jobs != NO_JOB]] = _best_years(worth[jobs != NO_JOB])
-            shared = (jobs != NO_JOB) & (sizes[jobs] > 1)
-            np.add.at(totals, np.searchsorted(joined, jobs[shared]), worth[shared])
-        first += len(part.pipes)
-    best[joined] = _best_years(totals)
-    return values, best
+    def _stopped(self, year: int, action: int) -> Floats:
+        """The share of the old pipe's breaks that some work prevents, with shape (draw or 1, year)."""
+        factors = self.factors[action] if year != NEVER and self.factors[action].any() else np.zeros(1)
+        return (1 - factors[:, None]) * in_effect(self.terms, year, action)
 
 
-def _best_years(worth: Floats) -> Indices:
-    return np.where(worth.max(axis=1) > 0, worth.argmax(axis=1), NEVER)
+def in_effect(terms: PlanTerms, year: int, action: int) -> np.ndarray:
+    """Return whether work that is done in a `year` acts in each year of the appraisal."""
+    since = np.arange(terms.appraisal_years) - year
+    return (year != NEVER) & (since >= 0) & (since < (terms.actions[action].life or np.inf))
+
+
+def _split(first: Floats, second: Floats) -> dict[int, Floats]:
+    """From the shares that two schedules prevent, return those entries of `OF_OLD_PIPES` that have any."""
+    one, other = first.clip(0), second.clip(0)
+    both = np.minimum(one, other)
+    shares = (1 - np.maximum(one, other), one - both, other - both, both, one - first, other - second)
+    return {part: share for part, share in enumerate(shares) if share.any()}

@@ -1,7 +1,8 @@
 """The network's break rate over 25 years under several budgets, and the least budget that holds today's.
 
-Each year's money goes to the jobs that avoid the most breaks for their cost, whether or not they pay for themselves.
-The order is fixed by what is known today. A utility that ranks its pipes again each year would do somewhat better.
+Each year's money goes to replacing the jobs that avoid the most breaks for their cost, whether or not they pay for
+themselves. The order is fixed by what is known today. A utility that ranks its pipes again each year would do somewhat
+better.
 """
 
 import math
@@ -11,16 +12,14 @@ from typing import Self
 
 import numpy as np
 
-from bayespipe.calibration.terms.years import YearMultipliers
 from bayespipe.lifetime.outlook import Rates
 from bayespipe.lifetime.pipes_in_service import over_pipes
-from bayespipe.renewal.benefits import CostedPipes
+from bayespipe.renewal.benefits import BOARD_YEARS, CostedPipes
 from bayespipe.renewal.jobs import for_each_pipe, summed_by_job
 from bayespipe.renewal.scheduling import NEVER, in_order
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.outcome import Outcome
 
-BOARD_YEARS = 25
 NONE, TODAYS, DOUBLE, HOLDING = "No renewal", "This budget", "Double it", "Enough to hold the rate"
 BISECTIONS, SHORTLIST = 14, 3.0
 _AHEAD = np.arange(BOARD_YEARS + 1)
@@ -68,7 +67,8 @@ class _Jobs:
         """Return each job's year, or NEVER."""
         affordable = self.order[self.costs[self.order] <= budget]
         reach = np.searchsorted(self.costs[affordable].cumsum(), SHORTLIST * budget * len(_AHEAD)) + 1
-        return in_order(affordable[:reach], self.costs, budget, len(_AHEAD))
+        costs = np.broadcast_to(self.costs[:, None], (len(self.costs), len(_AHEAD)))
+        return in_order(affordable[:reach], costs, np.full(len(_AHEAD), budget))
 
     def breaks(self, year: Indices) -> Floats:
         """Return each year's expected breaks under a schedule."""
@@ -94,20 +94,19 @@ class _Jobs:
         return next(step * steps for steps in range(math.ceil(high / step), 10**9) if self.holds(step * steps))
 
 
-def compare_budgets(parts: Sequence[CostedPipes], job: Indices, first_year: int, seed: int) -> Budgets:
-    """`job` gives the job of each pipe of all the `parts`, in order."""
+def compare_budgets(parts: Sequence[CostedPipes], job: Indices, costs: Floats, first_year: int, seed: int) -> Budgets:
+    """`job` and `costs` give the job of each pipe of all the `parts`, in order, and the cost of replacing it."""
     rng, budget = np.random.default_rng([seed, 2]), parts[0].terms.budget
-    coming = [part.in_service.draws.coming_years(first_year + _AHEAD, rng, seed) for part in parts]
-    means = np.concatenate(list(map(_mean_breaks, parts, coming)))
+    means = np.concatenate([part.prospects.means[:, : len(_AHEAD)] for part in parts])
     new_rates = np.concatenate([part.new_rates for part in parts])
-    costs, metres = (np.concatenate([part.pipes[name] for part in parts]) for name in ("renewal_cost", "length_m"))
+    metres = np.concatenate([part.pipes["length_m"] for part in parts])
     jobs = _Jobs.from_pipes(means, new_rates, costs, job)
     holding = jobs.holding_budget()
     budgets = {NONE: 0.0, TODAYS: budget, DOUBLE: 2 * budget} | ({HOLDING: holding} if holding else {})
     schedules = [jobs.schedule(amount) for amount in budgets.values()]
     years = np.array([for_each_pipe(job, schedule, NEVER) for schedule in schedules])
     years, edges = np.where(years == NEVER, len(_AHEAD), years), np.cumsum([len(part.pipes) for part in parts])[:-1]
-    drawn = sum(_drawn_breaks(*each, rng) for each in zip(parts, coming, np.split(years, edges, axis=1), strict=True))
+    drawn = sum(_drawn_breaks(*each, rng) for each in zip(parts, np.split(years, edges, axis=1), strict=True))
     drawn = drawn + np.array([np.bincount(row, new_rates, len(_AHEAD) + 1)[:-1].cumsum() for row in years])[:, None]
     paths = [
         BudgetPath(
@@ -122,17 +121,11 @@ def compare_budgets(parts: Sequence[CostedPipes], job: Indices, first_year: int,
     return Budgets(paths=paths, holding_budget=holding, chance_of_holding=chance)
 
 
-def _mean_breaks(part: CostedPipes, multipliers: YearMultipliers) -> np.ndarray:
-    means = np.zeros((len(part.pipes), len(_AHEAD)), np.float32)
-    for batch in part.in_service.batches():
-        means[batch.rows] = batch.mean(batch.hazard(_AHEAD) * multipliers.expected)
-    return means
-
-
-def _drawn_breaks(part: CostedPipes, multipliers: YearMultipliers, years: Indices, rng: np.random.Generator) -> Floats:
+def _drawn_breaks(part: CostedPipes, years: Indices, rng: np.random.Generator) -> Floats:
     """Return the old pipes' breaks with shape (budget, draw, year), from the `years` of their renewal under each."""
-    drawn = np.zeros((len(years), *multipliers.underlying.shape))
-    for batch in part.in_service.batches():
-        hazard = batch.hazard(_AHEAD) * multipliers.underlying
+    multipliers = part.prospects.multipliers.underlying[:, : len(_AHEAD)]
+    drawn = np.zeros((len(years), *multipliers.shape))
+    for batch in part.prospects.in_service.batches():
+        hazard = part.prospects.hazard(batch, len(_AHEAD)) * multipliers
         drawn += over_pipes(hazard, batch.sizes(rng), years[:, batch.rows, None] > _AHEAD)
     return drawn

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayespipe.lifetime.pipes_in_service import poisson
-from bayespipe.renewal.benefits import CostedPipes, PlanTerms, PreventedBreaks
+from bayespipe.renewal.benefits import BY_FIRST, BY_SECOND, OF_OLD_PIPES, CostedPipes, Works
 from bayespipe.renewal.scheduling import NEVER
+from bayespipe.renewal.terms import PlanTerms
 from bayespipe.support.arrays import Floats, Indices
 from bayespipe.support.outcome import Expected, Outcome
 
 PLAN, OLDEST, NOTHING = "This plan", "Oldest first", "Do nothing"
-_PREVENTS = {PLAN: [1, 3], OLDEST: [2, 3], NOTHING: []}  # along the first axis of `PreventedBreaks`
+_PREVENTS = {PLAN: BY_FIRST, OLDEST: BY_SECOND, NOTHING: 0 * BY_FIRST}
 
 
 class PolicyYear(Outcome):
@@ -54,7 +55,7 @@ class PolicyOutcomes:
     terms: PlanTerms
     years: Indices
     pipes: pd.DataFrame
-    schedules: Mapping[str, Indices]
+    schedules: Mapping[str, Works]
     breaks: Floats
     money: Floats
     pipe_breaks: Floats
@@ -62,16 +63,16 @@ class PolicyOutcomes:
 
     @classmethod
     def from_schedules(
-        cls, parts: Sequence[CostedPipes], schedules: Mapping[str, Indices], years: Indices, rng: np.random.Generator
+        cls, parts: Sequence[CostedPipes], schedules: Mapping[str, Works], years: Indices, rng: np.random.Generator
     ) -> Self:
-        """`parts` holds the pipes of each fit, and each schedule gives a year or NEVER for all of them, in order."""
-        edges = np.cumsum([len(part.pipes) for part in parts])[:-1]
-        split = [np.split(schedules[name], edges) for name in (PLAN, OLDEST)]
-        outcomes: list[PreventedBreaks] = [
-            part.consequences(*years_of_part, rng) for part, *years_of_part in zip(parts, *split, strict=True)
+        """`parts` holds the pipes of each fit, and each schedule is for all of them, in order."""
+        edges = np.cumsum([0, *(len(part.pipes) for part in parts)])
+        outcomes = [
+            part.consequences(schedules[PLAN].of(rows), schedules[OLDEST].of(rows), rng)
+            for part, rows in zip(parts, map(slice, edges, edges[1:]), strict=True)
         ]
         rates, cost, mean_breaks, mean_money = (
-            np.sum([getattr(outcome, name) for outcome in outcomes], axis=0).reshape(4, -1, len(years))
+            np.sum([getattr(outcome, name) for outcome in outcomes], axis=0).reshape(len(OF_OLD_PIPES), -1, len(years))
             for name in ("breaks", "money", "mean_breaks", "mean_money")
         )
         counts, pipes = poisson(rates, rng), pd.concat([part.pipes for part in parts])
@@ -79,27 +80,32 @@ class PolicyOutcomes:
             parts[0].terms,
             years,
             pipes,
-            {**schedules, NOTHING: np.full(len(pipes), NEVER)},
+            {
+                **schedules,
+                NOTHING: Works(np.full(len(pipes), NEVER), np.zeros(len(pipes), np.intp), np.zeros(len(pipes))),
+            },
             np.concatenate([mean_breaks, counts], axis=1),
             np.concatenate([mean_money, counts * cost / rates.clip(1e-300)], axis=1),
             np.concatenate([outcome.pipe_breaks for outcome in outcomes]),
             np.concatenate([outcome.pays for outcome in outcomes]),
         )
 
-    def _by_year(self, name: str, values: pd.Series | float) -> Floats:
-        """The sum over the pipes that are renewed in each year."""
-        year = self.schedules[name]
+    def _by_year(self, name: str, values: pd.Series | Floats | float) -> Floats:
+        """The sum over the pipes that are worked on in each year."""
+        year = self.schedules[name].year
         renewed = year != NEVER
         return np.bincount(year[renewed], np.broadcast_to(values, year.shape)[renewed], len(self.years)).astype(float)
 
     def _net(self, name: str, of_old: Floats, each: pd.Series | float) -> Floats:
         """Return, for each year, what the policy prevents less what the new pipes bring."""
-        of_new = self._by_year(name, each * self.pipes["length_m"] * self.terms.new_break_rate / 1000).cumsum()
-        return of_old[_PREVENTS[name]].sum(axis=0) - of_new
+        metres, life = self.pipes["length_m"] * (self.schedules[name].action == 0), self.terms.actions[0].life
+        laid = self._by_year(name, each * metres * self.terms.new_break_rate / 1000)
+        of_new = np.convolve(laid, np.ones(life or len(laid)))[: len(laid)]
+        return np.tensordot(_PREVENTS[name], of_old, 1) - of_new
 
     def _benefits(self, name: str) -> Floats:
         saved = self._net(name, self.money, self.pipes["break_cost"]) @ self.terms.break_discount
-        return saved - self._by_year(name, self.pipes["renewal_cost"]) @ self.terms.discount
+        return saved - self._by_year(name, self.schedules[name].cost) @ self.terms.discount
 
     def benefit(self, name: str) -> Floats:
         """Return the policy's net present value in each simulation."""
@@ -112,9 +118,9 @@ class PolicyOutcomes:
             return Expected.from_draws(values[0], values[1:])
 
         avoided, span = self._net(name, self.breaks, 1.0), self.terms.years
-        left = (self.breaks.sum(axis=0) - avoided)[:, :span]
+        left = (np.tensordot(OF_OLD_PIPES, self.breaks, 1) - avoided)[:, :span]
         pipes, metres, spent = (
-            self._by_year(name, values) for values in (1, self.pipes["length_m"], self.pipes["renewal_cost"])
+            self._by_year(name, values) for values in (1, self.pipes["length_m"], self.schedules[name].cost)
         )
         return Policy(
             name=name,

@@ -28,9 +28,14 @@ def rate(value: float, like: float | None = None) -> str:
     return f"{value:,.{0 if size >= 19.95 else 1 if size >= 0.095 else 2}f}"
 
 
-def money(value: float) -> str:
+def money(value: float, currency: str = "") -> str:
     """To three figures."""
-    return f"{float(f'{value:.3g}') + 0:,.0f}"
+    return amount(float(f"{value:.3g}"), currency)
+
+
+def amount(value: float, currency: str = "") -> str:
+    """A sum of money in whole units, after its currency's sign or code."""
+    return f"{'-' * (round(value) < 0)}{currency}{' ' * currency[-1:].isalpha()}{abs(value):,.0f}"
 
 
 def count(value: float | None) -> str:

@@ -27,7 +27,8 @@ from bayespipe.report.condition.plots import corrosion_plot, pipe_plot
 from bayespipe.report.condition.text import chance, findings, life, worst_first
 from bayespipe.report.contents import demoted, with_contents
 from bayespipe.report.decisions.backtest_text import count_table, score_table
-from bayespipe.report.decisions.plan_text import on_budgets
+from bayespipe.report.decisions.plan_terms import describe_action
+from bayespipe.report.decisions.plan_text import gap, on_budgets
 from bayespipe.report.decisions.plots import ahead_plot, backtest_plot, budgets_plot, plan_plot, whatif_plot
 from bayespipe.report.fit import plots
 from bayespipe.report.fit.answer import answer, class_name
@@ -36,7 +37,7 @@ from bayespipe.report.fit.covariates import covariate_table
 from bayespipe.report.fit.drawing_ahead import SamplerPlots
 from bayespipe.report.fit.failure_modes import informed_by, mode_findings
 from bayespipe.report.fit.lessons import MOVED, beyond_physics, grade, lessons
-from bayespipe.report.fit.maps import plan_map, risk_map
+from bayespipe.report.fit.maps import plan_maps, risk_map, survey_map
 from bayespipe.report.fit.optional_plots import further_plots
 from bayespipe.report.fit.rates import SHOWN_YEARS, group_name, rate_plot, when_passing
 from bayespipe.results.attention import worth_attention
@@ -46,6 +47,7 @@ from bayespipe.results.conditions import Assumptions, ConditionSummary, PipeDeta
 from bayespipe.results.exports import geometry_of
 from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.plan import Plan
+from bayespipe.results.survey import Survey
 from bayespipe.results.whatif import WhatIf
 from bayespipe.support.caution import Caution
 from bayespipe.support.failure_modes import PLURALS
@@ -180,6 +182,16 @@ def render_plan(plan: Plan, geometry: pd.Series | None) -> str:
     return _rendered("layout.html", title="Renewal plan", section="plan.html", converged=plan.converged, **shown)
 
 
+def render_survey(result: Survey, geometry: pd.Series | None) -> str:
+    """Return survey.html."""
+    summary = result.summary
+    with house_style():
+        picture = attempted("the survey's map", lambda: survey_map(result.tests, geometry), [])
+    page = {"title": "Where to dig next", "section": "survey.html", "converged": summary.converged}
+    priced = partial(numbers.money, currency=summary.currency)
+    return _rendered("layout.html", **page, summary=summary, survey_map=picture, money=priced)
+
+
 def render_whatif(result: WhatIf) -> str:
     summary, widths = result.summary, {"plot": WIDTH, "phone_plot": PHONE_WIDTH}
     with house_style():
@@ -232,7 +244,11 @@ def _of_plan(plan: Plan | None, geometry: pd.Series | None, failed: list[Caution
         "renewals": plan.renewals.head(LISTED_PIPES).to_dict("records"),
         "plan_plot": _drawn("plan", partial(plan_plot, plan.summary), failed),
         "phone_plan_plot": _drawn("plan", partial(plan_plot, plan.summary, PHONE_WIDTH), failed),
-        "plan_map": attempted("the plan's map", lambda: plan_map(plan.pipes, geometry), failed),
+        "plan_maps": attempted("the plan's map", lambda: plan_maps(plan.pipes, geometry), failed) or [],
+        "money": partial(numbers.money, currency=plan.summary.terms.currency),
+        "amount": partial(numbers.amount, currency=plan.summary.terms.currency),
+        "gap": gap(plan.summary.optimality_gap),
+        "describe_action": describe_action,
     }
 
 
@@ -259,7 +275,7 @@ def _environment() -> Environment:
     # The page may run this one script and no other, so no text of a user's can ever run.
     script = loader.get_source(environment, "tables.js")[0].replace("\r\n", "\n")
     digest = base64.b64encode(sha256(script.encode()).digest()).decode()
-    environment.globals |= {"script": script, "script_hash": digest, "money": numbers.money, "count": numbers.count}
+    environment.globals |= {"script": script, "script_hash": digest, "count": numbers.count}
     return environment
 
 

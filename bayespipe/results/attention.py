@@ -4,6 +4,8 @@
 same for a stub, so here a pipe counts as at least `SHORTEST_M` long, and must have a real chance of breaking.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -24,7 +26,7 @@ def worth_attention(fit: Fit) -> pd.DataFrame:
     listed = fit.records.pipes.set_index("pipe_id").reindex(pipes["pipe_id"]).set_axis(pipes.index)
     usual = pipes["expected_breaks"].sum() / pipes["length_m"].sum()
     by_kind = pipes[["expected_breaks", "length_m"]].join(group_keys(listed)).groupby(GROUP_KEYS).transform("sum")
-    score = pipes["expected_breaks"] / pipes["length_m"].clip(lower=SHORTEST_M)
+    score = _score(pipes)
     pressing = (pipes["expected_breaks"] >= LEAST_YEARLY_BREAKS * horizon) & (score > usual)
     rows = score[pressing].sort_values(ascending=False, kind="stable").index[:MOST_LISTED]
     breaks = fit.records.breaks
@@ -40,6 +42,16 @@ def worth_attention(fit: Fit) -> pd.DataFrame:
     return table.assign(reason=pd.Series(reasons, rows, "str"), attention=np.arange(len(rows)) + 1).reset_index(
         drop=True
     )
+
+
+def worst_pipes(fits: Sequence[Fit], count: int) -> list[str]:
+    """Return the ids of the first so many that are worth attention, among all these fits."""
+    pipes = pd.concat([worth_attention(fit).head(count) for fit in fits], ignore_index=True)
+    return pipes["pipe_id"][_score(pipes).sort_values(ascending=False, kind="stable").index[:count]].tolist()
+
+
+def _score(pipes: pd.DataFrame) -> pd.Series:
+    return pipes["expected_breaks"] / pipes["length_m"].clip(lower=SHORTEST_M)
 
 
 def _reason(pipe: dict[str, float], own_times: float, kind_times: float, pit_mm: float) -> str:

@@ -30,7 +30,8 @@ BACKTEST_FILES = (
     BACKTEST,
 )
 _PLAN_TABLES = {"pipes": "plan.csv", **{name: f"plan_{name}.csv" for name in ("policies", "years", "budgets", "jobs")}}
-PLAN_FILES = (*_PLAN_TABLES.values(), "plan.xlsx", "plan.geojson", PLAN)
+_PLAN_CHOICES = "plan_choices.csv"
+PLAN_FILES = (*_PLAN_TABLES.values(), _PLAN_CHOICES, "plan.xlsx", "plan.geojson", PLAN)
 NOT_CONVERGED = "The fit did not converge. Do not use these numbers."
 INTERVALS = "Columns that end in low and high are the ends of a 90% interval."
 
@@ -108,7 +109,10 @@ def export_plan(plan: Plan, geometry: pd.Series | None, directory: Path) -> None
     tables, summary = plan.tables(), plan.summary
     for name in tables.keys() & _PLAN_TABLES:
         write_csv(tables[name], directory / _PLAN_TABLES[name], 10)
-    write_workbook(tables, [*summary.findings, *summary.cautions, INTERVALS], directory / "plan.xlsx")
+    if plan.choices is not None:
+        write_csv(plan.choices, directory / _PLAN_CHOICES, 10)
+    left_out = [f"Pipe {one.pipe_id} is left out. {one.reason}" for one in summary.worst_pipes if one.reason]
+    write_workbook(tables, [*summary.findings, *left_out, *summary.cautions, INTERVALS], directory / "plan.xlsx")
     _write_geojson(plan.renewals, geometry, directory / "plan.geojson")
     (directory / PLAN).write_text(summary.model_dump_json(indent=1) + "\n", encoding="utf-8")
 
@@ -120,9 +124,8 @@ def read_backtest(directory: Path) -> Backtest | None:
 def read_plan(directory: Path, folder: Path) -> Plan | None:
     if not directory.exists():
         return None
-    return Plan(
-        PlanSummary.model_validate_json((directory / PLAN).read_bytes()), read_csv(directory / "plan.csv"), folder
-    )
+    summary, choices = PlanSummary.model_validate_json((directory / PLAN).read_bytes()), directory / _PLAN_CHOICES
+    return Plan(summary, read_csv(directory / "plan.csv"), folder, read_csv(choices) if choices.exists() else None)
 
 
 def _write_geojson(pipes: pd.DataFrame, geometry: pd.Series | None, path: Path) -> None:

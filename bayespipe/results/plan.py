@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 from pydantic import Field
 
-from bayespipe.renewal.benefits import PlanTerms
 from bayespipe.renewal.budgets import Budgets
 from bayespipe.renewal.policies import Policy
+from bayespipe.renewal.terms import PlanTerms
 from bayespipe.support.notebook import card
 from bayespipe.support.outcome import INTERVAL, Expected, Outcome
 
@@ -27,18 +27,57 @@ class LowerPressure(Outcome):
     """The materials that it changes, if a network has others, whose models have no pressure."""
 
 
+class ActionTotal(Outcome):
+    """What a plan does by one action, over all its years."""
+
+    action: str
+    pipes: int
+    jobs: int
+    length_km: float
+    spent: float
+    breaks_avoided: float
+    net_benefit: float
+
+
+class WorstPipe(Outcome):
+    """One of the pipes most worth attention: its work, or the `reason` that it has none."""
+
+    pipe_id: str
+    rank: int
+    year: int | None
+    action: str | None
+    reason: str
+
+
+class CriticalityClass(Outcome):
+    """The mean cost of a break on the pipes of one class: beyond its repair, and with it."""
+
+    name: str
+    pipes: int
+    failure_cost: float
+    break_cost: float
+
+
 class PlanSummary(Outcome):
+    """What plan.json holds."""
+
     converged: bool
     """That of the fits."""
     interval: float = INTERVAL
     findings: list[str]
     start: str
+    records_end: str | None = None
     policies: list[Policy]
     """The plan, oldest first on the same budget, and doing nothing."""
     gain_over_oldest: Expected
     chance_of_beating_oldest: float
     optimality_gap: float
     """No schedule's expected net benefit exceeds the plan's by more than this share."""
+    money_prices: list[float] = Field(default_factory=list)
+    """By year, the net benefit that one more unit of its budget would bring."""
+    work: list[ActionTotal] = Field(default_factory=list)
+    worst_pipes: list[WorstPipe] = Field(default_factory=list)
+    criticality: list[CriticalityClass] = Field(default_factory=list)
     lower_pressure: LowerPressure | None
     budgets: Budgets | None = None
     cautions: list[str]
@@ -57,14 +96,19 @@ class Plan:
     summary
         What plan.json holds: the terms, the findings, and the breaks and money of each policy.
     pipes
-        Every pipe in service. Those to renew come first, with their `renewal_year`.
+        Every pipe in service. Those to work on come first, with their `action` and its `renewal_year`.
     folder
         Where it is stored, if it is.
+    choices
+        For the pipes that are near to being in or out, each action in its best year. A `bundle` is a job. Its work is
+        chosen where its `benefit` is over its `hurdle`, which is its present cost and what that money would gain
+        elsewhere.
     """
 
     summary: PlanSummary = field(repr=False)
     pipes: pd.DataFrame = field(repr=False)
     folder: Path | None = None
+    choices: pd.DataFrame | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:
@@ -73,7 +117,7 @@ class Plan:
 
     @property
     def renewals(self) -> pd.DataFrame:
-        """The rows of `pipes` that are to be renewed."""
+        """The rows of `pipes` that are to be replaced, lined or protected."""
         return self.pipes[self.pipes["renewal_year"].notna()].astype({"renewal_year": int})
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -96,7 +140,8 @@ class Plan:
         by_job = self.renewals.astype({"job": int}).sort_values("length_m", ascending=False).groupby("job")
         firsts = [name for name in ("renewal_year", "street", "pipe_id") if name in self.pipes]
         sums = by_job[["length_m", "breaks_seen", "renewal_cost", "breaks_avoided", "net_benefit"]].sum()
-        return by_job[firsts].first().assign(pipes=by_job.size()).join(sums).reset_index()
+        lasts = by_job[list(self.pipes.columns.intersection(["action", "reason"]))].first()
+        return by_job[firsts].first().assign(pipes=by_job.size()).join([sums, lasts]).reset_index()
 
     def _repr_html_(self) -> str:
         lines = [*self.summary.findings, *self.summary.cautions]

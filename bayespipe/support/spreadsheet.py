@@ -31,6 +31,9 @@ _TEXT = (
     "street",
     "link",
     "run",
+    "action",
+    "criticality",
+    "test",
 )
 COVARIATE = "covariate:"
 """Starts the name of any other column of text."""

@@ -1,12 +1,19 @@
 """One pipe's figures from a study alone, against closed forms and OpenTURNS."""
 
+import re
+import shlex
+import shutil
+from pathlib import Path
+
 import numpy as np
 import openturns as ot
 import pandas as pd
 import pytest
 from scipy import stats
+from typer.testing import CliRunner
 
 import bayespipe
+from bayespipe.cli.app import app
 from bayespipe.study.files import load_variant
 from tests import referee
 
@@ -145,3 +152,13 @@ def test_bad_input_is_named(arguments, message):
     usual = {"source": "ductile-iron", "sites": pd.DataFrame({"pipe_id": ["A"], "age": 40})}
     with pytest.raises(bayespipe.InputError, match=message):
         bayespipe.assess(**usual | arguments)
+
+
+def test_the_manuals_main(tmp_path, monkeypatch):
+    root = Path(__file__).parents[2]
+    page = (root / "docs/assess.md").read_text(encoding="utf-8")
+    shutil.copytree(root / "data/one-main", tmp_path / "data/one-main")
+    monkeypatch.chdir(tmp_path)
+    command, (file, shown) = re.search(r"(?m)^    bayespipe (.*)$", page)[1], re.findall(r"(?s)```text\n(.*?)```", page)
+    assert file == (root / "data/one-main/dig.csv").read_text(encoding="utf-8")
+    assert CliRunner().invoke(app, [*shlex.split(command), "--quiet"]).stdout.startswith(shown)

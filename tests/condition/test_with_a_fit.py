@@ -1,8 +1,10 @@
 """Own readings in a fit's forecast, and `assess` on fits."""
 
 import json
+from datetime import datetime
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -72,6 +74,25 @@ def test_new_readings_need_no_refit_and_old_ones_count_once(dug, tmp_path):
     assert figures(first, town.digs[:1]).iloc[1:8].tolist() == pytest.approx(
         figures(first).iloc[1:8].tolist(), rel=0.02, abs=1e-3
     )
+
+
+def test_a_survey_is_filled_in_and_read_back(dug, tmp_path):
+    town, fit = dug
+    plan = bayespipe.plan(fit, budget=1e6, repair_cost=60_000, renewal_cost=500)
+    found = bayespipe.survey(fit, digs=6, coupons=2, plan=plan, out=tmp_path)
+    digs, sheet = found.tests.query("test == 'dig'"), tmp_path / "survey_sheet.xlsx"
+    assert digs["pipe_id"].nunique() == 6 and not digs["pipe_id"].isin(town.digs["pipe_id"]).any()
+    assert found.tests["value"].is_monotonic_decreasing and (digs["chance_of_change"] > 0.15).all()
+    book = openpyxl.load_workbook(sheet)
+    for row, depth in zip(book["Digs"].iter_rows(min_row=2), [5.5, 0.9, "no pit found", 2, 3, 4], strict=True):
+        row[5].value, row[6].value = datetime(2023, 12, 1), depth
+    book.save(sheet)
+    table = (
+        bayespipe.assess(fit, inspections=sheet, as_of=referee.UNTIL).pipes.set_index("pipe_id").loc[digs["pipe_id"]]
+    )
+    assert table["depth_mm"].iloc[[0, 1, 3]].tolist() == pytest.approx([5.5, 0.9, 2], rel=0.2)
+    with pytest.raises(bayespipe.InputError, match="has been filled in"):
+        bayespipe.survey(fit, plan=plan, out=tmp_path)
 
 
 def test_the_command_keeps_a_users_text_as_text(dug, tmp_path):

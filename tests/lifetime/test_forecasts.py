@@ -14,9 +14,12 @@ from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import Count, predict
 from bayespipe.lifetime_law.curves import HazardCurves
 from bayespipe.records.clean import Window
-from bayespipe.renewal.benefits import CostedPipes, PlanTerms, job_values
+from bayespipe.renewal.actions import DEFAULT_ACTIONS
+from bayespipe.renewal.benefits import CostedPipes, Prospects
+from bayespipe.renewal.choices import Choices, Offers
 from bayespipe.renewal.policies import NOTHING, OLDEST, PLAN, PolicyOutcomes
 from bayespipe.renewal.scheduling import NEVER
+from bayespipe.renewal.terms import PlanTerms
 from bayespipe.results.backtest import Backtest, Coverage
 from bayespipe.study.files import load_variant
 from bayespipe.validation.backtest_cut import PAST, PHYSICS, score_cut
@@ -170,8 +173,15 @@ def prospects(draws, records, **changes):
     terms |= dict.fromkeys(["repair_cost", "failure_cost", "renewal_cost", "job_cost", "costs_file"])
     pipes = records.pipes.assign(renewal_cost=500 * records.pipes["length_m"])
     pipes["break_cost"] = np.where(pipes["diameter_mm"] > 200, 60_000, 20_000)
-    years = draws.coming_years(2012 + np.arange(terms["appraisal_years"]), np.random.default_rng(0))
-    return CostedPipes(outlook.PipesInService.from_draws(draws), years, PlanTerms(**terms), pipes)
+    coming = Prospects.from_pipes(outlook.PipesInService.from_draws(draws), 0, terms["appraisal_years"], 0)
+    return CostedPipes.from_prospects(coming, PlanTerms(**terms), pipes)
+
+
+def each_alone(own):
+    """Each pipe is a job, and each action costs its share of the renewal."""
+    prices = np.outer(own.pipes["renewal_cost"], [action.cost_share for action in own.terms.actions])
+    offers = Offers(prices, prices > 0, np.zeros(len(prices), int), np.full(len(prices), NEVER))
+    return Choices.from_offers([own], np.arange(len(prices)), offers)
 
 
 def test_the_economic_age_is_that_of_shamir_and_howard(town):
@@ -180,24 +190,32 @@ def test_the_economic_age_is_that_of_shamir_and_howard(town):
     draws = made_up(records, lambda age: level * np.expm1(growth * age) / growth, frailty_cov=0.0)
     own = prospects(draws, records, appraisal_years=100)
     due = np.log(500 * 6 * np.log(1.05) / (own.pipes["break_cost"] * level)) / growth
-    assert (
-        np.abs(2012 - records.pipes["installed"].dt.year + job_values([own], np.arange(len(due)))[1] - due).max() < 0.6
-    )
+    assert np.abs(2012 - records.pipes["installed"].dt.year + each_alone(own).best_years[:, 0] - due).max() < 0.6
 
 
-def test_the_policies_match_a_plain_simulation(town):
+@pytest.mark.parametrize("factor", [(0.2, 0.8), (0.3, 1.5)])
+def test_the_policies_match_a_plain_simulation(town, factor):
+    """Some pipes are replaced, and others protected for 20 years, with an effect that is unsure or may be harmful."""
     (records, _, shape, scale), rng = town, np.random.default_rng(3)
-    own = prospects(made_up(records, year_effect_sd=0.2), records, new_break_rate=0.05)
-    schedules = {name: rng.choice([NEVER, 0, 1, 2], len(shape), p=[0.85, 0.05, 0.05, 0.05]) for name in (PLAN, OLDEST)}
-    ledger, ahead = PolicyOutcomes.from_schedules([own], schedules, 2012 + np.arange(30), rng), np.arange(30)
+    actions = [DEFAULT_ACTIONS["replace"], DEFAULT_ACTIONS["protect"].model_copy(update={"factor": factor})]
+    own = prospects(made_up(records, year_effect_sd=0.2), records, new_break_rate=0.05, actions=actions)
+    choices, ahead, count = each_alone(own), np.arange(30), len(shape)
+    schedules = {
+        name: choices.works(rng.choice([NEVER, 0, 1, 2], count, p=[0.7, 0.1, 0.1, 0.1]), rng.integers(2, size=count))
+        for name in (PLAN, OLDEST)
+    }
+    ledger = PolicyOutcomes.from_schedules([own], schedules, 2012 + ahead, rng)
     cost, price, lengths = (own.pipes[name].to_numpy() for name in ("break_cost", "renewal_cost", "length_m"))
     found = {name: [] for name in schedules}
     for _ in range(3000):
-        old = rng.poisson(RATE * np.outer(rng.gamma(shape, scale), rng.lognormal(-0.02, 0.2, 30)))
-        for name, year in schedules.items():
-            saved = (old - 0.05 * lengths[:, None] / 1000) * (ahead >= year[:, None]) * (year != NEVER)[:, None]
-            benefit = cost @ saved @ 1.05 ** -(ahead + 0.5) - price @ (1.05**-year * (year != NEVER))
-            found[name].append([saved.sum(), benefit, (old - saved)[:, :3].sum()])
+        rates, left = RATE * np.outer(rng.gamma(shape, scale), rng.lognormal(-0.02, 0.2, 30)), rng.uniform(*factor)
+        old = rng.poisson(rates)
+        stopped = rng.binomial(old, 1 - left) if left < 1 else -rng.poisson(rates * (left - 1))
+        for name, (year, action, _) in schedules.items():
+            since, is_new = np.where(year[:, None] == NEVER, -1, ahead - year[:, None]), action[:, None] == 0
+            saved = np.where(is_new, old - 0.05 * lengths[:, None] / 1000, stopped * (since < 20)) * (since >= 0)
+            spent = price * np.where(action, 0.15, 1) @ (1.05**-year * (year != NEVER))
+            found[name].append([saved.sum(), cost @ saved @ 1.05 ** -(ahead + 0.5) - spent, (old - saved)[:, :3].sum()])
     for name in schedules:
         policy = ledger.policy(name)
         for ours, drawn in zip(
@@ -208,15 +226,14 @@ def test_the_policies_match_a_plain_simulation(town):
     gain = np.subtract(found[PLAN], found[OLDEST])[:, 1]
     assert (ledger.benefit(PLAN) - ledger.benefit(OLDEST)).std() == pytest.approx(gain.std(), rel=0.12)
     assert ledger.policy(NOTHING).net_benefit.high == 0
-    chosen = schedules[PLAN] != NEVER
-    assert job_values([own], np.arange(len(shape)))[0][chosen, schedules[PLAN][chosen]].sum() == pytest.approx(
+    (year, action, _), chosen = schedules[PLAN], schedules[PLAN].year != NEVER
+    assert choices.values[chosen, action[chosen], year[chosen]].sum() == pytest.approx(
         ledger.policy(PLAN).net_benefit.value
     )
+    chosen &= action == 0
     # A pipe's renewal pays if its gamma-distributed size is over the one that breaks even.
-    worth = np.array([(1.05 ** -(ahead[year:] + 0.5)).sum() for year in schedules[PLAN][chosen]])
-    even = (
-        price[chosen] * 1.05 ** -schedules[PLAN][chosen] / cost[chosen] / worth + 0.05 * lengths[chosen] / 1000
-    ) / RATE
+    worth = np.array([(1.05 ** -(ahead[year:] + 0.5)).sum() for year in year[chosen]])
+    even = (price[chosen] * 1.05 ** -year[chosen] / cost[chosen] / worth + 0.05 * lengths[chosen] / 1000) / RATE
     assert ledger.pays[chosen] == pytest.approx(stats.gamma.sf(even, shape[chosen], scale=scale[chosen]), abs=0.04)
 
 

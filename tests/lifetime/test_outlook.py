@@ -68,7 +68,7 @@ def test_the_budgets_match_a_sum_by_hand():
     pipes, breaks = network(np.random.default_rng(0), 2000)
     records = read(pipes.assign(installed=np.where(pipes["diameter_mm"] == 150, 1952, 1972), length_m=10.0), breaks)
     own = prospects(growing(records), records, budget=100_000, new_break_rate=0.02)
-    found = compare_budgets([own], np.arange(len(own.pipes)), 2012, 0)
+    found = compare_budgets([own], np.arange(len(own.pipes)), own.pipes["renewal_cost"].to_numpy(), 2012, 0)
     ahead, (old, young) = np.arange(26), records.pipes.groupby("diameter_mm")["length_m"].sum()
 
     def by_hand(budget):
@@ -88,7 +88,10 @@ def test_the_budgets_match_a_sum_by_hand():
 @pytest.mark.parametrize(("growth", "new_rate", "budget"), [(-0.01, 0.0, 0), (0.03, 50.0, None)])
 def test_a_rate_that_holds_by_itself_or_never(records, growth, new_rate, budget):
     own = prospects(growing(records, growth=growth), records, new_break_rate=new_rate)
-    assert compare_budgets([own], np.arange(len(own.pipes)), 2012, 0).holding_budget == budget
+    assert (
+        compare_budgets([own], np.arange(len(own.pipes)), own.pipes["renewal_cost"].to_numpy(), 2012, 0).holding_budget
+        == budget
+    )
 
 
 @pytest.mark.parametrize(

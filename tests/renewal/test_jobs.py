@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from bayespipe import InputError, ReadOptions
 from bayespipe.records.joining.neighbours import meeting_pairs
 from bayespipe.records.kinds.plan_columns import weights_of, with_columns
-from bayespipe.renewal.jobs import NO_JOB, along_streets, form_jobs
+from bayespipe.renewal.jobs import along_streets, form_jobs
 
 
 def chain(count):
@@ -18,20 +18,24 @@ def chain(count):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_every_job_is_connected_and_long_enough(seed):
+def test_every_pipe_has_a_job_and_every_job_is_connected(seed):
     rng = np.random.default_rng(seed)
     links, lengths, values = rng.integers(400, size=(2, 450)), rng.uniform(1, 120, 400), rng.normal(size=400)
     job = form_jobs(links, lengths, values, lengths, 150)
     graph = sparse.csr_array((np.ones(450), tuple(links)), (400, 400))
     for members in (np.flatnonzero(job == one) for one in range(job.max() + 1)):
-        assert lengths[members].sum() >= 150
         assert connected_components(graph[members][:, members], directed=False)[0] == 1
-    assert job.max() > 50
+    assert job.min() == 0 and (np.bincount(job, lengths) >= 150).sum() > 50
 
 
 def test_a_job_takes_the_better_neighbour_and_a_worthless_stub_stays_out():
     values, lengths = np.array([-1.0, 5, 9, 1, 2, 3]), np.full(6, 50.0)
-    assert form_jobs(chain(6), lengths, values, lengths, 100).tolist() == [NO_JOB, 0, 0, 0, 1, 1]
+    assert form_jobs(chain(6), lengths, values, lengths, 100).tolist() == [2, 0, 0, 0, 1, 1]
+
+
+def test_a_block_just_short_of_a_job_is_not_burdened_with_a_long_sound_neighbour():
+    lengths = np.array([98.8, 300.0])
+    assert form_jobs(chain(2), lengths, np.array([80.0, -200.0]), lengths, 100).tolist() == [0, 1]
 
 
 def test_streets_link_their_own_pipes_alone():

@@ -265,6 +265,22 @@ def test_plan_takes_amounts_and_cost_tables_as_they_are_written(decided, tmp_pat
     assert [terms[name] for name in ("budget", "repair_cost", "failure_cost")] == [300_000, 10_000, 30_000]
 
 
+def test_a_survey_of_the_folders_plan_in_a_browser_and_its_coupons_read_back(decided, tmp_path):
+    found = json.loads(run("survey", decided.folder, "--digs", 12, "--coupons", 2, "--out", tmp_path, "--json").stdout)
+    assert [test["test"] for test in found["tests"]].count("coupon") == 2 and not found["assumed_costs"]
+    assert list(read_csv(tmp_path / "survey.csv"))[:4] == ["pipe_id", "test", "value", "reason"]
+    with pages.opened(tmp_path / "survey.html") as page:
+        assert page.locator("tbody th").all_inner_texts() == [test["pipe_id"] for test in found["tests"]]
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True]
+    book = openpyxl.load_workbook(sheet := tmp_path / "survey_sheet.xlsx")
+    for row, strength in zip(book["Coupons"].iter_rows(min_row=2), (95, 140), strict=True):
+        row[5].value, row[6].value = "2021-12-01", strength
+    book.save(sheet)
+    read = bayespipe.check(measurements=sheet).measurements
+    assert read[["variable", "value"]].to_numpy().tolist() == [["tensile_strength", 95], ["tensile_strength", 140]]
+    assert read["pipe_id"].tolist() == [test["pipe_id"] for test in found["tests"] if test["test"] == "coupon"]
+
+
 def test_plan_prints_one_json_object(decided, tmp_path):
     flags = ["--budget", "1e5", "--repair-cost", "1", "--renewal-cost", "500", "--json", "--out", tmp_path]
     printed = json.loads(run("plan", decided.folder, *flags).stdout)

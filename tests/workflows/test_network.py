@@ -130,9 +130,11 @@ def test_a_plan_makes_jobs_and_renews_with_the_newest_material(planned, town):
         new["expected_breaks"].sum() / new["length_m"].sum() * 200, rel=1e-4
     )
     by_job = renewals.groupby("job")
-    assert by_job["length_m"].sum().min() >= 300 and by_job.size().max() > 1
+    assert by_job["length_m"].sum().median() >= 300 and by_job.size().max() > 1
     assert (by_job[["street", "renewal_year"]].nunique() == 1).all(axis=None)
-    assert by_job["renewal_cost"].sum().to_numpy() == pytest.approx(9000 + 300 * by_job["length_m"].sum().to_numpy())
+    assert by_job["renewal_cost"].sum().to_numpy() == pytest.approx(
+        9000 + 300 * by_job["length_m"].sum().clip(300).to_numpy()
+    )
     assert renewals.groupby("renewal_year")["renewal_cost"].sum().max() <= 600_000
     assert renewals["net_benefit"].sum() == pytest.approx(summary.policies[0].net_benefit.value)
     assert summary.policies[-1].breaks.value == pytest.approx(planned.summary.forecast.breaks, rel=0.02)

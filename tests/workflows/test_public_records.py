@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from tests import kitchener_decisions
+
 pytestmark = [pytest.mark.slow, pytest.mark.long]
 CALGARY = "--pipes calgary/mains.csv --breaks calgary/breaks.csv"
 KITCHENER = "--pipes kitchener/Water_Mains.csv --breaks kitchener/Water_Main_Breaks.csv"
@@ -42,6 +44,8 @@ def test_it_converges_at_the_first_attempt(public_data, tmp_path, name):
     assert "--pipes" not in arguments or any("Survivor bias" in own for own in summary["records"]["warnings"])
     if name == "kitchener-all":
         assert summary["outlook"]["length_km"] > 0.98 * pd.read_csv(arguments[1])["Shape__Length"].sum() / 1000
+        kitchener_decisions.check_digs(tmp_path / "fit")
+        kitchener_decisions.check_plan(tmp_path / "fit", arguments[1])
     if name == "calgary-modes":
         # By the first letter of their types, 60% of its last five years' breaks were ring breaks.
         assert summary["modes"][0]["low"] < 0.6 < summary["modes"][0]["high"]

@@ -21,7 +21,7 @@ from bayespipe.support.terminal import counted
 
 def costs_by_pipe(
     pipes: pd.DataFrame,
-    given: Mapping[str, float | None],
+    given: Mapping[str, pd.Series | float | None],
     source: "Source | None",
     notes: list[str],
     options: ReadOptions | None = None,

@@ -68,16 +68,21 @@ def chosen_by(
     for name, wanted in where.items():
         if (text := kept_column(records, pipes, name, saved)) is None:
             raise InputError(f"--where: {no_such_column(records, name)}")
-        values = listed(wanted)
-        if text.name == "material":
-            values = [value if "*" in value else material_of(value) for value in values]
-        if absent := [value for value in values if not Selection("only", name, [value]).matches(text).any()]:
-            known = [cell or BLANK for cell in text.value_counts().index[:30]]
-            raise InputError(
-                f'--where: no pipe in service has {quoted(absent)} in "{name}". {choices(absent[0], known)}'
-            )
-        chosen &= Selection("only", name, values).matches(text)
+        chosen &= has_values(text, name, wanted, "where")
     return chosen
+
+
+def has_values(text: pd.Series, name: str, wanted: str | Sequence[str], option: str) -> pd.Series:
+    """Whether each cell of a `kept_column` is one of the values of an `option`. One that no cell has is refused."""
+    values = listed(wanted)
+    if text.name == "material":
+        values = [value if "*" in value else material_of(value) for value in values]
+    if absent := [value for value in values if not Selection("only", name, [value]).matches(text).any()]:
+        known = [cell or BLANK for cell in text.value_counts().index[:30]]
+        raise InputError(
+            f'--{option}: no pipe in service has {quoted(absent)} in "{name}". {choices(absent[0], known)}'
+        )
+    return Selection("only", name, values).matches(text)
 
 
 def no_such_column(records: Records, name: str) -> str:

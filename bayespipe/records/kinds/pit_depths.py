@@ -28,7 +28,7 @@ def mark_unseen(sheet: Sheet) -> dict[str, pd.Series]:
         if is_depth or name_score(title, "remaining") or title == sheet.named("remaining"):
             cells = sheet.table.cells[title].str.normalize("NFKC")
             none = cells.isin([text for text in cells.unique() if matches(words(text), "digs", "no_pit")])
-            under = cells.str.match(_UNDER) & is_depth
+            under = cells.str.match(_UNDER + r"([\d.,]|(lod|m?dl|loq)$)") & is_depth
             if (none | under).any():
                 numbers = (
                     sheet.table.cells[title].mask(under, cells.str.replace(_UNDER, "", regex=True)).mask(none, "0")

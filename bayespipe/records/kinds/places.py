@@ -103,8 +103,8 @@ def _with_empty_stretches(sheet: Sheet) -> pd.DataFrame:
     visits = rows[rows["stretches"] > 1].drop_duplicates(visit)
     if visits["stretches"].sum() > MOST_STRETCHES:
         raise sheet.error(
-            f"its runs cover over {MOST_STRETCHES * STRETCH_M / 1000:,.0f} km in all. If the lengths are in their right "
-            "unit, split the line and fit each part."
+            f"its runs cover over {MOST_STRETCHES * STRETCH_M / 1000:,.0f} km in all. If the lengths are in their "
+            "right unit, split the line and fit each part."
         )
     every = visits.loc[visits.index.repeat(visits["stretches"].astype(int))]
     every = every.assign(position_m=((every.groupby(level=0).cumcount() + 0.5) * every["inspected_m"]), depth_mm=0.0)

@@ -67,4 +67,9 @@ def weights_of(pipes: pd.DataFrame, name: str, notes: list[str]) -> pd.Series:
         )
     if zeros := int((weights == 0).sum()):
         notes.append(f'"{name}" is 0 for {counted(zeros, "pipe")}, whose breaks then cost only their repair.')
+    if not 0.5 <= (mean := weights.mean()) <= 2:
+        notes.append(
+            f'"{name}" averages {mean:.2g}, so a break\'s failure cost averages {mean:.2g} times the one given. If the '
+            "column holds classes or scores, give it to --criticality in place of --weight."
+        )
     return weights.fillna(weights.median())

@@ -17,6 +17,11 @@ def has_currency(text: str) -> bool:
     return CURRENCY.search(text) is not None
 
 
+def currency_in(text: str) -> str:
+    """Return the first currency's sign or code in a text, or ""."""
+    return found[0].upper() if (found := CURRENCY.search(text)) else ""
+
+
 def without_currency(text: str) -> str:
     """Return the text without any currency's sign or code."""
     return CURRENCY.sub("", text).strip()

@@ -159,6 +159,22 @@ _PATTERNS: dict[str, list[str]] = {
     "failure_cost": [r".*(failure|damage|consequence|disruption|indirect|social).*"],
     "renewal_cost": [r".*(renewal|renew|repl|relay|install|construct|capital).*"],
     "job_cost": [r".*(job|mobili[sz]|setup|fixed).*"],
+    "street": [
+        r"(on|full)?(street|road|thoroughfare)s?(name|nm)?|(st|rd)name",
+        r"(street|road|st|rd|centreline|centerline)(segment|seg|section|block)?(id|no|number|code)?|usrn|block(id)?",
+        r"location",
+    ],
+    "year": [
+        r"(construction|constr|planned|plan|program(me)?|project|capital|budget|scheduled?|work|renewal|replacement"
+        r"|(re)?paving|resurfacing|fiscal|financial|target|committed)*(year|yr|fy)",
+        rf"(construction|planned|scheduled?|work|(re)?paving|target)*start{_WHEN}?|when",
+        r".*(year|yr|date).*|planned|scheduled|timing",
+    ],
+    "until": [
+        rf"(hold|held|moratorium|embargo|barred|nodig)?(until|till){_WHEN}?|(first)?(free|available)(from|year)?",
+        r".*(until|expir|end|through|thru|last|lift|release).*|to(year|date)?",
+    ],
+    "action": [r"action|treatment|intervention", r"method|work(type)?|typework|option"],
 }
 # A name that holds one of these does not suit the role, whatever pattern it matches.
 _RULED_OUT = {
@@ -176,6 +192,8 @@ _RULED_OUT = {
     "strength": r"yield|modulus|elong|strain|load|force|date",
     "toughness": r"date|method",
     "renewal_cost": r"lining|liner",
+    "year": r"install|laid|built|approv|updat|edit|creat|enter|last",
+    "until": r"lastpav|lastresurf",
     "length": r"repair|new|lined|joint",
     "status": (
         r"^state$|date|time|dt$|lin(ed|ing)|clean|road|reinstat|restor|permit|inspect|survey|owner"
@@ -308,13 +326,13 @@ def best_score(name: str) -> int:
     if not any(map(str.isalpha, name)):  # most cells of a table's first rows
         return 0
     loose = {"description", "cause", "mode", "lining", "part", "count", "lower_age", "upper_age", *COSTS, *WORKS}
-    loose |= {"run", "position", "inspected"}
+    loose |= {"run", "position", "inspected", "year"}
     least = {
         "date": ORDER_DATE + 1,
         "diameter": 9,
         "installed": 8,
         "length": 8,
-        **dict.fromkeys(("wall", "pressure", "strength", "toughness"), 10),
+        **dict.fromkeys(("wall", "pressure", "strength", "toughness", "street", "until", "action"), 10),
     }
     scores = {role: name_score(name, role) for role in ROLES if role not in loose}
     return max((score for role, score in scores.items() if score >= least.get(role, 0)), default=0)

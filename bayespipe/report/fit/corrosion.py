@@ -1,5 +1,7 @@
 """The first page of a fit to digs alone: the depth by age, what the soil does, and the worst sites."""
 
+import math
+
 from bayespipe.condition.corrosion_found import Corrosion
 from bayespipe.report.fit.cards import Card
 from bayespipe.report.numbers import figure, span
@@ -47,11 +49,18 @@ def _on_ages(fit: Fit) -> str:
 def _soil(fit: Fit) -> Card | None:
     if not (effects := fit.summary.covariates):
         return None
-    clear = list(dict.fromkeys(one.column.removeprefix("soil ") for one in effects if one.is_clear))
+    surest = sorted(
+        effects, key=lambda one: -abs(math.log(one.factor.median)) / math.log(one.factor.high / one.factor.low)
+    )
+    clear = list(dict.fromkeys(one.column.removeprefix("soil ") for one in surest if one.is_clear))
     if not clear:
         return Card("What moves it", "Nothing clearly", "No column has a clear effect on the depth.")
     rest = f"So do {', '.join(clear[1:])}. " if len(clear) > 1 else ""
-    return Card("What moves it", clear[0][0].upper() + clear[0][1:], f"{rest}Each effect is listed below.")
+    return Card(
+        "What moves it",
+        clear[0] if clear[0] == "pH" else clear[0][0].upper() + clear[0][1:],
+        f"{rest}Each effect is listed below.",
+    )
 
 
 def _runs(fit: Fit) -> Card | None:

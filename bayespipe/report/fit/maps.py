@@ -11,6 +11,7 @@ from bayespipe.records.joining.neighbours import METRES_A_DEGREE
 from bayespipe.records.kinds.geometry import shapes_of
 from bayespipe.report.canvas import INK, WIDTH, embedded
 from bayespipe.report.numbers import figure as rounded
+from bayespipe.support.works import ACTIONS, REPLACE
 
 _QUIET = "#c9ced4"
 _BANDS = {"Riskiest 5%": (0.05, "#8c1010"), "Next 15%": (0.2, "#e0701a"), "Next 30%": (0.5, "#7fa9d6")}
@@ -26,14 +27,27 @@ def risk_map(ranked: pd.DataFrame, geometry: pd.Series | None) -> str | None:
     return _drawn(geometry.reindex(ranked["pipe_id"]), band, colours)
 
 
-def plan_map(pipes: pd.DataFrame, geometry: pd.Series | None) -> str | None:
+def plan_maps(pipes: pd.DataFrame, geometry: pd.Series | None) -> list[tuple[str, str]]:
+    """Return a map of the years for each action that a plan uses, after that action's name."""
     years = np.sort(pipes["renewal_year"].dropna().unique())
     if geometry is None or not len(years):
-        return None
+        return []
     shades = matplotlib.colormaps["plasma"](np.linspace(0, 0.8, len(years)))
     colours = {f"{year:.0f}": matplotlib.colors.to_hex(shade) for year, shade in zip(years, shades, strict=True)}
-    band = np.searchsorted(years, pipes["renewal_year"].fillna(np.inf))
-    return _drawn(geometry.reindex(pipes["pipe_id"]), band, colours | {"Not renewed": _QUIET})
+    actions, shapes, maps = pipes.get("action", pd.Series(REPLACE, pipes.index)), geometry.reindex(pipes["pipe_id"]), []
+    for name in (name for name in ACTIONS if (actions == name).any()):
+        band = np.searchsorted(years, pipes["renewal_year"].where(actions == name).fillna(np.inf))
+        maps.append((name, _drawn(shapes, band, colours | {"Other pipes": _QUIET})))
+    return [(name, drawn) for name, drawn in maps if drawn]
+
+
+def survey_map(tests: pd.DataFrame, geometry: pd.Series | None) -> str | None:
+    """The pipes to dig, and those to take a coupon from."""
+    if geometry is None or tests.empty:
+        return None
+    kinds = tests.drop_duplicates("pipe_id").set_index("pipe_id")["test"].reindex(geometry.index)
+    colours = {"Dig": "#8c1010", "Coupon": "#1d5fa8", "Other pipes": _QUIET}
+    return _drawn(geometry, kinds.map({"dig": 0, "coupon": 1}).fillna(2).to_numpy(int), colours)
 
 
 def _drawn(text: pd.Series, band: np.ndarray, colours: Mapping[str, str]) -> str | None:

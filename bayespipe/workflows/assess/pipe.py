@@ -9,6 +9,7 @@ import pandas as pd
 from bayespipe.calibration.reduction.samples import WALL
 from bayespipe.condition.conditions import AHEAD, Change
 from bayespipe.condition.lengths import LEAST_HELD, Failures, Length, deepest_pit
+from bayespipe.condition.strength import STRENGTHS
 from bayespipe.results.conditions import LONGEST_LIFE, PipeCondition, PipeDetail
 from bayespipe.study.quantities import quantity
 from bayespipe.support.arrays import Floats
@@ -20,7 +21,6 @@ from bayespipe.workflows.assess.material import MaterialConditions
 
 LONGEST_WAIT = 20  # years until the next inspection
 UNLIKELY_HELD = 0.1
-_STRENGTHS = ("tensile_strength", "yield_strength", "fracture_toughness")
 _SIZES = {"wall": ("wall_mm", WALL), "diameter": ("diameter_mm", "diameter"), "pressure": ("pressure_mpa", "pressure")}
 
 
@@ -147,7 +147,7 @@ class AssessedPipe:
         }
         if WALL in inputs:
             changes["The wall is a tenth thinner"] = Change(always={WALL: 0.9})
-        for name in (name for name in _STRENGTHS if name in inputs):
+        for name in (name for name in STRENGTHS if name in inputs):
             changes[f"The {quantity(name).label.lower()} is a fifth lower"] = Change(always={name: 0.8})
         if "pressure" in inputs:
             changes["The pressure is raised by a fifth"] = Change(from_now={"pressure": 1.2})
@@ -163,7 +163,7 @@ class AssessedPipe:
         facts += [("Length", f"{given['length_m']:,.0f} m", "Given")] if given["length_m"] > 0 else []
         told = {name for noun, (_, name) in _SIZES.items() if noun not in self._assumed}
         learnt = {one.variable for one in cohort.parameters if self.part.is_fitted}
-        for name in (name for name in cohort.law.inputs if name in (WALL, "diameter", "pressure", *_STRENGTHS)):
+        for name in (name for name in cohort.law.inputs if name in (WALL, "diameter", "pressure", *STRENGTHS)):
             values = measured.get(name, (means[cohort.law.inputs.index(name)],))
             by_cohort = (
                 "Assumed, and updated by the cohort's records" if cohort.study.name_of(name) in learnt else "Assumed"

@@ -1,7 +1,7 @@
 """From fits and costs to a renewal plan, and its files."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from bayespipe.errors import InputError, checked_seed, within
-from bayespipe.records.options import ReadOptions, Source
+from bayespipe.records.options import ReadOptions, Source, listed
 from bayespipe.records.read import checked_options
-from bayespipe.renewal.benefits import PlanTerms
+from bayespipe.renewal.terms import PlanTerms
 from bayespipe.report.decisions.files import check_out, write_plan
 from bayespipe.report.page import with_report
 from bayespipe.results.exports import PLAN_FILES, export_plan, geometry_of
@@ -23,8 +24,18 @@ from bayespipe.results.plan import Plan
 from bayespipe.support.spreadsheet import read_csv
 from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.each import INDEX
-from bayespipe.workflows.plan.choice import choose_renewals
-from bayespipe.workflows.plan.pipes import PlanFiles, newest_material
+from bayespipe.workflows.plan.choice import choose_work
+from bayespipe.workflows.plan.network import PlannedNetwork
+from bayespipe.workflows.plan.pipes import newest_material
+from bayespipe.workflows.plan.request import (
+    PAVING_SAVING,
+    PlanFiles,
+    checked_amounts,
+    chosen_actions,
+    currency_of,
+    divided_exclusions,
+    yearly_budgets,
+)
 from bayespipe.workflows.whatif import checked_cut
 
 FitSource = str | PathLike[str] | Fit
@@ -33,7 +44,7 @@ FitSource = str | PathLike[str] | Fit
 def plan(
     source: FitSource | Sequence[FitSource],
     *,
-    budget: float,
+    budget: float | Sequence[float] | Mapping[int, float],
     repair_cost: float | None = None,
     failure_cost: float | None = None,
     renewal_cost: float | None = None,
@@ -41,7 +52,7 @@ def plan(
     costs: "Source | None" = None,
     options: ReadOptions | None = None,
     discount_rate: float = 0.04,
-    years: int = 5,
+    years: int | None = None,
     appraisal_years: int = 50,
     new_break_rate: float | None = None,
     min_job_length: float | None = None,
@@ -49,11 +60,23 @@ def plan(
     weight: str | None = None,
     pipes: "Source | None" = None,
     lower_pressure: float | None = None,
+    actions: "Source | None" = None,
+    commit: "Source | None" = None,
+    hold: "Source | None" = None,
+    paving: "Source | None" = None,
+    paving_saving: float | None = None,
+    where: Mapping[str, str | Sequence[str]] | None = None,
+    exclude: Mapping[str, str | Sequence[str]] | None = None,
+    start: int | None = None,
+    whole_streets: bool = False,
+    criticality: str | None = None,
+    class_costs: Mapping[str, float] | None = None,
+    currency: str | None = None,
     seed: int = 0,
     out: str | PathLike[str] | None = None,
     progress: bool = False,
 ) -> Plan:
-    """Choose the pipes to renew in each year, for the greatest expected net benefit within a budget.
+    """Choose the pipes to replace, line or protect each year, for the greatest expected net benefit in a budget.
 
     Money is in any one currency, at today's prices.
 
@@ -62,7 +85,7 @@ def plan(
     source
         A fit or a fit folder, or several that share the budget. One folder keeps its plan, and its report gains it.
     budget
-        For each year. What a year leaves unspent is lost.
+        For each year: one amount, a list, or a mapping from the year. What a year leaves unspent is lost.
     repair_cost
         Of mending one break.
     failure_cost
@@ -78,21 +101,46 @@ def plan(
     discount_rate
         A share for each year, net of inflation.
     years
-        How many years to plan.
+        How many years to plan. By default, as many as there are budgets, or 5.
     appraisal_years
         Over how many years breaks are counted.
     new_break_rate
         Of renewed pipe, in breaks per km and year. By default, that of a whole network's newest material, or else 0.
     min_job_length
-        Join neighbouring pipes into jobs at least so long, in m. Neighbours are pipes whose shapes meet.
+        Join neighbouring pipes into jobs so long, in m. A shorter job is priced as if it were.
     street
         A column of the inventory. A job then stays within one of its values, and needs no shapes.
     weight
         A column of numbers in the inventory, which multiply each pipe's `failure_cost`.
     pipes
-        An inventory to take those two columns from, in place of the fit's: a path or a DataFrame.
+        An inventory to take its columns from, in place of the fit's: a path or a DataFrame.
     lower_pressure
         A share to take off the pressure, as a what-if.
+    actions
+        A table of what may be done beside replacing, with each action's cost, effect, life and pipes. Or "line",
+        "protect" or "all", for assumed figures.
+    commit
+        A table of work that is already decided: a pipe id or a street, a year, and perhaps an action.
+    hold
+        A table of pipes or streets on which work is barred, with `until`, the first year that is free.
+    paving
+        A table of the years in which streets, or those of some pipes, are repaved.
+    paving_saving
+        The share of its cost that work saves in that year. By default 0.2, which is assumed.
+    where
+        Plan only for the pipes with this value, or one of these, in that column: ``{"OWNER": "City"}``.
+    exclude
+        Likewise, the pipes not to plan for.
+    start
+        The first year. By default, the one after the records.
+    whole_streets
+        Make all the old pipe of each `street` one job.
+    criticality
+        A column of classes or scores, by which the `failure_cost` is scaled. It is then that of the average break.
+    class_costs
+        The failure cost of a break in some of those classes, in place of the scaled one.
+    currency
+        A sign or a code to show with money. By default, any that the tables of costs show.
     seed
         The same seed gives the same result.
     out
@@ -103,7 +151,7 @@ def plan(
     Returns
     -------
     Plan
-        The renewals, set against renewing the oldest first and against doing nothing.
+        The work and its reasons, set against renewing the oldest first and against doing nothing.
 
     Raises
     ------
@@ -112,7 +160,7 @@ def plan(
 
     Notes
     -----
-    The net benefit of a renewal is the present cost of the breaks that it avoids, less its own present cost.
+    The net benefit of a job is the present cost of the breaks that it avoids, less its own present cost.
 
     Examples
     --------
@@ -129,40 +177,52 @@ def plan(
         "renewal_cost": renewal_cost,
         "job_cost": job_cost,
     }
-    for name, amount in (amounts | {"budget": budget, "new_break_rate": new_break_rate}).items():
-        if amount is not None and not (0 <= amount < math.inf and (amount or name != "budget")):
-            least = "above 0" if name == "budget" else "of 0 or more"
-            raise InputError(f"--{name.replace('_', '-')} must be a number {least}, not {amount:g}.")
+    checked_amounts(amounts | {"new_break_rate": new_break_rate, "class_cost": min((class_costs or {"": 0}).values())})
+    budgets, start = yearly_budgets(budget, years, start)
     if not 0 <= discount_rate <= 0.3:
         raise InputError(f"--discount-rate is a share from 0 to 0.3, such as 0.04 for 4%, not {discount_rate:g}.")
     checked_cut(lower_pressure)
     if min_job_length is not None and not 0 < min_job_length < math.inf:
         raise InputError(f"--min-job-length must be a length in m above 0, not {min_job_length:g}.")
-    if street and min_job_length is None:
-        raise InputError("--street joins pipes into jobs, so give their least length with --min-job-length.")
-    if pipes is not None and not (street or weight):
-        raise InputError(
-            "--pipes is read only for the columns of --street and --weight. A new inventory goes to update."
+    if paving_saving is not None and (paving is None or not 0 <= paving_saving <= 0.9):
+        raise InputError("--paving-saving is a share from 0 to 0.9, for the years and streets that --paving lists.")
+    if street and not (min_job_length or whole_streets or any(own is not None for own in (commit, hold, paving))):
+        raise InputError("--street joins pipes into jobs, so give --whole-streets or --min-job-length.")
+    if (weight and criticality) or (class_costs and not criticality):
+        raise InputError("Give either --weight or --criticality. --class-cost goes with the second.")
+    reading, notes, say = checked_options(options or ReadOptions()), list[str](), progress_printer(progress)
+    files = PlanFiles(
+        costs, pipes, commit, hold, paving, reading, {str(key): own for key, own in (class_costs or {}).items()}
+    )
+    files, excluded = divided_exclusions(files)
+    if pipes is not None and not (street or weight or criticality or where or exclude or excluded):
+        raise InputError("--pipes is read only for columns such as those of --street. A new inventory goes to update.")
+    if paving is not None and paving_saving is None:
+        notes.append(
+            f"Work in the year of its street's paving is assumed to cost {PAVING_SAVING:.0%} less (--paving-saving)."
         )
-    files = PlanFiles(costs, pipes, checked_options(options or ReadOptions()))
-    allowed = {"decimal", "encoding", *(() if costs is None else ("columns", "units", "values", "only", "exclude"))}
-    if idle := files.options.given().keys() - allowed:
-        name = {"columns": "column", "units": "unit", "values": "value"}.get(min(idle), min(idle)).replace("_", "-")
-        raise InputError(f"--{name} has no use in this plan. Its reading options are for the table in --costs.")
     terms = PlanTerms(
-        budget=budget,
-        years=within("--years", years, 1, 30),
-        appraisal_years=within("--appraisal-years", appraisal_years, years, 100),
+        budget=sum(budgets) / len(budgets) if len(set(budgets)) > 1 else budgets[0],
+        budgets=budgets if len(set(budgets)) > 1 else [],
+        years=len(budgets),
+        appraisal_years=within("--appraisal-years", appraisal_years, len(budgets), 100),
         discount_rate=discount_rate,
         costs_file=None if costs is None else Path(costs).name if isinstance(costs, str | PathLike) else "a table",
         new_break_rate=new_break_rate or 0.0,
         min_job_length=min_job_length,
         street=street,
         weight=weight,
+        criticality=criticality,
+        whole_streets=whole_streets,
+        start_year=start,
+        actions=chosen_actions(actions, files.options_for("actions"), notes),
+        currency=currency_of(currency, files, actions),
+        paving_saving=0 if paving is None else PAVING_SAVING if paving_saving is None else paving_saving,
+        where={name: listed(values) for name, values in (where or {}).items()},
+        exclude=excluded | {name: listed(values) for name, values in (exclude or {}).items()},
         **amounts,
     )
     sources = [source] if isinstance(source, str | PathLike | Fit) else list(source)
-    notes, say = list[str](), progress_printer(progress)
     home = Path(sources[0]) if len(sources) == 1 and not isinstance(sources[0], Fit) else None
     if home and (home / INDEX).is_file():
         sources, home, out = _cohort_folders(home, notes), None, out or home
@@ -176,7 +236,11 @@ def plan(
         say("Planning")
         if new_break_rate is None and (newest := newest_material(fits)):
             terms = terms.model_copy(update={"new_material": newest[0], "new_break_rate": newest[1]})
-        result = choose_renewals(fits, terms, files, lower_pressure, checked_seed(seed), notes)
+        with threadpool_limits(1):
+            network = PlannedNetwork.from_fits(
+                fits, terms, files, checked_seed(seed), notes, needs_pressure=lower_pressure is not None
+            )
+            result = choose_work(fits, network, lower_pressure, seed, notes)
         shapes = [shape for fit in fits if (shape := geometry_of(fit.records)) is not None]
         geometry = pd.concat(shapes).groupby(level=0).last() if len(shapes) > 1 else next(iter(shapes), None)
         if target:

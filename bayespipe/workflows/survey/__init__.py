@@ -1,0 +1,1 @@
+"""The `survey` command. Start with `run.py`."""
