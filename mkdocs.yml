@@ -18,7 +18,8 @@ plugins:
             docstring_section_style: list
 nav:
   - Home: index.md
-  - Using it: [tutorial.md, glossary.md, records.md, sense.md, studies.md, fits.md, report.md, network.md, gone-pipes.md, decisions.md, plans.md, survey.md, assess.md, pressure.md, failure-modes.md, past-works.md, calibration.md, reliability.md, python.md]
+  - Jobs: [tutorial.md, refit.md, plans.md, survey.md, assess.md, pressure.md, own-model.md]
+  - Reference: [glossary.md, records.md, sense.md, studies.md, fits.md, report.md, network.md, gone-pipes.md, decisions.md, failure-modes.md, past-works.md, calibration.md, reliability.md, python.md, changelog.md]
   - The models: [physics.md, concentration.md, materials.md, method.md, papers-likelihood.md, references.md]
   - Evidence: [validation.md, published.md, benchmarks.md]
   - For developers: [api.md, fast-path.md, contributing.md]

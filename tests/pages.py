@@ -1,6 +1,7 @@
 """Look at a report as its reader would: its plots' labels, and the page in a browser."""
 
 import inspect
+import re
 import shutil
 from contextlib import contextmanager
 from itertools import combinations
@@ -28,6 +29,14 @@ def overlapping(figure):
     boxes = [(str(one), one.get_window_extent(renderer)) for one in shown]
     cut = [(name,) for name, box in boxes if box.x0 < -1 or box.x1 > figure.bbox.x1 + 1]
     return cut + [(one, other) for (one, a), (other, b) in combinations(boxes, 2) if a.overlaps(b)]
+
+
+def technical_words(tab):
+    """The options and statistician's words that a director would meet, before the analysts' part."""
+    parts = tab.locator(".banner, header, .cards, #rivals, #care, main > figure, nav + .half")
+    text = " ".join(parts.all_inner_texts())
+    words = "converge|prior|posterior|hazard|likelihood|frailty|covariate|drift|R-hat|CRPS|Weibull|median|statistical"
+    return re.findall(rf"(?i)--[a-z-]+|`|\b(?:{words})\w*", text)
 
 
 def drawing_afresh():

@@ -1,4 +1,4 @@
-"""MkDocs hooks that bring the README, the contributors' page and the study files into the manual.
+"""MkDocs hooks that bring the README, the changelog, the contributors' page and the study files into the manual.
 
 The pages link to those where they lie in the repository, so that the links also work there.
 """
@@ -11,7 +11,7 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
-PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
+PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md", "CHANGELOG.md": "changelog.md"}
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:

@@ -4,6 +4,7 @@ import gc
 import json
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +13,7 @@ import typer
 import bayespipe
 from bayespipe.cli import arguments as given
 from bayespipe.cli import decisions
+from bayespipe.cli.examples import HELP
 from bayespipe.errors import InputError
 from bayespipe.support.terminal import printable
 
@@ -19,14 +21,20 @@ if TYPE_CHECKING:
     from bayespipe.results.fit import Fit
 
 app = typer.Typer(
+    cls=given.Commands,
     help="Calibrate the physics of corroding pipes on a utility's break records, and forecast from it.",
     epilog="Exit status: 0 done, 1 a fault of ours, 2 bad input, 3 written but not converged.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-command = app.command(cls=given.Command)
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.", rich_help_panel=given.OUTPUT)]
+
+
+def command(function: Callable[..., None]) -> None:
+    """Add a command, in its group and with its example."""
+    group, example = HELP[function.__name__]
+    app.command(cls=given.Command, rich_help_panel=group, epilog=f"Example:\n\nbayespipe {example}")(function)
 
 
 def _show_version(wanted: bool) -> None:
@@ -46,6 +54,10 @@ def _options(
 def demo(out: Out = Path("reports/demo"), quiet: given.Quiet = False) -> None:
     """Fit the bundled simulated records, and show the true values beside the recovered ones."""
     _conclude(bayespipe.demo(out, progress=not quiet))
+
+
+for decision in (decisions.plan, decisions.survey, decisions.assess, decisions.whatif):
+    command(decision)
 
 
 @command
@@ -223,16 +235,22 @@ def update(
 
 
 command(decisions.backtest)
-command(decisions.plan)
-command(decisions.survey)
-command(decisions.whatif)
-command(decisions.assess)
 
 
 @command
-def report(folder: given.Folder, rate_limit: given.RateLimit = None, quiet: given.Quiet = False) -> None:
-    """Write a fit's report again, without sampling."""
-    _conclude(bayespipe.write_report(folder, rate_limit=rate_limit, progress=not quiet))
+def report(
+    folder: given.Folder,
+    by: Annotated[
+        list[str] | None, given.option("Give the results by this column. It may be repeated.", "By zone", "COLUMN")
+    ] = None,
+    pipes: Annotated[list[Path] | None, given.option("Take it from this inventory.", "By zone", "FILE")] = None,
+    rate_limit: given.RateLimit = None,
+    quiet: given.Quiet = False,
+) -> None:
+    """Write a fit's report again, with no refit, and by zone or any other column."""
+    _conclude(
+        bayespipe.write_report(folder, by=by or (), pipes=pipes or None, rate_limit=rate_limit, progress=not quiet)
+    )
 
 
 @command
@@ -266,7 +284,7 @@ def reliability(
     cov: given.Cov = 0.03,
     draws: given.BandDraws = None,
     seed: given.Seed = 0,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write tables and plots to this folder.")] = None,
+    out: Annotated[Path | None, given.option("Write tables and plots to this folder.", given.OUTPUT, "DIR")] = None,
     as_json: given.AsJson = False,
     quiet: given.Quiet = False,
 ) -> None:

@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,11 +20,30 @@ _FORMS = {
     "--where": "COLUMN=VALUE, such as ZONE=North",
     "--exclude": "COLUMN=VALUE, such as CAUSE=Contractor",
 }
+OUTPUT = "Output"
 _RECORDS, _READING = "Records", "Reading (inferred unless given)"
+
+
+def _without_types(switches: Iterable[Any]) -> None:
+    for switch in switches:
+        if getattr(switch, "is_flag", False):
+            switch.metavar = ""
+
+
+class Commands(typer.core.TyperGroup):
+    """Its help shows no type for a switch."""
+
+    def get_params(self, ctx: Any) -> Any:
+        _without_types(found := super().get_params(ctx))
+        return found
 
 
 class Command(typer.core.TyperCommand):
     """Refuses an option that takes one value and was given twice. The parser would keep the last in silence."""
+
+    def get_params(self, ctx: Any) -> Any:
+        _without_types(found := super().get_params(ctx))
+        return found
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         for given, times in Counter(self.make_parser(ctx).parse_args(args=list(args))[2]).items():
@@ -81,9 +101,9 @@ Crs = Annotated[str | None, option("The coordinate system of a file that gives n
 Reading = Annotated[
     Path | None, option("Choices that check --save or --ask wrote. Other options override them.", _READING, "FILE")
 ]
-Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.", rich_help_panel=OUTPUT)]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.", rich_help_panel=OUTPUT)]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that fit wrote.", show_default=False)]
 
 _MODEL = "Model"
@@ -125,7 +145,7 @@ Compare = Annotated[list[str] | None, option("Also fit and score this law, limit
 _BATCH = "Many fits"
 RateLimit = Annotated[
     float | None,
-    typer.Option(metavar="RATE", help="The breaks a year that end a life, per 100 km (100 miles for records in feet)."),
+    option("The breaks a year that end a life, per 100 km (100 miles for records in feet).", OUTPUT, "RATE"),
 ]
 Each = Annotated[str | None, option("Fit each material, or each value of a column, on its own.", _BATCH, "COLUMN")]
 Scheduler = Annotated[str | None, option("Run the fits on this Dask cluster.", _BATCH, "ADDRESS")]

@@ -13,8 +13,8 @@ from bayespipe.errors import InputError
 _COSTS, _TERMS, _JOBS = "Costs, in any one currency", "Terms", "Jobs"
 _DECIDED, _PLAN = "What is already decided", "The plan to improve"
 _CHANGE, _PIPES = "The change", "Which pipes"
-_TABLE = "Reading --costs (inferred unless given)"
-Elsewhere = Annotated[Path | None, typer.Option(metavar="DIR", help="Write to this folder, not into the fit's.")]
+_TABLE = "Reading the tables (inferred unless given)"
+Elsewhere = Annotated[Path | None, given.option("Write to this folder, not into the fit's.", given.OUTPUT, "DIR")]
 
 
 def backtest(
@@ -74,7 +74,7 @@ def backtest(
 
 def plan(
     context: typer.Context,
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="A fit folder, or several on one budget.")],
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR", help="A fit folder, or several on one budget.")],
     budget: Annotated[str, given.option("For each year, or a list such as 4M,4M,5M.", _COSTS, "AMOUNT")],
     repair_cost: Annotated[str | None, given.option("Of mending one break.", _COSTS, "AMOUNT")] = None,
     failure_cost: Annotated[str | None, given.option("Of one break's damage and disruption.", _COSTS, "AMOUNT")] = None,
@@ -113,7 +113,7 @@ def plan(
     ] = None,
     pipes: Annotated[list[Path] | None, given.option("Take their columns from this inventory.", _PIPES, "FILE")] = None,
     lower_pressure: Annotated[str | None, given.option("What if it were this much less?", _TERMS, "SHARE")] = None,
-    only: Annotated[list[str] | None, given.option("Keep only these of its rows.", _TABLE, "COLUMN=VALUE")] = None,
+    only: Annotated[list[str] | None, given.option("Keep only these rows of --costs.", _TABLE, "COLUMN=VALUE")] = None,
     column: Annotated[list[str] | None, given.option("Such as renewal_cost=RATE.", _TABLE, "ROLE=NAME")] = None,
     unit: Annotated[list[str] | None, given.option("Such as renewal_cost=ft.", _TABLE, "ROLE=UNIT")] = None,
     value: Annotated[list[str] | None, given.option("Such as unit:LNFT=ft.", _TABLE, "ROLE:TEXT=MEANING")] = None,
@@ -164,7 +164,7 @@ def survey(
     failure_cost: Annotated[str | None, given.option("Of one break's damage and disruption.", _PLAN, "AMOUNT")] = None,
     renewal_cost: Annotated[str | None, given.option("Of renewing one metre.", _PLAN, "AMOUNT")] = None,
     seed: given.Seed = 0,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: survey, in the fit's folder.")] = None,
+    out: Annotated[Path | None, given.option("Default: survey, in the fit's folder.", given.OUTPUT, "DIR")] = None,
     as_json: given.AsJson = False,
     quiet: given.Quiet = False,
 ) -> None:
@@ -199,7 +199,7 @@ def whatif(
         int | None, typer.Option(metavar="N", help="How long to count. Default: the fit's horizon.")
     ] = None,
     seed: given.Seed = 0,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: whatif, in the fit's folder.")] = None,
+    out: Annotated[Path | None, given.option("Default: whatif, in the fit's folder.", given.OUTPUT, "DIR")] = None,
     as_json: given.AsJson = False,
     quiet: given.Quiet = False,
 ) -> None:
@@ -240,7 +240,7 @@ def assess(
     encoding: given.Encoding = None,
     value: given.Value = None,
     seed: given.Seed = 0,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: assessment, in the fit's folder.")] = None,
+    out: Annotated[Path | None, given.option("Default: assessment, in the fit's folder.", given.OUTPUT, "DIR")] = None,
     as_json: given.AsJson = False,
     quiet: given.Quiet = False,
 ) -> None:

@@ -22,6 +22,11 @@ def breaks(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.1f}"
 
 
+def signed(value: float) -> str:
+    """A change in breaks."""
+    return "0" if abs(value) < 0.05 else f"{'+' if value > 0 else '-'}{breaks(abs(value))}"
+
+
 def rate(value: float, like: float | None = None) -> str:
     """A break rate. The ends of an interval have the decimals of their mean, which is then given as `like`."""
     size = value if like is None else like

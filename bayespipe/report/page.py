@@ -37,9 +37,11 @@ from bayespipe.report.fit.covariates import covariate_table
 from bayespipe.report.fit.drawing_ahead import SamplerPlots
 from bayespipe.report.fit.failure_modes import informed_by, mode_findings
 from bayespipe.report.fit.lessons import MOVED, beyond_physics, grade, lessons
-from bayespipe.report.fit.maps import plan_maps, risk_map, survey_map
+from bayespipe.report.fit.lives import cohort_life, remaining_life, service_life
 from bayespipe.report.fit.optional_plots import further_plots
 from bayespipe.report.fit.rates import SHOWN_YEARS, group_name, rate_plot, when_passing
+from bayespipe.report.map_layers import plan_map, risk_map, survey_map
+from bayespipe.report.plain_words import plain
 from bayespipe.results.attention import worth_attention
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.changes import RANKS_KEPT
@@ -47,6 +49,7 @@ from bayespipe.results.conditions import Assumptions, ConditionSummary, PipeDeta
 from bayespipe.results.exports import geometry_of
 from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.plan import Plan
+from bayespipe.results.summary import CAUSES
 from bayespipe.results.survey import Survey
 from bayespipe.results.whatif import WhatIf
 from bayespipe.support.caution import Caution
@@ -55,7 +58,7 @@ from bayespipe.support.faults import attempted
 from bayespipe.support.lengths import Lengths
 
 LISTED_PIPES = 500
-LISTED_CLASSES = 20
+LISTED_CLASSES, LISTED_GROUPS = 20, 100
 LISTED_READINGS = 12
 _NO_REPORT = "The results are in the other files of this folder. <code>bayespipe report</code> tries again."
 
@@ -79,8 +82,8 @@ def render_report(fit: Fit, failed: list[Caution] | None = None, ahead: SamplerP
         model = _of_network(fit, failed) if fit.summary.materials else _of_model(fit, failed, ahead or SamplerPlots())
         shown = {
             **_of_first_page(fit, failed),
-            "risk_map": attempted("the map", lambda: risk_map(fit.pipes, geometry), failed),
-            **_of_plan(fit.plan, geometry, failed),
+            "pipe_map": attempted("the map", lambda: risk_map(fit, geometry), failed),
+            **_of_plan(fit.plan, failed),
             **_of_backtest(fit.backtest, failed),
         }
     fit = with_cautions(fit, failed)
@@ -106,7 +109,15 @@ def render_report(fit: Fit, failed: list[Caution] | None = None, ahead: SamplerP
         "leaders": fit.pipes.head(RANKS_KEPT).to_dict("records"),
         "riskiest": listed.to_dict("records"),
         "pipe_count": len(fit.pipes),
+        "causes": CAUSES,
+        "breakdown": fit.breakdown,
+        "listed_groups": LISTED_GROUPS,
+        "is_in_report": True,
     }
+    abridged = [values["coverage"], *values["answer"].covariates, *values["answer"].works]
+    abridged += [card.detail for card in values["answer"].leading]
+    values["analysts_notes"] = [text for text in abridged if plain(text) != text] + shown["plan_notes"]
+    values["analysts_notes"] += ["--rate-limit sets the break rate that ends a life."] * bool(summary.outlook)
     halves = {
         "For managers": _rendered("for_managers.html", **values),
         "For analysts": _rendered("for_analysts.html", **values, model=Markup(model)),
@@ -163,6 +174,9 @@ def _of_model(fit: Fit, failed: list[Caution], ahead: SamplerPlots | None) -> st
         mode_names=PLURALS,
         moved=MOVED,
         classes=summary.classes[:LISTED_CLASSES],
+        service_life=partial(service_life, summary),
+        cohort_life=partial(cohort_life, summary),
+        remaining_life=partial(remaining_life, oldest=max(life.ages_watched[1] for life in summary.classes)),
         sampler=SAMPLERS[summary.diagnostics.sampler].label,
         arviz=table.to_dict("index"),
         figures=figures,
@@ -178,18 +192,19 @@ def render_backtest(backtest: Backtest) -> str:
 
 def render_plan(plan: Plan, geometry: pd.Series | None) -> str:
     with house_style():
-        shown = _of_plan(plan, geometry, [])
-    return _rendered("layout.html", title="Renewal plan", section="plan.html", converged=plan.converged, **shown)
+        shown = _of_plan(plan, []) | {"pipe_map": attempted("the map", lambda: plan_map(plan, geometry), [])}
+    page = {"title": "Renewal plan", "section": "plan_page.html", "converged": plan.converged}
+    return _rendered("layout.html", **page, **shown, is_in_report=False)
 
 
 def render_survey(result: Survey, geometry: pd.Series | None) -> str:
     """Return survey.html."""
     summary = result.summary
     with house_style():
-        picture = attempted("the survey's map", lambda: survey_map(result.tests, geometry), [])
+        picture = attempted("the survey's map", lambda: survey_map(result, geometry), [])
     page = {"title": "Where to dig next", "section": "survey.html", "converged": summary.converged}
     priced = partial(numbers.money, currency=summary.currency)
-    return _rendered("layout.html", **page, summary=summary, survey_map=picture, money=priced)
+    return _rendered("layout.html", **page, summary=summary, pipe_map=picture, money=priced)
 
 
 def render_whatif(result: WhatIf) -> str:
@@ -227,9 +242,9 @@ def _of_backtest(backtest: Backtest | None, failed: list[Caution]) -> dict[str, 
     }
 
 
-def _of_plan(plan: Plan | None, geometry: pd.Series | None, failed: list[Caution]) -> dict[str, Any]:
+def _of_plan(plan: Plan | None, failed: list[Caution]) -> dict[str, Any]:
     if plan is None:
-        return {"plan": None}
+        return {"plan": None, "plan_notes": []}
     lengths, budgets, jobs = Lengths(plan.summary.length_unit), plan.summary.budgets, plan.tables().get("jobs")
     return {
         "plan": plan.summary,
@@ -244,10 +259,12 @@ def _of_plan(plan: Plan | None, geometry: pd.Series | None, failed: list[Caution
         "renewals": plan.renewals.head(LISTED_PIPES).to_dict("records"),
         "plan_plot": _drawn("plan", partial(plan_plot, plan.summary), failed),
         "phone_plan_plot": _drawn("plan", partial(plan_plot, plan.summary, PHONE_WIDTH), failed),
-        "plan_maps": attempted("the plan's map", lambda: plan_maps(plan.pipes, geometry), failed) or [],
         "money": partial(numbers.money, currency=plan.summary.terms.currency),
         "amount": partial(numbers.amount, currency=plan.summary.terms.currency),
-        "gap": gap(plan.summary.optimality_gap),
+        "plan_notes": [
+            *(text for text in plan.summary.cautions if plain(text) != text),
+            f"No schedule of the plan's jobs is worth over {gap(plan.summary.optimality_gap)} more.",
+        ],
         "describe_action": describe_action,
     }
 
@@ -268,12 +285,14 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        name: getattr(numbers, name) for name in ("figure", "breaks", "years", "percent", "day", "count", "rate")
+        name: getattr(numbers, name)
+        for name in ("figure", "breaks", "years", "percent", "day", "count", "rate", "signed")
     }
-    environment.filters |= {"grade": grade, "material_name": material_name, "with_flags": _with_flags}
+    environment.filters |= {"grade": grade, "material_name": material_name, "with_flags": _with_flags, "plain": plain}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.globals |= {"survey": SURVEY_RATES, "survey_source": SOURCE, "shown_years": SHOWN_YEARS}
     # The page may run this one script and no other, so no text of a user's can ever run.
-    script = loader.get_source(environment, "tables.js")[0].replace("\r\n", "\n")
+    script = "".join(loader.get_source(environment, name)[0] for name in ("tables.js", "map.js")).replace("\r\n", "\n")
     digest = base64.b64encode(sha256(script.encode()).digest()).decode()
     environment.globals |= {"script": script, "script_hash": digest, "count": numbers.count}
     return environment

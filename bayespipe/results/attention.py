@@ -26,7 +26,7 @@ def worth_attention(fit: Fit) -> pd.DataFrame:
     listed = fit.records.pipes.set_index("pipe_id").reindex(pipes["pipe_id"]).set_axis(pipes.index)
     usual = pipes["expected_breaks"].sum() / pipes["length_m"].sum()
     by_kind = pipes[["expected_breaks", "length_m"]].join(group_keys(listed)).groupby(GROUP_KEYS).transform("sum")
-    score = _score(pipes)
+    score = attention_score(pipes)
     pressing = (pipes["expected_breaks"] >= LEAST_YEARLY_BREAKS * horizon) & (score > usual)
     rows = score[pressing].sort_values(ascending=False, kind="stable").index[:MOST_LISTED]
     breaks = fit.records.breaks
@@ -47,10 +47,11 @@ def worth_attention(fit: Fit) -> pd.DataFrame:
 def worst_pipes(fits: Sequence[Fit], count: int) -> list[str]:
     """Return the ids of the first so many that are worth attention, among all these fits."""
     pipes = pd.concat([worth_attention(fit).head(count) for fit in fits], ignore_index=True)
-    return pipes["pipe_id"][_score(pipes).sort_values(ascending=False, kind="stable").index[:count]].tolist()
+    return pipes["pipe_id"][attention_score(pipes).sort_values(ascending=False, kind="stable").index[:count]].tolist()
 
 
-def _score(pipes: pd.DataFrame) -> pd.Series:
+def attention_score(pipes: pd.DataFrame) -> pd.Series:
+    """Return the breaks to expect on a metre, where a short pipe counts as `SHORTEST_M` long."""
     return pipes["expected_breaks"] / pipes["length_m"].clip(lower=SHORTEST_M)
 
 

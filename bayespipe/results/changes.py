@@ -7,6 +7,7 @@ from bayespipe.calibration.reduction.dated_breaks import recorded_shares, season
 from bayespipe.lifetime.forecast import Count, Forecast, riskiest
 from bayespipe.records.columns.pipe_ids import among, loose_ids
 from bayespipe.records.kinds.inventory import former_ids
+from bayespipe.results.causes import causes_between
 from bayespipe.results.fit import Fit
 from bayespipe.results.summary import Changes, ForecastCheck
 from bayespipe.support.dates import decimal_years, iso
@@ -15,7 +16,8 @@ from bayespipe.support.outcome import Estimate
 RANKS_KEPT = 20
 
 
-def changes_between(before: Fit, number: int, now: Fit) -> Changes:
+def changes_between(before: Fit, number: int, now: Fit, between: Fit) -> Changes:
+    """`number` is that of the fit `before`. `between` has the records of `now` and the settings of `before`."""
     kind = {"era", "diameter_mm", "wall_mm", "pressure_mpa", "covariates"}
     main = [life.model_dump(include=kind) for life in now.summary.classes[:1]]
     same_kind = [life for life in before.summary.classes if life.model_dump(include=kind) in main]
@@ -31,7 +33,13 @@ def changes_between(before: Fit, number: int, now: Fit) -> Changes:
     added = counts[0].value_counts().sub(counts[1].value_counts(), fill_value=0).clip(lower=0)
     sampled = now.pipes.assign(earlier=ranks.reindex(new_ids).to_numpy()).dropna(subset="earlier")
     sampled = sampled.loc[sampled["pipe_id"].isin(added.index[added > 0]), ["pipe_id", "earlier", "rank"]]
+    by_pipe = gained.groupby(level=0).sum() if now.records.kind == "inventory" else pd.Series(dtype=float)
+    has_new_log = bool(gained.any()) or before.records.window != now.records.window
+    causes, moved = causes_between(before, between, now, by_pipe, added, has_new_log=has_new_log)
     return Changes(
+        causes=causes,
+        moved=moved,
+        by_chance=_by_chance(now) if causes else 0.0,
         readings_added=int(added.sum()),
         sampled_ranks={name: (int(old), new) for name, old, new in sampled.head(RANKS_KEPT).itertuples(index=False)},
         earlier_fit=number,
@@ -50,6 +58,12 @@ def changes_between(before: Fit, number: int, now: Fit) -> Changes:
         earlier_ranks=leaders.astype(int).to_dict(),
         forecast_check=_check_forecast(before, now),
     )
+
+
+def _by_chance(fit: Fit) -> float:
+    """From the spread of the breaks to expect, which is that of the simulated counts less the Poisson part."""
+    totals = fit.posterior["predictions"]["breaks"].to_numpy().sum(axis=-1)
+    return float(1.645 * np.sqrt(2 * max(totals.var() - totals.mean(), 0) / totals.size))
 
 
 def _samples(rows: pd.DataFrame) -> pd.Series:

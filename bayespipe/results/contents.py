@@ -9,7 +9,15 @@ import xarray as xr
 from bayespipe.errors import InputError
 from bayespipe.records.clean import SAMPLES, Records, of_material
 from bayespipe.records.values.materials import material_of
-from bayespipe.results.exports import DIGITS, FIT_FILES, export_fit, read_backtest, read_plan
+from bayespipe.results.exports import (
+    DIGITS,
+    FIT_FILES,
+    export_breakdown,
+    export_fit,
+    read_backtest,
+    read_breakdown,
+    read_plan,
+)
 from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.summary import FORMAT_VERSION, NETWORK_FORMAT_VERSION, Summary
 from bayespipe.study.files import load_study, study_text
@@ -19,7 +27,7 @@ from bayespipe.support.spreadsheet import read_csv, write_csv
 from bayespipe.support.writing import folder_name
 
 SUMMARY, REPORT, DRAWS, RECORDS, MATERIALS = "summary.json", "report.html", "posterior.nc", "records", "materials"
-REPLACED = ".replaced"
+REPLACED, BREAKDOWN = ".replaced", "breakdown"
 # The summary is last, so that whoever sees a new one finds the rest new too.
 OUTPUTS = ("curves.csv", "pipes.csv", "left_out.csv", DRAWS, "study.toml", REPORT, SUMMARY)
 _TABLES: tuple[str, ...] = (
@@ -46,6 +54,9 @@ def write_contents(fit: Fit, report: str, directory: Path) -> Fit:
         if len((table := getattr(fit.records, name)).columns):
             write_csv(table, directory / RECORDS / f"{name}.csv")
     write_csv(fit.records.account.in_row_order(), directory / "left_out.csv")
+    if fit.breakdown:
+        (directory / BREAKDOWN).mkdir()
+        export_breakdown(fit.breakdown, directory / BREAKDOWN)
     try:
         export_fit(fit, directory)
     except OSError:
@@ -135,6 +146,7 @@ def read_contents(directory: Path, folder: Path) -> Fit:
             _with_results(summary, records, directory),
             folder=folder,
             backtest=read_backtest(_in_place(directory / "backtest")),
+            breakdown=read_breakdown(_in_place(directory / BREAKDOWN)),
             plan=read_plan(_in_place(directory / "plan"), folder),
             materials={name: read_material(directory / MATERIALS / folder_name(name), records) for name in physical},
         )

@@ -11,6 +11,7 @@ from bayespipe.lifetime.forecast import Forecast
 from bayespipe.lifetime.outlook import Outlook
 from bayespipe.records.clean import Records
 from bayespipe.records.kinds.geometry import shapes_of
+from bayespipe.results import breakdown
 from bayespipe.results.attention import worth_attention
 from bayespipe.results.backtest import Backtest
 from bayespipe.results.fit import Fit
@@ -115,6 +116,21 @@ def export_plan(plan: Plan, geometry: pd.Series | None, directory: Path) -> None
     write_workbook(tables, [*summary.findings, *left_out, *summary.cautions, INTERVALS], directory / "plan.xlsx")
     _write_geojson(plan.renewals, geometry, directory / "plan.geojson")
     (directory / PLAN).write_text(summary.model_dump_json(indent=1) + "\n", encoding="utf-8")
+
+
+def export_breakdown(found: breakdown.Breakdown, directory: Path) -> None:
+    """Write the forecast by columns."""
+    write_csv(found.table(), directory / breakdown.TABLE, DIGITS)
+    (directory / breakdown.RESULT).write_text(found.model_dump_json(indent=1) + "\n", encoding="utf-8")
+
+
+def read_breakdown(directory: Path) -> breakdown.Breakdown | None:
+    """Read what `export_breakdown` wrote, if it did."""
+    return (
+        breakdown.Breakdown.model_validate_json((directory / breakdown.RESULT).read_bytes())
+        if directory.exists()
+        else None
+    )
 
 
 def read_backtest(directory: Path) -> Backtest | None:

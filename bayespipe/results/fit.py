@@ -10,6 +10,7 @@ import xarray as xr
 from bayespipe.errors import InputError
 from bayespipe.records.clean import Records
 from bayespipe.results.backtest import Backtest
+from bayespipe.results.breakdown import Breakdown
 from bayespipe.results.plan import Plan
 from bayespipe.results.summary import Summary
 from bayespipe.study.schema import Study
@@ -44,6 +45,8 @@ class Fit:
     materials
         For a whole network, the fit of each material that has physics, by its name. Those hold the classes and the
         parameters. The network's own `posterior` has its forecast and the draws of the statistical materials.
+    breakdown
+        The forecast by columns of the inventory, once `write_report` has been asked for it.
     """
 
     summary: Summary = field(repr=False)
@@ -56,6 +59,7 @@ class Fit:
     backtest: Backtest | None = field(default=None, repr=False)
     plan: Plan | None = field(default=None, repr=False)
     materials: dict[str, "Fit"] = field(default_factory=dict, repr=False)
+    breakdown: Breakdown | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:
@@ -68,8 +72,8 @@ class Fit:
             interval = f"90% interval {forecast.low:,} to {forecast.high:,}"
             lines.append(f"{forecast.breaks:,.0f} breaks in {forecast.horizon_years} years ({interval}).")
         if forecast.rate is not None:
-            lines.append(f"That is {forecast.rate:.3g} for 100 km and a year.")
-        if life := summary.determined_life:
+            lines.append(f"That is {forecast.rate:.3g} for 100 km and a year, over those years.")
+        if (life := summary.determined_life) and not summary.outlook:
             lines.append(
                 f"Typical service life: {life.median:.0f} years (90% interval {life.low:.0f} to {life.high:.0f})."
             )

@@ -17,7 +17,17 @@ from typing import TypeVar
 from filelock import FileLock, Timeout
 
 from bayespipe.errors import InputError
-from bayespipe.results.contents import OUTPUTS, REPLACED, REPORT, SUMMARY, check_version, read_contents, write_contents
+from bayespipe.results.breakdown import BREAKDOWN_FILES
+from bayespipe.results.contents import (
+    BREAKDOWN,
+    OUTPUTS,
+    REPLACED,
+    REPORT,
+    SUMMARY,
+    check_version,
+    read_contents,
+    write_contents,
+)
 from bayespipe.results.exports import BACKTEST_FILES, FIT_FILES, PLAN_FILES
 from bayespipe.results.fit import Fit
 from bayespipe.support.batch import CHECKPOINTS
@@ -30,6 +40,7 @@ _IGNORED = {LOCK, DRAFT, CHECKPOINTS, ".DS_Store", "Thumbs.db", "desktop.ini"}
 # Each copy at the top, and where it is kept within a fit.
 _KEPT_AS = {
     **{name: f"backtest/{name}" for name in BACKTEST_FILES},
+    **{name: f"{BREAKDOWN}/{name}" for name in BREAKDOWN_FILES},
     **{name: f"plan/{name}" for name in PLAN_FILES},
     **{name: name for name in (*FIT_FILES, *OUTPUTS)},
 }
@@ -153,7 +164,7 @@ def republish(folder: Path, report: str | None = None) -> None:
 
 
 def attach(folder: Path, name: str, write: Callable[[Path], None], report: str) -> None:
-    """Give the latest fit a back-test or a plan, in place of any earlier one. The caller holds the lock.
+    """Give the latest fit a back-test, a plan or a breakdown, in place of any earlier one. The caller holds the lock.
 
     A folder cannot be renamed over another, so the earlier one steps aside first. Until the new one is in place, that
     is the one that is read.

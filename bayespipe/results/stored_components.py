@@ -26,5 +26,7 @@ def stored_components(fit: Fit) -> list[tuple[Component, xr.Dataset]]:
 
 
 def stored_draws(fit: Fit, horizon: int) -> list[Draws]:
-    """Return the draws of each component, with curves for `horizon` years ahead."""
-    return [Draws.from_dataset(one.reduce(fit.records), draws, horizon) for one, draws in stored_components(fit)]
+    """Return the draws of each component, with curves for `horizon` years ahead. They are those of its forecast."""
+    parts = [Draws.from_dataset(one.reduce(fit.records), draws, horizon) for one, draws in stored_components(fit)]
+    sizes = fit.posterior["predictions"].sizes if "predictions" in fit.posterior else {}
+    return [part.thinned(sizes["chain"] * sizes["draw"]) for part in parts] if sizes else parts

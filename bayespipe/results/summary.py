@@ -78,7 +78,41 @@ class ForecastCheck(Outcome):
     """The share of those breaks that fell on the tenth of the length ranked riskiest."""
 
 
+CAUSES = {
+    "new_breaks": "new breaks",
+    "time_passed": "time passed",
+    "inventory": "the inventory",
+    "readings": "readings",
+    "settings": "settings",
+}
+"""The fields of a `ChangeByCause` that add up to its change, with their words."""
+
+
+class ChangeByCause(Outcome):
+    """One material's breaks to expect, before and now, and the `CAUSES` of the difference."""
+
+    material: str
+    before: float
+    now: float
+    new_breaks: float
+    time_passed: float
+    inventory: float
+    readings: float
+    settings: float
+
+
+class MovedPipe(Outcome):
+    """One pipe's breaks to expect. They are None in a fit that did not have it in service."""
+
+    pipe_id: str
+    before: float | None
+    now: float | None
+    reason: str
+
+
 class Changes(Outcome):
+    """How a fit differs from the one before it."""
+
     earlier_fit: int
     record_end: str | None
     breaks_added: int
@@ -98,6 +132,17 @@ class Changes(Outcome):
     """Inspections and measurements."""
     sampled_ranks: dict[str, tuple[int, int]] = Field(default_factory=dict)
     """Before and now, of the pipes that those are of. The one that now ranks highest comes first."""
+    causes: list[ChangeByCause] = Field(default_factory=list)
+    """These two have the greatest change first."""
+    moved: list[MovedPipe] = Field(default_factory=list)
+    by_chance: float = 0.0
+    """In nine refits of ten to the same records, the forecast would move by less."""
+
+    @property
+    def whole(self) -> ChangeByCause:
+        """The sum of the `causes`."""
+        names = ("before", "now", *CAUSES)
+        return ChangeByCause(material="", **{name: sum(getattr(one, name) for one in self.causes) for name in names})
 
 
 class Summary(WithCautions):
@@ -166,20 +211,22 @@ class Summary(WithCautions):
     @property
     def why_life_is_unknown(self) -> str | None:
         """Why the records do not determine the largest class's service life. None if they do."""
-        if not self.classes:
-            return "each material has its own"
-        life, (first, last) = self.classes[0].service_life, self.classes[0].ages_watched
+        return self.why_unknown(self.classes[0]) if self.classes else "each material has its own"
+
+    def why_unknown(self, of_class: ClassLife | None) -> str | None:
+        """Return why the records do not determine a class's service life, or with None that of any class."""
         share = self.free_terms.physics_share if self.free_terms else None
         reasons = {
             "they hold no failures": self.records["kind"] == "samples",
             "they do not list the pipes that never broke": self.records["kind"] == "break-log"
             or self.forecast.breaks is None,
             "the physics explains little of their pattern": bool(share and share.median < LEAST_PHYSICS_SHARE),
-            f"the model's figure lies outside the ages that they cover ({first} to {last})": not first
-            <= life.median
-            <= last,
-            "they allow too wide a range": life.high > WIDEST_LIFE * life.low,
         }
+        if of_class:
+            life, (first, last) = of_class.service_life, of_class.ages_watched
+            is_watched = first <= life.median <= last
+            reasons[f"the model's figure lies outside the ages that they cover ({first} to {last})"] = not is_watched
+            reasons["they allow too wide a range"] = life.high > WIDEST_LIFE * life.low
         return next((reason for reason, applies in reasons.items() if applies), None)
 
     @property

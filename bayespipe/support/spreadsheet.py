@@ -34,6 +34,8 @@ _TEXT = (
     "action",
     "criticality",
     "test",
+    "column",
+    "worst_pipes",
 )
 COVARIATE = "covariate:"
 """Starts the name of any other column of text."""

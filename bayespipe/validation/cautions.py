@@ -26,7 +26,7 @@ CONFLICT_CHANCE = 0.005  # on one side
 CLEAR_GAIN = 4.0  # in expected log density
 FEW_BREAKS = 30
 LEAST_PHYSICS_SHARE = 0.2
-FALLING_HAZARD = 0.8
+FALLING_HAZARD, STEADY = 0.8, 1.01
 MOST_OUTSIDE = 0.05  # of the pipes
 _PLACES = {
     "year": "in {at:.0f}",
@@ -45,7 +45,7 @@ MISFIT = CautionKind("misfit", 200, "The model misses the breaks of some ages, s
 HAZARD_FALLS = CautionKind(
     "falling-hazard",
     210,
-    "The fit has pipes breaking less than when they were younger, so later years may be too low.",
+    "The forecast has breaks falling as the pipes age, so later years may be too low.",
     "Allow a margin.",
 )
 BETTER_MODEL = CautionKind("better-model", 230, "Another model predicts better.", "Compare the two in a back-test.")
@@ -64,7 +64,9 @@ PRIOR_CONFLICT = CautionKind(
 OUTSIDE_RANGE = CautionKind(
     "outside-range", 300, "A formula is used outside its range.", "Do not lean on the fitted physics."
 )
-EXTRAPOLATED_LIFE = CautionKind("extrapolated-life", 340, "The service life is an extrapolation.", "Do not plan on it.")
+EXTRAPOLATED_LIFE = CautionKind(
+    "extrapolated-life", 340, "The records do not show when the pipes wear out.", "Plan on their break rates."
+)
 BORROWED_FORECAST = CautionKind(
     "borrowed-forecast", 220, "{} of the forecast is for materials with few breaks.", "Refit every year."
 )
@@ -104,6 +106,12 @@ def find_cautions(
         )
     trend = [] if "drift" in free_terms else _trend(comparisons.get("year", []))
     return [*cautions, *misfits(comparisons), *trend, *_extrapolation(main)]
+
+
+def agreeing_with(cautions: Sequence[Caution], yearly_breaks: Floats) -> list[Caution]:
+    """Return them without that of a falling hazard, if the breaks to expect in the years ahead rise all the same."""
+    rises = len(yearly_breaks) > 1 and yearly_breaks[1:].max() > STEADY * yearly_breaks[0]
+    return [caution for caution in cautions if not (rises and caution.code == HAZARD_FALLS.code)]
 
 
 def free_term_cautions(exposure: Exposure, effects: FreeEffects | None) -> list[Caution]:

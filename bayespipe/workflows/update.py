@@ -1,5 +1,6 @@
 """Refit a fit folder when new records arrive."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,22 +13,27 @@ from bayespipe.records.kinds.covariates import require_covariates, require_soil
 from bayespipe.records.kinds.samples import with_samples, with_yearly
 from bayespipe.records.merging.merge import carried_over, merge_records
 from bayespipe.records.merging.modes import comparable
+from bayespipe.records.merging.standing_cautions import keep_standing_cautions
 from bayespipe.records.options import ReadOptions, Source, overlaid
 from bayespipe.records.read import checked_options
 from bayespipe.records.values.materials import ALL, material_of
 from bayespipe.report.fit.drawing_ahead import drawing_ahead
 from bayespipe.report.page import with_report
+from bayespipe.results.breakdown import Breakdown
 from bayespipe.results.changes import changes_between
 from bayespipe.results.fit import Fit, with_cautions
 from bayespipe.results.folder import add_fit, existing_fits, is_published, load_fit, locked, republish
+from bayespipe.results.summary import Changes
 from bayespipe.study.quantities import FREE_TERMS, is_outside_term
 from bayespipe.study.schema import Study
 from bayespipe.support.caution import Caution
 from bayespipe.support.faults import attempted
 from bayespipe.support.terminal import progress_printer
+from bayespipe.workflows.breakdown import breakdown_of
 from bayespipe.workflows.fit.rivals import covariates_of
 from bayespipe.workflows.fit.steps import Caller, component_batch, fit_records
 
+FEW_DRAWS = 250
 LATER_TERMS = {"trend": "drift", "lining": "level", "protection": "level", "pressure": "level"}
 """The free terms that earlier releases lacked, each with the one beside which it is added."""
 
@@ -114,6 +120,9 @@ def update(
             records, reading, inspections, measurements, before.records, sampled=material_of(before.study.material)
         )
         records = with_yearly(records, reading, yearly, before.records)
+        files = {"pipes": pipes, "breaks": breaks, "inspections": inspections, "measurements": measurements}
+        given_now = [name for name, source in (files | {"hydraulics": hydraulics}).items() if source is not None]
+        keep_standing_cautions(before.records, records, given_now)
         require_covariates(records, options.covariates)
         if soil:
             require_soil(records)
@@ -131,12 +140,33 @@ def update(
         }
         result = fit_records(study, records, settings, Caller(progress, path, plots), batch, earlier)
         failed: list[Caution] = []
-        changes = attempted("what changed since the last fit", lambda: changes_between(before, number, result), failed)
-        result = with_cautions(replace(result, summary=result.summary.model_copy(update={"changes": changes})), failed)
+
+        def changes() -> Changes:
+            between = before if _same(before.records, records) else result
+            if study != before.study and between is result:
+                say("Fitting the new records under the earlier settings, to tell the two apart")
+                studies = {material: fit.study for material, fit in before.materials.items()}
+                quick = settings.model_copy(
+                    update={"draws": min(settings.draws or FEW_DRAWS, FEW_DRAWS), "compare": {}}
+                )
+                between = fit_records(before.study, records, quick, None, batch, studies)
+            return changes_between(before, number, result, between)
+
+        found = attempted("what changed since the last fit", changes, failed)
+        result = with_cautions(replace(result, summary=result.summary.model_copy(update={"changes": found})), failed)
+        result = replace(result, breakdown=_broken_down_again(before, result, say))
         say("Writing the report")
         result = add_fit(*with_report(result, plots), path)
         batch.forget()
         return result
+
+
+def _broken_down_again(before: Fit, now: Fit, say: Callable[[str], None]) -> Breakdown | None:
+    try:
+        return breakdown_of(now, before.breakdown.columns) if before.breakdown else None
+    except InputError as error:
+        say(f"The report no longer has its results by column. {error}")
+        return None
 
 
 def _revised(study: Study, soil: bool, latest_model: bool, survivors_only: bool) -> Study:

@@ -5,10 +5,13 @@ import sys
 
 import pandas as pd
 import pytest
+import typer
 import xarray as xr
+from typer.testing import CliRunner
 
 import bayespipe
-from bayespipe.cli.app import main
+from bayespipe.cli.app import app, main
+from bayespipe.cli.examples import HELP
 from bayespipe.support.bundled import DATA
 from tests.networks import written
 
@@ -115,7 +118,7 @@ def test_a_fit_that_does_not_converge_says_so_first_and_exits_with_3(files, tmp_
     assert "Recording began on 2010-01-01" in done.stderr
     assert json.loads((tmp_path / "fit" / "summary.json").read_text())["converged"] is False
     page = (tmp_path / "fit" / "report.html").read_text(encoding="utf-8")
-    assert page.index("did not converge") < page.index("<h1>")
+    assert page.index("Do not use these numbers") < page.index("<h1>") < page.index("did not converge")
 
 
 @pytest.mark.slow
@@ -155,3 +158,11 @@ def test_init_then_simulate_then_check(tmp_path):
 
 def test_the_demo_records_come_from_the_study_beside_them():
     assert bayespipe.load_study(DATA / "demo.toml") == bayespipe.load_study(DATA / "demo" / "truth.toml")
+
+
+@pytest.mark.parametrize("name", HELP)
+def test_each_help_ends_with_an_example_that_parses_and_gives_no_type_for_a_switch(name):
+    text, (_, example) = CliRunner().invoke(app, [name, "--help"]).stdout, HELP[name]
+    assert " ".join(text.split()).endswith(f"Example: bayespipe {example}") and "<bool>" not in text
+    assert example.split()[0] == name
+    typer.main.get_command(app).commands[name].make_context(name, example.split()[1:])

@@ -159,6 +159,9 @@ def test_the_manuals_main(tmp_path, monkeypatch):
     page = (root / "docs/assess.md").read_text(encoding="utf-8")
     shutil.copytree(root / "data/one-main", tmp_path / "data/one-main")
     monkeypatch.chdir(tmp_path)
-    command, (file, shown) = re.search(r"(?m)^    bayespipe (.*)$", page)[1], re.findall(r"(?s)```text\n(.*?)```", page)
+    command, (file, shown) = (
+        re.search(r"(?m)^    bayespipe (.*)$", page)[1],
+        re.findall(r"(?s)```text\n(.*?)```", page)[:2],
+    )
     assert file == (root / "data/one-main/dig.csv").read_text(encoding="utf-8")
     assert CliRunner().invoke(app, [*shlex.split(command), "--quiet"]).stdout.startswith(shown)

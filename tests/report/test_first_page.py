@@ -10,8 +10,10 @@ import pytest
 
 import bayespipe
 from bayespipe.lifetime.outlook import Outlook, PipeGroup, Rates
+from bayespipe.report.fit import lives
 from bayespipe.report.fit.answer import answer
 from bayespipe.report.page import render_report
+from bayespipe.support.lengths import Lengths
 from bayespipe.support.outcome import Estimate
 
 STORED = bayespipe.load_fit(Path(__file__).parents[1] / "fixtures/release-3987405")
@@ -37,6 +39,8 @@ def test_a_life_that_the_records_do_not_determine_is_no_headline(life, kind, hea
     assert "by which 10% of 6 m lengths of 150 mm" in said.life.detail  # the study's terms, and the commonest size
     assert ("90% interval 45 to 60." in said.life.detail) == (headline == "50 years")
     assert said.life not in said.leading  # an inventory leads with its break rate
+    beyond = "over 70" if life[1] > 70 else "cannot tell"
+    assert lives.service_life(summary, main) == ("50 (45 to 60)" if headline == "50 years" else beyond)
 
 
 def numbers(text):
@@ -70,7 +74,12 @@ def test_the_page_gives_the_diagnostics_that_failed(cards):
     found = json.loads((FILES / "summary.json").read_text(encoding="utf-8"))["diagnostics"]
     figure, detail = cards["Can it be trusted?"]
     assert figure == "Do not use"
-    assert numbers(detail) == [round(found["max_rhat"], 3), 1.01, round(found["min_ess_bulk"]), 400]
+    assert not numbers(detail) and numbers(answer(STORED).problems) == [
+        round(found["max_rhat"], 3),
+        1.01,
+        round(found["min_ess_bulk"]),
+        400,
+    ]
 
 
 @pytest.mark.parametrize(("unit", "name", "km"), [("m", "km", 1), ("ft", "miles", KM_A_MILE)])
@@ -103,6 +112,9 @@ def test_the_rate_ahead_and_the_pipes_that_drive_it(unit, km, sizes):
     assert numbers(said.rate.detail)[:-1] == [*now[1:], in_10[0], 10, *in_10[1:], in_25[0], 25, *in_25[1:]]
     assert said.drivers.figure == f"{sizes}, laid in the 1950s"
     assert said.drivers.detail == f"60% of the breaks, on 25% of the length. Then: {sizes}, laid in the 1960s (30%)."
+    assert said.life.figure == f"{13 / km:.1f} {'km' if km == 1 else 'miles'} (65%) is over the limit now"
+    later = lives.working_life(summary.outlook, 45, Lengths(), is_network=False)
+    assert "First to reach it, 2028 at the earliest" in later.detail  # 38 + 2 x 4 is over 45
 
 
 def scored(fit, yearly, five_years):
@@ -120,14 +132,14 @@ def test_the_first_page_gives_the_forecast_of_a_rival_that_beat_the_fit(release)
     wins, loses = ({"predicted": own, "recent_mean": 3.0, "local_level": 5.0} for own in (2.0, 4.0))
     assert answer(scored(fit, loses, wins)).rivals == answer(scored(fit, wins, None)).rivals == []
     assert answer(scored(fit, wins, wins | {"local_level": 1.98})).rivals == []  # both print as 2.0
-    assert f"Over {len(fit.backtest.years)} years, the mean" in answer(scored(fit, loses, None)).rivals[-1]
+    assert f"rests on {len(fit.backtest.years)} past periods" in answer(scored(fit, loses, None)).rivals[-1]
     beaten = scored(fit, wins, loses)
     figure, basis = answer(beaten).rivals
     mean, horizon, _, low, high, ours, *_ = numbers(figure)
     in_ten_years = (fit.records.breaks["date"] >= fit.records.window.end - pd.DateOffset(years=10)).sum()
     assert low < mean < high and (horizon, ours) == (5, round(fit.summary.forecast.breaks))
     assert mean == pytest.approx(5 * in_ten_years / min(10, fit.records.window.recorded_years), rel=0.02)
-    assert basis.startswith("Over 2 five-year totals, the mean of the last ten years forecast the count better")
+    assert figure.startswith("The mean of the last ten years") and basis.startswith("That rests on 2 past periods")
     assert figure in render_report(beaten).partition("For managers")[0]
     first, second, _ = answer(scored(fit, wins, loses | {"local_level": 1.0})).rivals
-    assert first.startswith("A local level") and second == figure
+    assert first.startswith("Carrying on the recent") and second == figure

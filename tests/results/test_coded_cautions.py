@@ -15,7 +15,7 @@ from bayespipe.results.fit import with_cautions
 from bayespipe.results.materials import BORROWING, MaterialResult, StatisticalFit
 from bayespipe.results.summary import Summary
 from bayespipe.support.caution import LONGEST_LINE, CautionKind, plain_kind
-from bayespipe.validation.cautions import MISFIT, PRIOR_CONFLICT, TOO_FEW_BREAKS
+from bayespipe.validation.cautions import EXTRAPOLATED_LIFE, HAZARD_FALLS, MISFIT, PRIOR_CONFLICT, TOO_FEW_BREAKS
 from bayespipe.workflows.fit.network import _cautions
 from tests import networks
 
@@ -116,7 +116,8 @@ def test_earlier_texts_keep_their_codes_lines_actions_and_order():
     assert summary.cautions == texts
     assert [one.code for one in summary.coded_cautions] == [one["code"] for one in reversed(EARLIER)]
     shown = [(reason.line, reason.action) for reason in reasons_for_care(summary)]
-    assert shown == list(dict.fromkeys((one["line"], one["action"]) for one in EARLIER))
+    reworded = {kind.code: (kind.line, kind.action) for kind in (HAZARD_FALLS, EXTRAPOLATED_LIFE)}
+    assert shown == list(dict.fromkeys(reworded.get(one["code"], (one["line"], one["action"])) for one in EARLIER))
 
 
 @pytest.mark.parametrize("cautions", [None, "text", [1]])

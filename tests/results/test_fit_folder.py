@@ -236,6 +236,12 @@ def test_an_update_is_a_fresh_fit_with_the_old_one_kept(network, first_fit, fold
     assert changes.forecast_check.predicted.breaks == pytest.approx(
         sum(year.breaks for year in first_fit.summary.forecast.by_year[:3]), rel=0.03
     )
+    ages = first_fit.summary.outlook.rates.mean
+    assert changes.whole.time_passed == pytest.approx(
+        changes.whole.before * (sum(ages[3:8]) / sum(ages[:5]) - 1), abs=0.1
+    )
+    assert changes.whole.now == pytest.approx(updated.summary.forecast.breaks)
+    assert all(pipe.pipe_id in set(new["pipe_id"]) for pipe in changes.moved if pipe.now > pipe.before)
     assert "What changed since the last fit" in (folder / "report.html").read_text(encoding="utf-8")
     assert bayespipe.load_fit(folder, 1).summary == first_fit.summary
 

@@ -1,8 +1,10 @@
+import numpy as np
+
 from bayespipe.calibration.diagnostics.learning import ParameterResult
 from bayespipe.lifetime.lives import ClassLife
 from bayespipe.support.outcome import Estimate
 from bayespipe.validation.break_checks import BinComparison
-from bayespipe.validation.cautions import find_cautions
+from bayespipe.validation.cautions import agreeing_with, find_cautions
 
 
 def about(value):
@@ -39,7 +41,8 @@ def test_each_doubt_is_raised_by_its_own_cause():
     assert list(cautions(shift=-3)) == ["prior-conflict"]
     assert list(cautions(tail=0)) == ["misfit"]
     assert list(cautions(life=140)) == ["extrapolated-life"]
-    assert list(cautions(hazard=0.001)) == ["falling-hazard"]
+    assert list(falling := cautions(hazard=0.001)) == ["falling-hazard"]
+    assert [len(agreeing_with(falling.values(), np.array(ahead))) for ahead in ([30, 29, 28], [30, 32, 34])] == [1, 0]
     assert list(cautions(breaks=5)) == ["few-breaks"]
 
 

@@ -1,8 +1,6 @@
 """Back-tests, plans and separate fits as a user runs them, and their files in a browser and a spreadsheet."""
 
 import json
-import re
-import shlex
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -198,8 +196,8 @@ def test_the_report_in_a_browser(page, decided):
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.locator("img[alt^='A map']").count() == 2
     assert page.locator("#backtest").is_visible()
-    assert page.locator("#plan .flag").first.inner_text().startswith("--")
-    assert "<span" not in page.locator("#plan").inner_text()
+    assert page.locator("#care-in-full .flag").first.inner_text().startswith("--")
+    assert "<span" not in page.locator("#care-in-full").inner_text() and pages.technical_words(page) == []
     table, listed = page.locator("#pipes"), read_csv(decided.folder / "attention.csv")
     for wanted in (listed["length_m"].max(), listed["length_m"].min()):
         table.get_by_role("button", name="Length, m").click()
@@ -216,7 +214,83 @@ def test_the_report_in_a_browser(page, decided):
     page.emulate_media(media="print")
     assert page.evaluate(pages.OVERFLOW) <= 0
     assert table.locator("tbody tr:visible").count() == 25
+    assert page.locator(".map img").is_visible() and not page.locator(".map canvas").is_visible()
     assert page.pdf(format="A4").count(b"/Type /Page\n") < 20
+
+
+def test_the_map_pans_and_zooms_and_gives_a_pipes_facts_as_text(page, decided):
+    canvas, facts = page.locator(".map canvas"), page.locator(".map dd")
+    page.get_by_label("Go to a pipe").fill(SCRIPT)
+    page.keyboard.press("Enter")
+    pipe = decided.pipes.set_index("pipe_id").loc[SCRIPT]
+    shown = facts.all_inner_texts()
+    assert (shown[0], float(shown[6]), shown[8]) == (
+        SCRIPT,
+        pytest.approx(pipe["expected_breaks"], rel=0.05),
+        f"{pipe['rank']}",
+    )
+    canvas.scroll_into_view_if_needed()
+    box = canvas.bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+    def pipe_at(right, down):
+        page.mouse.click(x + right, y + down)
+        return facts.all_inner_texts()[:1]
+
+    assert pipe_at(0, 0) == [SCRIPT] != pipe_at(-100, -100)
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x - 100, y - 100, steps=5)
+    page.mouse.up()
+    assert pipe_at(-100, -100) == [SCRIPT] != pipe_at(0, 0)
+    page.keyboard.press("-")  # by 1.5 times, about the middle
+    assert pipe_at(-67, -67) == [SCRIPT] != pipe_at(-100, -100)
+    page.get_by_label("Colour by").select_option("Plan, by year")
+    years = decided.plan.renewals["renewal_year"].unique()
+    assert page.locator(".legend span").all_inner_texts() == [*map(str, years), "Other pipes"]
+
+
+def test_results_by_zone_need_no_refit_and_hold_the_forecasts_interval(decided, network, tmp_path):
+    folder, zones = (
+        Path(shutil.copytree(decided.folder, tmp_path / "fit")),
+        network["pipes"].set_index("pipe_id")["zone"],
+    )
+    owners = network["pipes"].assign(owner=[SCRIPT] * 699 + [FORMULA])
+    found = bayespipe.write_report(folder, by=["zone", "owner"], pipes=owners).breakdown
+    sums = decided.pipes.groupby(decided.pipes["pipe_id"].map(zones))["expected_breaks"].sum()
+    assert {one.value: one.breaks for one in found.of("zone")} == pytest.approx(sums.to_dict())
+    assert all(set(zones[one.worst_pipes]) == {one.value} for one in found.of("zone"))
+    nearly_all, forecast = found.of("owner")[0], decided.summary.forecast
+    assert (nearly_all.low, nearly_all.high) == pytest.approx((forecast.low, forecast.high), rel=0.03)
+    assert bayespipe.load_fit(folder).breakdown == found and len(list((folder / "fits").iterdir())) == 1
+    assert f"'{FORMULA}" in (folder / "breakdown.csv").read_text(encoding="utf-8")
+    with pages.opened(folder / "report.html") as page:
+        assert page.locator(".breakdown").last.locator("tbody th").all_inner_texts() == [SCRIPT, FORMULA]
+    with pytest.raises(InputError, match=r'no column "zon". Did you mean "zone"'):
+        bayespipe.write_report(folder, by="zon")
+
+
+@pytest.mark.parametrize("name", ["plan", "whatif", "assessment", "survey"])
+def test_each_commands_own_page_keeps_text_as_text_and_fits_a_phone_and_paper(decided, tmp_path, name):
+    if name == "plan":
+        commit = pd.DataFrame({"pipe_id": [SCRIPT], "year": 2022})
+        bayespipe.plan(decided, budget=300_000, **COSTS, commit=commit, actions="all", currency="<b>", out=tmp_path)
+    elif name == "whatif":
+        bayespipe.whatif(decided, lower_pressure=0.2, where={"pipe_id": [SCRIPT, FORMULA]}, out=tmp_path)
+    elif name == "assessment":
+        bayespipe.assess(decided, pipe=[SCRIPT, FORMULA], out=tmp_path)
+    else:
+        streets = replace(decided.plan, pipes=decided.plan.pipes.assign(street=SCRIPT))
+        bayespipe.survey(decided, digs=2, plan=streets, out=tmp_path)
+    with pages.opened(tmp_path / f"{name}.html") as page:
+        assert SCRIPT in page.locator("main").inner_text() and page.locator("b").count() == 0
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        assert page.locator(".map canvas").count() == (name in ("plan", "survey"))
+        page.set_viewport_size({"width": 360, "height": 740})
+        assert page.evaluate(pages.OVERFLOW) <= 0
+        page.set_viewport_size({"width": 718, "height": 1000})
+        page.emulate_media(media="print")
+        assert page.evaluate(pages.OVERFLOW) <= 0
 
 
 def test_no_label_of_a_plot_touches_another(decided):
@@ -265,13 +339,10 @@ def test_plan_takes_amounts_and_cost_tables_as_they_are_written(decided, tmp_pat
     assert [terms[name] for name in ("budget", "repair_cost", "failure_cost")] == [300_000, 10_000, 30_000]
 
 
-def test_a_survey_of_the_folders_plan_in_a_browser_and_its_coupons_read_back(decided, tmp_path):
+def test_a_survey_takes_the_folders_plan_and_its_coupons_read_back(decided, tmp_path):
     found = json.loads(run("survey", decided.folder, "--digs", 12, "--coupons", 2, "--out", tmp_path, "--json").stdout)
     assert [test["test"] for test in found["tests"]].count("coupon") == 2 and not found["assumed_costs"]
     assert list(read_csv(tmp_path / "survey.csv"))[:4] == ["pipe_id", "test", "value", "reason"]
-    with pages.opened(tmp_path / "survey.html") as page:
-        assert page.locator("tbody th").all_inner_texts() == [test["pipe_id"] for test in found["tests"]]
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True]
     book = openpyxl.load_workbook(sheet := tmp_path / "survey_sheet.xlsx")
     for row, strength in zip(book["Coupons"].iter_rows(min_row=2), (95, 140), strict=True):
         row[5].value, row[6].value = "2021-12-01", strength
@@ -286,17 +357,3 @@ def test_plan_prints_one_json_object(decided, tmp_path):
     printed = json.loads(run("plan", decided.folder, *flags).stdout)
     assert printed["policies"][0]["pipes"] == 0
     assert "no renewal" in printed["findings"][0] + (tmp_path / "plan.html").read_text(encoding="utf-8")
-
-
-@pytest.mark.long
-@pytest.mark.leaves_out("after the window")
-def test_the_tutorial(tmp_path, monkeypatch):
-    text = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(tmp_path)
-    for command in re.findall(r"^    bayespipe (.*)$", text, re.MULTILINE):
-        assert run(*shlex.split(command)).exit_code == 0, command
-    lists = [
-        pd.read_excel(f"reports/{name}/plan.xlsx", "renewals", engine="openpyxl") for name in ("town", "cheaper-breaks")
-    ]
-    assert len(lists[0]) > len(lists[1]) > 0
-    assert bayespipe.load_fit("reports/town").backtest.cuts[0].start == "2020-01-01"

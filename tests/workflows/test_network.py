@@ -1,6 +1,7 @@
 """A whole simulated network, from its fit to its plan, back-test and update."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -12,7 +13,10 @@ import shapely
 import bayespipe
 from bayespipe import InputError, ReadOptions
 from bayespipe.calibration import components
+from bayespipe.report.fit.answer import answer
 from bayespipe.report.fit.text import describe_fit
+from bayespipe.report.numbers import breaks as in_breaks
+from bayespipe.report.numbers import rate as in_rate
 from bayespipe.support.spreadsheet import read_csv
 from bayespipe.workflows.fit import steps
 from tests import pages, referee
@@ -144,6 +148,29 @@ def test_a_plan_makes_jobs_and_renews_with_the_newest_material(planned, town):
     assert none == pytest.approx(planned.summary.outlook.rates.mean[25], rel=0.02) and none > this > double
 
 
+def test_the_page_the_terminal_and_the_files_give_each_figure_alike(planned):
+    fit = bayespipe.write_report(planned.folder, by=["material", "road"])
+    forecast, outlook, plan = fit.summary.forecast, fit.summary.outlook, fit.plan.summary
+    page = " ".join(re.sub("<[^>]*>", " ", (fit.folder / "report.html").read_text(encoding="utf-8")).split())
+    terminal, nothing = " ".join(describe_fit(fit).split()), plan.policies[-1]
+    assert dict(nothing.breaks) == {"value": forecast.breaks, "low": forecast.low, "high": forecast.high}
+    assert [year.breaks.high for year in nothing.by_year] == read_csv(fit.folder / "forecast.csv")["high"][:5].tolist()
+    rates, paths = (
+        read_csv(fit.folder / name)[["rate", "rate_low", "rate_high"]][:26]
+        for name in ("rates.csv", "plan_budgets.csv")
+    )
+    assert rates.equals(paths) and rates["rate"].tolist() == outlook.rates.mean[:26]
+    groups = read_csv(fit.folder / "breakdown.csv").set_index("group")
+    assert groups.groupby("column")["breaks"].sum().tolist() == pytest.approx([forecast.breaks] * 2, rel=1e-5)
+    for one in fit.summary.materials:
+        count = f"{in_breaks(one.forecast.breaks)} ({one.forecast.low:,} to {one.forecast.high:,})"
+        now = in_rate(outlook.by_material[one.material].mean[0] * 1.609344)
+        assert f"{count} {now} " in page and f"{count} {now} " in terminal
+        assert groups.loc[one.material, ["low", "high"]].tolist() == [one.forecast.low, one.forecast.high]
+    for card in answer(fit).leading:
+        assert all(card.figure in text and card.detail in text for text in (page, terminal))
+
+
 def test_a_weight_draws_the_plan_to_its_pipes(whole, town):
     pipes = town[0]["pipes"]
     renewals = bayespipe.plan(whole, budget=600_000, **COSTS, weight="risk", pipes=pipes).renewals
@@ -160,9 +187,8 @@ def test_the_report_in_a_browser(planned):
         for link in page.locator("nav a").all():
             assert page.locator(link.get_attribute("href")).inner_text() == link.inner_text()
         assert page.locator("nav a").count() > 7
-        assert not page.locator("#care details p").first.is_visible()
-        page.locator("#care summary").first.click()
-        assert page.locator("#care details p").first.is_visible()
+        assert page.locator("#care li").count() == page.locator("#care-in-full > ul").first.locator("li").count() > 0
+        assert pages.technical_words(page) == []
         page.set_viewport_size({"width": 360, "height": 740})
         page.locator("details.material summary").first.click()
         assert page.evaluate(pages.OVERFLOW) <= 0

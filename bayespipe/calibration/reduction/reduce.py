@@ -11,7 +11,7 @@ from bayespipe.calibration.reduction.grouping import described_rows, extra_varia
 from bayespipe.calibration.reduction.leaks import leak_cautions
 from bayespipe.calibration.reduction.lifetime_tables import reduce_lifetimes, reduce_samples
 from bayespipe.calibration.reduction.pit_readings import Depths, fitted_readings, has_lognormal_pits
-from bayespipe.calibration.reduction.samples import measured_variables
+from bayespipe.calibration.reduction.samples import IDLE_MEASUREMENT, measured_variables
 from bayespipe.calibration.reduction.subjects import Subjects
 from bayespipe.errors import InputError
 from bayespipe.records.clean import Records
@@ -44,7 +44,7 @@ def reduce_records(study: Study, records: Records, note: Callable[[Caution], Non
     readings, sampled = fitted_readings(records.inspections), Subjects.sampled(cohort.study, records, year)
     if sampled and records.kind == "inventory" and not has_lognormal_pits(cohort.study):
         detail = "The samples inform the cohort, and not each one's own pipe: that needs a study with lognormal pits."
-        note(plain_kind("idle-measurement").caution(detail))
+        note(IDLE_MEASUREMENT.caution(detail))
     return replace(
         exposure,
         typical_year=year,

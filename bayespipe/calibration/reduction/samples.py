@@ -15,6 +15,7 @@ from bayespipe.support.terminal import counted
 
 MEASURABLE = ("normal", "lognormal", "gumbel", "gamma", "weibull", "exponential")
 FARTHEST_RATIO = 20.0
+IDLE_MEASUREMENT = plain_kind("idle-measurement")
 WALL = "wall_thickness"
 
 
@@ -81,7 +82,7 @@ def measured_variables(
         if not variable.prior and not variable.scatter_prior:
             measurements = counted(len(values), "measurement")
             detail = f"The {measurements} of {name} change nothing, since the study fixes its mean."
-            note(plain_kind("idle-measurement").caution(detail))
+            note(IDLE_MEASUREMENT.caution(detail))
         if variable.distribution not in ("normal", "gumbel") and (values <= 0).any():
             raise InputError(
                 f"A measured {name} is {values.min():g}, and a {variable.distribution} variable is above 0."

@@ -1,5 +1,6 @@
 """Pits against the wall, and the chance of failure, over time."""
 
+import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -14,8 +15,8 @@ YEARS_SHOWN, MOST_POINTS = 50, 400
 def pipe_plot(detail: PipeDetail) -> Figure:
     """Before and after the pipe's own readings."""
     row, shown = detail.row, detail.ages <= detail.ages[0] + YEARS_SHOWN
-    figure = Figure((WIDTH, 3.4))
-    figure.set_layout_engine("none")  # a fixed layout is quicker, and there is one for each pipe
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):  # quicker, and there is one for each pipe
+        figure = Figure((WIDTH, 3.4))
     figure.subplots_adjust(left=0.07, right=0.99, top=0.8, bottom=0.14, wspace=0.25)
     (depth, failure), ages = figure.subplots(1, 2, width_ratios=[3, 2]), detail.ages[shown]
     for curves, chances, colour, label in (

@@ -141,6 +141,7 @@ class Explanation:
             f"{lead}: {DOING[terms.actions[action].name]} {whose} costs "
             f"{money(choices.costs[job, action, year], terms.currency)}, and saves {_times(returns.max())} that."
         )
+        said += f" Its criticality is {pipe['criticality']}." if terms.criticality else ""
         if reason == Reason.LATER:
             return f"{said} Its best year is {self.start + choices.best_years[job][choices.best_years[job] > 0].min()}."
         free = self._jobs[self._jobs["committed"] == NEVER]
@@ -180,4 +181,4 @@ class Explanation:
 
 
 def _times(ratio: float) -> str:
-    return f"{figure(ratio, 2)} times"
+    return f"{figure(ratio, 3 if 0.995 <= ratio < 1.05 else 2)} times"

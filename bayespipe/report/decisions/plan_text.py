@@ -52,7 +52,9 @@ def plan_findings(summary: PlanSummary, why: Explanation) -> list[str]:
         said.append(f"All these figures are for the {counted(len(why.pipes), 'pipe')} whose {scope}.")
     if (is_committed := why.pipes["committed"] != NEVER).any():
         cost = why.works.cost[is_committed].sum()
-        said.append(f"That includes {priced(cost)} for {counted(int(is_committed.sum()), 'pipe')} already committed.")
+        said.append(
+            f"The spending includes {priced(cost)} for {counted(int(is_committed.sum()), 'pipe')} already committed."
+        )
     said.append(
         f"Oldest first would spend {priced(oldest.spent)} and avoid {breaks(oldest.breaks_avoided.value)} breaks, for "
         f"a net benefit of {priced(oldest.net_benefit.value)} ({span(oldest.net_benefit, priced)})."
@@ -119,7 +121,7 @@ def plan_cautions(summary: PlanSummary, pipes: pd.DataFrame, fits: Sequence[Fit]
             "The effect of pressure is for pipes that had always run at the lower one. `whatif` shows what it rests on."
             if summary.lower_pressure.determined
             else "The records did not determine the effect of pressure. That what-if follows from the study's priors "
-            "and limit state, so do not spend money on it. A trial in one zone would measure it."
+            "and limit state. Do not spend money on it. A trial in one zone would measure it."
         )
     if doubts := sum(len(reasons_for_care(fit.summary)) for fit in fits):
         said.append(f"The plan is no better than its fit, whose report gives {counted(doubts, 'reason')} for care.")
@@ -147,9 +149,10 @@ def plan_cautions(summary: PlanSummary, pipes: pd.DataFrame, fits: Sequence[Fit]
             said.append(f"The fitted effect of {DOING[action.name]} is that of your past method, so price that method.")
     if summary.criticality:
         said.append(
-            f'Where no --class-cost is given, a higher "{terms.criticality}" is taken as more critical, and the '
+            f'A higher "{terms.criticality}" is taken as more critical, and the '
             "highest "
-            f"as {SPAN:g} times the lowest. That is assumed. The average break keeps its failure cost."
+            f"as {SPAN:g} times the lowest. That is assumed. The average break keeps its failure cost. A class that "
+            "has a --class-cost takes that."
         )
     if not terms.costs_file and len(terms.actions[0].prices) == 1 and pipes["diameter_mm"].nunique() > 1:
         said.append("All diameters have the same costs. A table in --costs can tell them apart.")
@@ -162,8 +165,8 @@ def plan_cautions(summary: PlanSummary, pipes: pd.DataFrame, fits: Sequence[Fit]
         said.append(
             f"The records end on {day(end, before=True)}, so no later break or work is counted. Update the fit."
             if terms.start_year
-            else f"The plan starts where the records end, on {day(end)}. Update the fit with the breaks since, and "
-            "give its first year with --start."
+            else f"The plan starts where the records end, on {day(end)}. Update the fit with the breaks since. "
+            "Give its first year with --start."
         )
     if summary.optimality_gap > NOTABLE_GAP:
         said.append(f"Another schedule might be worth up to {percent(summary.optimality_gap)} more.")

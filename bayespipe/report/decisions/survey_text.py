@@ -64,7 +64,7 @@ def survey_cautions(plan: Plan, *, assumed_costs: bool) -> list[str]:
     said = [
         "The values rest on an assumption: that the corrosion which a dig finds explains up to "
         f"{MOST_EXPLAINED:.0%} of how like pipes differ in their breaks. If it explains less, they are too high.",
-        "They are gains to expect on average. A test that confirms the plan gains nothing.",
+        "They are gains to expect on average. In simulated towns, digs gained about half of what was expected.",
     ]
     if assumed_costs:
         said[:0] = [

@@ -15,10 +15,12 @@ from bayespipe.report.fit.cards import Card
 from bayespipe.report.fit.care import Reason, reasons_for_care
 from bayespipe.report.fit.corrosion import corrosion_cards
 from bayespipe.report.fit.covariates import covariate_findings
+from bayespipe.report.fit.lives import working_life
 from bayespipe.report.fit.past_works import past_works
 from bayespipe.report.fit.rates import SHOWN_YEARS, group_name
 from bayespipe.report.numbers import breaks, day, percent, rate, span, years
 from bayespipe.results.fit import Fit
+from bayespipe.results.summary import Summary
 from bayespipe.study.quantities import era_label
 from bayespipe.support.dates import decimal_years
 from bayespipe.support.lengths import Lengths
@@ -29,13 +31,15 @@ LEADING_GROUPS = 3
 
 @dataclass(frozen=True)
 class Answer:
-    """`rate` and `drivers` need an inventory. A whole network has no one `life`."""
+    """`rate` and `drivers` need an inventory. The `life` is then by the break rate, and otherwise the service life."""
 
     breaks: Card
     rate: Card | None
     drivers: Card | None
     life: Card | None
     trust: Card
+    problems: str
+    """For analysts: why the fit did not converge, and what to do. Empty if it did."""
     reasons: list[Reason]
     riskiest: str
     rivals: list[str]
@@ -82,7 +86,12 @@ def answer(fit: Fit) -> Answer:
         breaks=Card("Breaks to expect", expected, _breaks_detail(fit)),
         rate=_rate(fit, lengths),
         drivers=_drivers(fit, outlook, lengths) if outlook else None,
-        life=_life(fit) if summary.classes else None,
+        life=working_life(outlook, summary.settings.limit(lengths.unit), lengths, is_network=bool(summary.materials))
+        if outlook
+        else _life(fit)
+        if summary.classes
+        else None,
+        problems="" if summary.converged else _problems(summary),
         trust=_trust(fit, reasons, is_beaten=bool(rivals)),
         reasons=reasons,
         riskiest=_riskiest(fit, lengths),
@@ -93,22 +102,24 @@ def answer(fit: Fit) -> Answer:
     )
 
 
+def _problems(summary: Summary) -> str:
+    unsettled = ", ".join(one.material for one in summary.materials if not one.converged)
+    advice = "Fit again with more --draws, or narrow the priors that you know better."
+    problems = "; ".join(summary.diagnostics.problems)
+    said = f"The fit did not converge{f' for {unsettled}' if unsettled else ''}: {problems}."
+    return f"{said} {advice if summary.diagnostics.sampler == 'nuts' else 'Use --sampler nuts.'}"
+
+
 def _trust(fit: Fit, reasons: list[Reason], *, is_beaten: bool) -> Card:
-    summary, title = fit.summary, "Can it be trusted?"
-    if not summary.converged:
-        unsettled = ", ".join(one.material for one in summary.materials if not one.converged)
-        problems = "; ".join(summary.diagnostics.problems)
-        advice = "Fit again with more --draws, or narrow the priors that you know better."
-        detail = f"The fit did not converge{f' for {unsettled}' if unsettled else ''}: {problems}. "
-        return Card(
-            title, "Do not use", detail + (advice if summary.diagnostics.sampler == "nuts" else "Use --sampler nuts.")
-        )
-    tested = f" In a back-test, {fit.backtest.findings[0]}" if fit.backtest and fit.backtest.converged else ""
+    title = "Can it be trusted?"
+    if not fit.converged:
+        return Card(title, "Do not use", "The calculation did not settle on one answer, and must be run again.")
+    tested = f" In a test on past years, {fit.backtest.findings[0]}" if fit.backtest and fit.backtest.converged else ""
     tested += " A simpler forecast did better." if is_beaten else ""
     if reasons:
-        detail = f"The fit converged, but with {counted(len(reasons), 'reason')} for care."
-        return Card(title, "Use with care", detail + tested)
-    detail = "The fit converged, agrees with the breaks that were seen, and does not conflict with its priors."
+        there_are = f"there {'is' if len(reasons) == 1 else 'are'} {counted(len(reasons), 'reason')}"
+        return Card(title, "Use with care", f"The calculation is sound, but {there_are} for care.{tested}")
+    detail = "The calculation is sound, and agrees with the breaks that were seen and with what was assumed."
     return Card(title, "Use with care" if is_beaten else "Passed its checks", detail + tested)
 
 

@@ -8,9 +8,10 @@ from bayespipe.results.backtest import Contest
 from bayespipe.results.fit import Fit
 from bayespipe.support.dates import nearest_year
 from bayespipe.support.terminal import counted
-from bayespipe.validation.count_rivals import RIVAL_NAMES, CountRivals
+from bayespipe.validation.count_rivals import CountRivals
 
 FEW_PERIODS = 5
+_PLAIN_NAMES = {"local_level": "Carrying on the recent break rate", "recent_mean": "The mean of the last ten years"}
 
 
 def better_rivals(fit: Fit) -> list[str]:
@@ -25,7 +26,7 @@ def better_rivals(fit: Fit) -> list[str]:
     years, metres = nearest_year(window.end) + np.arange(horizon), np.full(horizon, fit.pipes["length_m"].sum())
     counts = rivals.forecasts(years, metres)
     said = [
-        f"{RIVAL_NAMES[name].capitalize()} expects {breaks(count.breaks)} breaks in {counted(horizon, 'year')} "
+        f"{_PLAIN_NAMES[name]} expects {breaks(count.breaks)} breaks in {counted(horizon, 'year')} "
         f"(90% interval {count.low:,} to {count.high:,}), where the fit expects {breaks(forecast.breaks)} "
         f"({forecast.low:,} to {forecast.high:,})."
         for name in contest.winners
@@ -34,5 +35,6 @@ def better_rivals(fit: Fit) -> list[str]:
     chance = " So few may favour either by chance." if contest.periods < FEW_PERIODS else ""
     return [
         *said,
-        f"{contest.finding}{chance} Weigh both for a budget. Only the fit ranks pipes and allows for ageing.",
+        f"That rests on {counted(contest.periods, 'past period')}.{chance} Weigh both for a budget. Only the fit "
+        "ranks pipes and allows for ageing.",
     ]

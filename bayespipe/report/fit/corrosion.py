@@ -19,7 +19,7 @@ def corrosion_cards(fit: Fit, corrosion: Corrosion) -> list[Card]:
     depth = Card(
         "Deepest pit",
         f"{figure(corrosion.median_depth.median, 2)} mm at {corrosion.age:.0f} years",
-        f"The median of {fit.study.unit_length_m:g} m lengths{soil} "
+        f"That is typical of {fit.study.unit_length_m:g} m lengths{soil} "
         f"(90% interval {span(corrosion.median_depth, _short)}). "
         f"Nine in ten have {span(corrosion.depth, _short)} mm. It grows by {_short(corrosion.growth.median)} mm a year "
         f"({span(corrosion.growth, _short)}).{_on_ages(fit)}",

@@ -88,9 +88,8 @@ def lifetime_curves(fit: Fit) -> Figure:
     titles = {
         "failure_probability": "Chance of having failed",
         "hazard": "Hazard, per year",
-        "remaining_life": "Mean remaining life, years",
     }
-    panels = dict(zip(titles, figure.subplots(1, 3), strict=True))
+    panels = dict(zip(titles, figure.subplots(1, 2), strict=True))
     for name, axes in panels.items():
         axes.axvspan(*main.ages_watched, color="#f3ecd9", label="Ages watched")
         low, high = curve[f"{name}_low"], curve[f"{name}_high"]

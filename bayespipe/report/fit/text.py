@@ -9,11 +9,15 @@ from bayespipe.report.fit.answer import answer
 from bayespipe.report.fit.care import Reason
 from bayespipe.report.fit.changes import describe_changes
 from bayespipe.report.fit.failure_modes import shares_in_words
-from bayespipe.report.numbers import breaks, count, figure, rate, span, years
+from bayespipe.report.fit.lives import cohort_life
+from bayespipe.report.numbers import breaks, count, figure, rate, span
 from bayespipe.results.contents import REPORT
 from bayespipe.results.fit import Fit
+from bayespipe.results.materials import MaterialResult
 from bayespipe.support.lengths import Lengths
 from bayespipe.support.terminal import bullet, columns, printable
+
+PRINTED_GROUPS = 20
 
 
 def describe_fit(fit: Fit) -> str:
@@ -23,10 +27,11 @@ def describe_fit(fit: Fit) -> str:
         f"{diagnostics.divergences} divergences."
     )
     trust = [
-        bullet(f"{said.trust.figure}. {said.trust.detail} {mixing}", "Trust         "),
+        bullet(f"{said.trust.figure}. {said.problems or said.trust.detail} {mixing}", "Trust         "),
         *(bullet(_in_full(reason), "              - ") for reason in said.reasons),
     ]
-    cards = {"Breaks": said.breaks, "Break rate": said.rate, "Driven by": said.drivers, "Service life": said.life}
+    cards = {"Breaks": said.breaks, "Break rate": said.rate, "Driven by": said.drivers}
+    cards |= {said.life.title: said.life} if said.life else {}
     cards = {card.title: card for card in said.corrosion} or cards
     figures = [bullet(f"{card.figure}. {card.detail}", f"{name:14}") for name, card in cards.items() if card]
     figures[1:1] = [bullet(" ".join(said.rivals), "Or, simpler   ")] if said.rivals else []
@@ -48,7 +53,10 @@ def describe_fit(fit: Fit) -> str:
     for own in (fit, *fit.materials.values()):
         if own.summary.settings.compare and own.summary.comparison:
             lines += ["", printable(_comparison(own))]
+    for column in fit.breakdown.columns if fit.breakdown else []:
+        lines += ["", printable(_breakdown(fit, column))]
     if fit.summary.changes:
+        lines.append("")
         lines.append(bullet(" ".join(describe_changes(fit.summary.changes)), "Changed       "))
     if fit.summary.truth:
         lines += ["", f"{'Simulated records':44}{'true':>8}{'recovered':>11}   90% interval"]
@@ -71,7 +79,6 @@ def describe_each(table: pd.DataFrame, folder: Path) -> str:
         "Breaks seen": [count(value) for value in fitted["breaks_seen"]],
         "To expect": [count(value) for value in fitted["breaks"]],
         "90% interval": [span(row, count) if count(row.low) else "" for row in fitted.itertuples()],
-        "Service life": [years(value) for value in fitted["service_life"]],
         "Folder": list(fitted["fit"]),
     }
     missing = [bullet(f"{row.cohort} has no fit: {row.reason}") for row in table[table["fit"] == ""].itertuples()]
@@ -91,6 +98,11 @@ def _in_full(reason: Reason) -> str:
 
 def _materials(fit: Fit) -> str:
     materials, lengths = fit.summary.materials, Lengths(fit.records.account.length_unit)
+
+    def now(one: MaterialResult) -> float:
+        outlook = fit.summary.outlook
+        return outlook.by_material.get(one.material, outlook.rates).mean[0] if outlook else one.forecast.rate or 0
+
     table = {
         "Material": [_marked(one.material, one.converged) for one in materials],
         "Model": [f"{one.model}, borrowed" if one.borrows else one.model for one in materials],
@@ -99,9 +111,25 @@ def _materials(fit: Fit) -> str:
         "To expect": [
             f"{breaks(one.forecast.breaks)} ({one.forecast.low:,} to {one.forecast.high:,})" for one in materials
         ],
-        f"Per 100 {lengths.long}": [rate(lengths.rate(one.forecast.rate or 0)) for one in materials],
+        "Rate now": [rate(lengths.rate(now(one))) for one in materials],
     }
     return columns(table, names=True)
+
+
+def _breakdown(fit: Fit, column: str) -> str:
+    assert fit.breakdown is not None
+    groups, lengths = fit.breakdown.of(column), Lengths(fit.records.account.length_unit)
+    shown = groups[:PRINTED_GROUPS]
+    table = {
+        column[:24]: [one.value[:24] for one in shown],
+        lengths.long: [f"{lengths.of_km(one.length_km):,.1f}" for one in shown],
+        "Breaks seen": [count(one.breaks_seen) for one in shown],
+        "To expect": [f"{breaks(one.breaks)} ({one.low:,} to {one.high:,})" for one in shown],
+        "Their rate": [rate(lengths.rate(one.rate)) for one in shown],
+        "Worst pipes": [", ".join(name[:16] for name in one.worst_pipes) for one in shown],
+    }
+    more = f"\nThe other {len(groups) - len(shown):,} are in breakdown.csv." if len(groups) > len(shown) else ""
+    return columns(table, names=True) + more
 
 
 def _cohorts(fit: Fit) -> str:
@@ -110,9 +138,7 @@ def _cohorts(fit: Fit) -> str:
         str(fit.study.by): [cohort.cohort for cohort in cohorts],
         "Breaks seen": [f"{cohort.breaks:,}" for cohort in cohorts],
         "Factor (90% interval)": [f"{one.factor.median:.2f} ({span(one.factor, '{:.2f}'.format)})" for one in cohorts],
-        "Service life, years": [
-            f"{years(cohort.service_life.median)} ({span(cohort.service_life, years)})" for cohort in cohorts
-        ],
+        "Service life, years": [cohort_life(fit.summary, cohort.cohort) for cohort in cohorts],
     }
     return columns(table, names=True)
 

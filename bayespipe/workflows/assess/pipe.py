@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import PchipInterpolator
 
 from bayespipe.calibration.reduction.samples import WALL
 from bayespipe.condition.conditions import AHEAD, Change
@@ -21,6 +22,7 @@ from bayespipe.workflows.assess.material import MaterialConditions
 
 LONGEST_WAIT = 20  # years until the next inspection
 UNLIKELY_HELD = 0.1
+_TENTHS = np.linspace(0, LONGEST_LIFE, 10 * LONGEST_LIFE + 1)
 _SIZES = {"wall": ("wall_mm", WALL), "diameter": ("diameter_mm", "diameter"), "pressure": ("pressure_mpa", "pressure")}
 
 
@@ -59,8 +61,8 @@ class AssessedPipe:
         """The failures, their probability over the horizon, and the remaining life."""
         failures, ahead = self.part.conditions.failures(self.position, lengths), self._ahead
         curve = np.maximum.accumulate(failures.probability)
-        # The cumulative hazard is nearly straight between two ages, where the probability is not.
-        life = np.interp(-np.log1p(-self.risk), -np.log1p(-curve.clip(max=1 - 1e-12)), ahead, right=LONGEST_LIFE)
+        spent = PchipInterpolator(ahead, -np.log1p(-curve.clip(max=1 - 1e-12)))(_TENTHS)
+        life = np.interp(-np.log1p(-self.risk), spent, _TENTHS, right=LONGEST_LIFE)
         life = 0.0 if failures.held < LEAST_HELD else life
         return failures, float(np.interp(self.horizon, ahead, curve)), float(life)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from bayespipe.calibration.components import FEWEST_BREAKS
+from bayespipe.calibration.reduction.samples import IDLE_MEASUREMENT
 from bayespipe.calibration.sampling.convergence import Diagnostics
 from bayespipe.lifetime.forecast import Prediction
 from bayespipe.lifetime.outlook import outlook_of
@@ -16,7 +17,7 @@ from bayespipe.results.inference_tree import network_tree
 from bayespipe.results.materials import BORROWING, MaterialResult, StatisticalFit
 from bayespipe.results.summary import NETWORK_FORMAT_VERSION, Settings, Summary
 from bayespipe.study.schema import Study
-from bayespipe.support.caution import Caution, plain_kind
+from bayespipe.support.caution import Caution
 from bayespipe.support.pressures import PRESSURES
 from bayespipe.support.terminal import counted
 from bayespipe.validation.cautions import BORROWED_FORECAST
@@ -88,7 +89,7 @@ def _materials(
 
 def _of_idle_samples(records: Records, physical: Mapping[str, Fit]) -> list[Caution]:
     return [
-        plain_kind("idle-measurement").caution(
+        IDLE_MEASUREMENT.caution(
             f"The samples of {material} change no forecast, since it has no breaks to fit its physics to. assess uses "
             "them with the priors."
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
@@ -23,6 +23,7 @@ from bayespipe.physics.own_formulas import REGISTERED, with_registered
 from bayespipe.records.clean import Records
 from bayespipe.records.gone.notices import for_survivors_only
 from bayespipe.records.values.materials import ALL
+from bayespipe.renewal.benefits import BOARD_YEARS
 from bayespipe.report.fit.drawing_ahead import SamplerPlots
 from bayespipe.results.contents import write_draws
 from bayespipe.results.fit import Fit
@@ -33,6 +34,7 @@ from bayespipe.support.caution import Caution
 from bayespipe.support.spreadsheet import COVARIATE
 from bayespipe.support.terminal import progress_printer
 from bayespipe.support.writing import write_elsewhere
+from bayespipe.validation.cautions import agreeing_with
 from bayespipe.workflows.fit.checks import check_fit
 from bayespipe.workflows.fit.fitted_component import FittedComponent
 from bayespipe.workflows.fit.network import gathered
@@ -114,8 +116,11 @@ def fit_component(
             few, winters = (draws.thinned(most_draws), seed) if most_draws else (draws, None)
             coming = predict(few, settings.horizon, rng, shared=winters)
             ahead = simulate_outlook(few, coming.pipes, rng.spawn(1)[0], shared=winters)
+            yearly = coming.simulated["means"].sum("cohort") if ahead is None else ahead["means"].sum("part")
+            agreeing = partial(agreeing_with, yearly_breaks=yearly.to_numpy()[: max(settings.horizon, BOARD_YEARS + 1)])
             if posterior.exposure.cohort.physics is None:
                 result = statistical_fit(component, posterior, draws, notes, rng)
+                result = result.model_copy(update={"coded_cautions": agreeing(result.coded_cautions)})
                 return FittedComponent(result, posterior.draws, coming, ahead)
             outlook = None if ahead is None else outlook_of([ahead], settings.limit(records.account.length_unit))
             predictions = predict_from(draws, coming, outlook, rng)
@@ -129,6 +134,7 @@ def fit_component(
             truth, parameters = caller.truth, posterior.exposure.cohort.parameters
             true_theta = np.array([parameter.true_in(truth) for parameter in parameters]) if truth else None
             checks = check_fit(posterior, predictions, unread, rivals, settings, true_theta, rng, say, caller.plots)
+            checks = replace(checks, cautions=agreeing(checks.cautions))
             fit = summarise(records, posterior, predictions, checks, settings, notes, true_theta)
             return FittedComponent(fit, posterior.draws, coming.as_one_cohort(records.material), ahead)
 

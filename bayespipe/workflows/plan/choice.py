@@ -17,6 +17,7 @@ from bayespipe.results.fit import Fit
 from bayespipe.results.plan import Plan, PlanSummary
 from bayespipe.support.dates import iso
 from bayespipe.support.outcome import Expected
+from bayespipe.workflows.plan.agreement import as_in_the_forecast
 from bayespipe.workflows.plan.constraints import budgets_left
 from bayespipe.workflows.plan.jobs import offers
 from bayespipe.workflows.plan.network import PlannedNetwork
@@ -48,6 +49,9 @@ def choose_work(fits: Sequence[Fit], network: PlannedNetwork, cut: float | None,
     why = Explanation(choices, works, pipes.assign(breaks_avoided=ledger.pipe_breaks), budgets, network.start)
     table = pipe_table(network, why, priced.prices[:, 0], ledger.pays, several_fits=len(fits) > 1)
     gain, policies = ledger.benefit(PLAN) - ledger.benefit(OLDEST), list(map(ledger.policy, (PLAN, OLDEST, NOTHING)))
+    paths = compare_budgets(parts, job, priced.prices[:, 0], network.start, seed)
+    if len(fits) == 1 and network.others.empty:
+        policies, paths = as_in_the_forecast(policies, paths, fits[0].summary, parts[0].prospects.wait)
     summary = PlanSummary(
         converged=all(fit.converged for fit in fits),
         findings=[],
@@ -62,7 +66,7 @@ def choose_work(fits: Sequence[Fit], network: PlannedNetwork, cut: float | None,
         worst_pipes=why.of_worst(worst_pipes(fits, WORST_PIPES)),
         criticality=criticality_classes(pipes),
         lower_pressure=None if cut is None else lower_pressure(fits, parts, cut, seed),
-        budgets=compare_budgets(parts, job, priced.prices[:, 0], network.start, seed),
+        budgets=paths,
         cautions=[],
         terms=terms,
         length_unit=fits[0].records.account.length_unit,
