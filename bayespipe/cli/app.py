@@ -194,7 +194,7 @@ def fit(
 
     table = bayespipe.fit_each(each, **passed)
     print(describe_each(table, out))
-    given.conclude(converged=bool(table["converged"].dropna().all()))
+    given.conclude(converged=bool(table["converged"].dropna().all()), reports_in=sorted(out.iterdir()))
 
 
 @command
@@ -334,7 +334,7 @@ def _conclude(result: "Fit") -> None:
     from bayespipe.report.fit.text import describe_fit
 
     print(describe_fit(result))
-    given.conclude(converged=result.converged)
+    given.conclude(converged=result.converged, reports_in=[result.folder])
 
 
 def main() -> None:

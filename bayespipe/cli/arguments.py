@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import sys
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,6 +11,7 @@ import typer.core
 
 from bayespipe.errors import InputError
 from bayespipe.records.options import ReadOptions, Sources, overlaid
+from bayespipe.support.terminal import printable
 
 FAULT, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 _FORMS = {
@@ -191,7 +193,14 @@ def share(flag: str, text: str) -> float:
         raise InputError(f'{flag}: "{text}" should be a share such as 0.04, or 4%.') from None
 
 
-def conclude(*, converged: bool) -> None:
+def conclude(*, converged: bool, reports_in: Iterable[Path | None] = ()) -> None:
+    """End with the status that the result calls for. `reports_in` are the fit folders that the command wrote to."""
+    if folders := [folder for folder in reports_in if folder]:
+        from bayespipe.report.missing import missing_reports
+
+        if messages := missing_reports(folders):
+            print(printable("\n".join(f"Error: {message}" for message in messages)), file=sys.stderr)
+            raise typer.Exit(FAULT)
     if not converged:
         raise typer.Exit(NOT_CONVERGED)
 

@@ -69,7 +69,7 @@ def backtest(
     print(result.model_dump_json(indent=1) if as_json else describe_backtest(result))
     if (out or folder) and not as_json:
         print(f"\nThe tables and the report are in {out or folder}.")
-    given.conclude(converged=result.converged)
+    given.conclude(converged=result.converged, reports_in=[out or folder])
 
 
 def plan(
@@ -150,7 +150,7 @@ def plan(
         progress=not quiet,
     )
     print(result.summary.model_dump_json(indent=1) if as_json else describe_plan(result))
-    given.conclude(converged=result.converged)
+    given.conclude(converged=result.converged, reports_in=[result.folder])
 
 
 def survey(

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from scipy import special
 
-from bayespipe.kernels.inlining import inlined
+from bayespipe.kernels.compiling import cached, inlined
 from bayespipe.kernels.lanes import (
     LANES,
     Lanes,
@@ -115,7 +114,7 @@ def normal(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     return where(x > 0, 1 - tail, tail), where(x > 0, tail, 1 - tail), height
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached
 def weighted_tails(values: Array, weights: Array) -> tuple[Array, Array]:
     """Return the sums over the middle axis of `weights` times Phi of `values`, and times 1 - Phi.
 

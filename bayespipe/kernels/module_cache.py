@@ -15,13 +15,13 @@ from filelock import FileLock
 
 from bayespipe.support.caches import compiled_folder, tell_of_temporary_cache
 
+COMPILED_SOURCES = ("kernels/*.py", "*/*loops.py", "lifetime_law/gamma_tail.py")
+"""The files whose code Numba compiles. A change in any of them renews all that is cached."""
+
 
 @cache
 def source_digest(*patterns: str) -> str:
-    """Return a digest of some of the package's source files, for the header of a generated module that uses them.
-
-    Numba does not see a change in another file, so its cache would otherwise go stale.
-    """
+    """Return a digest of some of the package's source files."""
     files = (path for pattern in patterns for path in sorted(Path(__file__).parents[1].glob(pattern)))
     return _digest("".join(path.read_text(encoding="utf-8") for path in files))
 
@@ -45,9 +45,9 @@ def _digest(text: str) -> str:
 
 
 def imported(source: str) -> ModuleType:
-    """Write the source to the cache folder and import it. Numba caches only the functions that it finds in a file."""
+    """Write the source to the cache folder and import it. Its name stands for all the code that it runs."""
     tell_of_temporary_cache()
-    name = f"bayespipe_kernels_{_digest(source)}"
+    name = f"bayespipe_kernels_{_digest(source + source_digest(*COMPILED_SOURCES))}"
     path = compiled_folder() / f"{name}.py"
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_suffix(".lock")):

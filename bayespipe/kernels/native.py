@@ -6,15 +6,15 @@ has its place in that memory and three lengths, of which the unused ones are 1.
 
 import ctypes
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import carray, cfunc, types
+from numba import carray, types
 from numba.extending import intrinsic
 
-from bayespipe.kernels.inlining import inlined
+from bayespipe.kernels.compiling import inlined
 from bayespipe.support.arrays import Array
 
 Pointer = Any
@@ -22,11 +22,6 @@ Pointer = Any
 FLOATS, PLACES, WHOLE_NUMBERS = (types.CPointer(kind) for kind in (types.float64, types.uint32, types.int64))
 OPERATION = types.void(FLOATS, PLACES)
 Operation = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
-
-
-def compiled(signature: Any, function: Callable[..., Any]) -> Any:
-    """Return it as a C function, compiled now or loaded from the cache."""
-    return cfunc(signature, cache=True, error_model="numpy")(function)
 
 
 def table_of(places: Sequence[int], shapes: Sequence[tuple[int, ...]]) -> Array:

@@ -17,9 +17,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from bayespipe.kernels.inlining import called, inlined
+from bayespipe.kernels.compiling import cached, called, inlined
 from bayespipe.kernels.lane_math import log, maximum, normal
 from bayespipe.kernels.lanes import LANES, Lanes, lane_of, put, row, spread, where, with_lane
 from bayespipe.lifetime_law.root_loops import DEEPEST, NO_CRITICAL_DEPTH, make_search
@@ -154,7 +153,7 @@ def make_kernels(
     return probits, weighted_failure
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached
 def tilted_lengths(
     means: Array, tilts: Array, starts: Array, multiples: Array, weights: Array, load_axis_zs: Array
 ) -> tuple[Array, Array]:
@@ -170,7 +169,7 @@ def tilted_lengths(
     return values, shares
 
 
-@njit(cache=True, error_model="numpy")
+@cached
 def with_tilt(sums: Array, tilts: Array) -> tuple[Array, Array]:
     """Return the results of `failure`, from those of `weighted_failure` with the load axis as the one leaning."""
     classes, width, ages = len(sums), tilts.shape[2], sums.shape[2]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import ndimage, special
 
-from bayespipe.kernels.inlining import called, inlined
+from bayespipe.kernels.compiling import called, inlined
 from bayespipe.kernels.lanes import LANES, Lanes, lane_of, with_lane
 from bayespipe.support.arrays import Array
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespipe.kernels.inlining import inlined
+from bayespipe.kernels.compiling import inlined
 from bayespipe.kernels.lanes import lane_of, spread
 from bayespipe.lifetime_law.depth_loops import chances_between
 from bayespipe.support.arrays import Array

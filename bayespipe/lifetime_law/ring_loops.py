@@ -10,9 +10,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 import pytensor.tensor as pt
-from numba import njit
 
-from bayespipe.kernels.inlining import called
+from bayespipe.kernels.compiling import cached, called
 from bayespipe.kernels.lanes import LANES, Lanes, lane_of, spread
 from bayespipe.lifetime_law.depth_loops import fill_lanes
 from bayespipe.lifetime_law.law import SCORE, SPAN, LifetimeLaw
@@ -60,7 +59,7 @@ def make_log_densities(density_gradient: Callable[..., Lanes]) -> Callable[[Arra
     return log_densities
 
 
-@njit(cache=True, error_model="numpy")
+@cached
 def weighted_by(logs: Array, starts: Array, weights: Array) -> Array:
     """Return the `weights` times the densities whose `logs` are given, on a scale of each class's own."""
     shares = np.empty(len(weights))
@@ -73,7 +72,7 @@ def weighted_by(logs: Array, starts: Array, weights: Array) -> Array:
     return shares
 
 
-@njit(cache=True, error_model="numpy")
+@cached
 def with_densities(sums: Array) -> tuple[Array, Array]:
     """Return the results of `failure`, from those of `weighted_failure` with each input as a leaning."""
     width = sums.shape[1] // 2

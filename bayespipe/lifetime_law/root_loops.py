@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bayespipe.kernels.inlining import called
+from bayespipe.kernels.compiling import called
 from bayespipe.kernels.lane_math import maximum, minimum
 from bayespipe.kernels.lanes import Lanes, absolute, any_of, row, spread, where
 from bayespipe.support.arrays import Array

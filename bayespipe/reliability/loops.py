@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespipe.kernels.inlining import inlined
+from bayespipe.kernels.compiling import inlined
 from bayespipe.support.arrays import Array
 
 SMALLEST_SHARE = 1e-12

@@ -41,6 +41,7 @@ from bayespipe.report.fit.lives import cohort_life, remaining_life, service_life
 from bayespipe.report.fit.optional_plots import further_plots
 from bayespipe.report.fit.rates import SHOWN_YEARS, group_name, rate_plot, when_passing
 from bayespipe.report.map_layers import plan_map, risk_map, survey_map
+from bayespipe.report.missing import stand_in
 from bayespipe.report.plain_words import plain
 from bayespipe.results.attention import worth_attention
 from bayespipe.results.backtest import Backtest
@@ -60,16 +61,13 @@ from bayespipe.support.lengths import Lengths
 LISTED_PIPES = 500
 LISTED_CLASSES, LISTED_GROUPS = 20, 100
 LISTED_READINGS = 12
-_NO_REPORT = "The results are in the other files of this folder. <code>bayespipe report</code> tries again."
 
 
 def with_report(fit: Fit, ahead: SamplerPlots | None = None) -> tuple[Fit, str]:
     """Return the fit and its report, whatever goes wrong. The fit gains a caution for each part that failed."""
     failed: list[Caution] = []
     page = attempted("the report", lambda: render_report(fit, failed, ahead), failed)
-    faults = escape(" ".join(caution.detail for caution in failed))
-    plain = f"<!doctype html><meta charset=utf-8><title>No report</title><p>{faults}<p>{_NO_REPORT}"
-    return with_cautions(fit, failed), page or plain
+    return with_cautions(fit, failed), page or stand_in(" ".join(caution.detail for caution in failed))
 
 
 def render_report(fit: Fit, failed: list[Caution] | None = None, ahead: SamplerPlots | None = None) -> str:

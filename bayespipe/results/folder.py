@@ -2,12 +2,13 @@
 
 A fit is written aside and enters fits/ by one rename, so after a crash or a full disk the last good fit is
 still there. Only fits/ is ever read. The copies at the top are for people and other programs.
+A kill can leave some of them missing, but none out of date.
 """
 
 import filecmp
 import os
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from os import PathLike
@@ -34,7 +35,7 @@ from bayespipe.support.batch import CHECKPOINTS
 from bayespipe.support.writing import SavedError, flush, keeping, patiently, write_errors
 
 FITS, LOCK, DRAFT = "fits", ".bayespipe.lock", ".bayespipe.draft"
-_KEPT_REPORT = "kept"
+_KEPT_REPORT, _WITHDRAWN = "kept", "withdrawn"
 Result = TypeVar("Result")
 _IGNORED = {LOCK, DRAFT, CHECKPOINTS, ".DS_Store", "Thumbs.db", "desktop.ini"}
 # Each copy at the top, and where it is kept within a fit.
@@ -106,6 +107,9 @@ def locked(folder: Path, say: Callable[[str], None]) -> Iterator[None]:
             say(f"Waiting for another bayespipe to finish with {folder}")
             lock.acquire()
     try:
+        if (folder / DRAFT / _WITHDRAWN).exists():  # the last writer was killed
+            with suppress(InputError, OSError):
+                republish(folder)
         yield
     finally:
         lock.release()
@@ -140,7 +144,9 @@ def add_fit(fit: Fit, report: str, folder: Path) -> Fit:
         return written
 
     with keeping(folder, _as_folder(fit, report)), _draft(folder, write) as (draft, written):
-        patiently((draft / "fit").rename, folder / FITS / str(max(_fit_numbers(folder), default=0) + 1))
+        place = folder / FITS / str(max(_fit_numbers(folder), default=0) + 1)
+        with _copies_withdrawn(draft, folder, _KEPT_AS):
+            patiently((draft / "fit").rename, place)
         _publish(draft, folder, folder / FITS)
     return replace(written, folder=folder)
 
@@ -186,7 +192,8 @@ def attach(folder: Path, name: str, write: Callable[[Path], None], report: str) 
             patiently(_remove, aside)
             patiently(place.rename, aside)
         try:
-            patiently((draft / name).rename, place)
+            with _copies_withdrawn(draft, folder, [path.name for path in draft.iterdir() if path.name in _KEPT_AS]):
+                patiently((draft / name).rename, place)
         except OSError:
             with suppress(OSError):
                 aside.rename(place)
@@ -249,6 +256,26 @@ def _copy_outputs(source: Path, draft: Path, report: str | None = None) -> None:
     flush(*draft.rglob("*"))
 
 
+@contextmanager
+def _copies_withdrawn(draft: Path, folder: Path, names: Iterable[str]) -> Iterator[None]:
+    """Take away the copies that a result is about to outdate, so that a kill leaves none that is older than it.
+
+    They come back if the result does not enter. One that is in use stays, and `_publish` then says so.
+    """
+    (aside := draft / _WITHDRAWN).mkdir()
+    try:
+        for name in names:
+            with suppress(OSError):
+                if (folder / name).is_file() and ((draft / name).is_file() or _is_unchanged_copy(name, folder)):
+                    (folder / name).replace(aside / name)
+        yield
+    except OSError:
+        for path in aside.iterdir():
+            with suppress(OSError):
+                path.replace(folder / path.name)
+        raise
+
+
 def _publish(draft: Path, folder: Path, changed: Path) -> None:
     """Replace the copies at the top, once the result is safe in `changed`. One that is refused stops no other."""
     refused: dict[str, OSError] = {}
@@ -278,7 +305,10 @@ def _publish_one(name: str, draft: Path, folder: Path) -> None:
     """An earlier fit's plan must not pass for the latest's, so its copy goes, unless someone has changed it."""
     if (draft / name).is_file():
         (draft / name).replace(folder / name)
-    elif (folder / name).is_file() and not (_latest(folder) / _KEPT_AS[name]).exists():
-        copies = (folder / FITS / str(number) / _KEPT_AS[name] for number in existing_fits(folder))
-        if any(copy.is_file() and filecmp.cmp(copy, folder / name, shallow=False) for copy in copies):
-            (folder / name).unlink()
+    elif not (_latest(folder) / _KEPT_AS[name]).exists() and _is_unchanged_copy(name, folder):
+        (folder / name).unlink()
+
+
+def _is_unchanged_copy(name: str, folder: Path) -> bool:
+    top, kept = folder / name, (folder / FITS / str(number) / _KEPT_AS[name] for number in _fit_numbers(folder))
+    return top.is_file() and any(each.is_file() and filecmp.cmp(each, top, shallow=False) for each in kept)

@@ -5,17 +5,16 @@ import shutil
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, as_completed
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import loky
-
 from bayespipe.errors import InputError, within
 from bayespipe.support.threads import thread_count
+from bayespipe.support.workers import worker_processes
 from bayespipe.support.writing import flush, patiently
 
 CHECKPOINTS = ".bayespipe.batch"
@@ -128,17 +127,8 @@ def _perform(work: Callable[..., Any], name: str, arguments: tuple[Any, ...], re
             raise InputError(f"{name}: {error}") from None
 
 
-@contextmanager
-def _processes(workers: int) -> Iterator[Executor]:
-    """loky, unlike the standard pool, does not run the caller's script again in each process."""
-    threads = str(max(1, thread_count() // workers))
-    # By default loky takes the memory of an ordinary fit for a leak, warns, and starts its worker again.
-    settings = {"BAYESPIPE_THREADS": threads, "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
-    executor = loky.ProcessPoolExecutor(workers, timeout=30, env=settings)
-    try:
-        yield executor
-    finally:
-        executor.shutdown(kill_workers=True)
+def _processes(workers: int) -> AbstractContextManager[Executor]:
+    return worker_processes(workers, {"BAYESPIPE_THREADS": str(max(1, thread_count() // workers))})
 
 
 @contextmanager

@@ -1,19 +1,17 @@
 """All that differs between PyMC 6 with ArviZ 1 (Python 3.12+) and PyMC 5 with ArviZ 0.8 (3.11), and every name of
-PyMC, PyTensor, Numba or nutpie that is outside their documented API. pyproject.toml bounds versions for that reason.
+PyMC, PyTensor or nutpie that is outside their documented API. pyproject.toml bounds versions for that reason.
 
 Each library is imported where it is used, as some commands need few of them.
 """
 
 import ctypes
-import pickle
+import secrets
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import cache
+from contextlib import contextmanager
 from inspect import signature
 from typing import TYPE_CHECKING, Any
 
-from bayespipe.support.caches import say_once
 from bayespipe.support.lazy import pytensor
 
 if TYPE_CHECKING:
@@ -67,11 +65,11 @@ def compile_with_numba(op_type: type, implementation: Callable[[Any], tuple[Call
     def for_numba(op: Any, **_: Any) -> tuple[Callable[..., Any], str | None]:
         kernel, key = implementation(op)
 
-        @numba_njit
         def call(*inputs: Any) -> Any:
             return kernel(*inputs)
 
-        return call, key
+        call.__qualname__ += f"_{secrets.token_hex(8)}"  # as `kernels/compiling.py` explains
+        return numba_njit(call), key
 
 
 def nutpie_model(size: int, log_density: Callable[[Any], tuple[float, Any]], start: Callable[[int], Any]) -> Any:
@@ -109,31 +107,3 @@ def step_method_parts() -> tuple[Any, Any, Any, Any]:
     from pymc.util import get_value_vars_from_user_vars
 
     return ArrayStep, RaveledVars, tune, get_value_vars_from_user_vars
-
-
-@cache
-def survive_damaged_numba_caches() -> None:
-    """Make Numba compile again where a cached file cannot be read, and go on where one cannot be written.
-
-    By itself it raises, and goes on doing so until someone deletes the file.
-    """
-    from numba.core.caching import Cache
-
-    load, save = Cache.load_overload, Cache.save_overload
-
-    def load_overload(self: Any, *arguments: Any) -> Any:
-        try:
-            return load(self, *arguments)
-        except Exception:  # a damaged pickle may raise anything
-            say_once("Some compiled code in the cache was damaged, so it is compiled again.")
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self: Any, *arguments: Any) -> None:
-        try:
-            save(self, *arguments)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            say_once("Compiled code could not be written to the cache, so the next run will compile it again.")
-
-    Cache.load_overload, Cache.save_overload = load_overload, save_overload

@@ -9,7 +9,7 @@ from numba import njit
 from scipy import special
 
 from bayespipe.kernels import lane_math, lanes
-from bayespipe.kernels.inlining import inlined
+from bayespipe.kernels.compiling import inlined
 from bayespipe.kernels.scalar_source import lanes_source
 
 EDGES = [0.0, -0.0, 1.0, -1.0, -2.0, 5e-324, 1e-310, 1.7e308, np.inf, -np.inf, np.nan, -800.0, 800.0, 1e-17, 0.5, 2.0]

@@ -1,6 +1,7 @@
 """Storing a fit, refitting it, and what is left after an accident."""
 
 import errno
+import filecmp
 import json
 import os
 import shutil
@@ -154,17 +155,19 @@ def test_a_kill_before_any_file_operation_leaves_a_whole_fit(tmp_path):
     wanted, outcomes = bayespipe.load_fit(VERSION_1), set()
     for target in tmp_path.iterdir():
         assert bayespipe.load_fit(target).summary == wanted.summary
-        assert (target / "pipes.csv").read_bytes() == (target / "fits/1/pipes.csv").read_bytes()
-        outcomes.add((len(storage.existing_fits(target)), (target / "report.html").read_text()))
+        count, page = len(storage.existing_fits(target)), target / "report.html"
+        for name in OUTPUTS:
+            assert not (target / name).exists() or filecmp.cmp(target / name, target / f"fits/{count}/{name}", False)
+        outcomes.add((count, page.read_text() if page.exists() else None))
         with storage.locked(target, pytest.fail):
-            storage.republish(target)
-        assert {path.name for path in target.iterdir()} - {storage.LOCK} == {
+            assert storage.is_published(target)  # the next writer finishes the work
+        assert {path.name for path in target.iterdir()} - {storage.LOCK, storage.DRAFT} == {
             "fits",
             "forecast.csv",
             "results.xlsx",
             *OUTPUTS,
         }
-    assert outcomes == {(1, "old"), (2, "old"), (2, "new")}
+    assert outcomes == {(1, "old"), (1, None), (2, None), (2, "new")}
 
 
 @pytest.mark.parametrize("writes", [0, 5, 12, 20])

@@ -1,8 +1,13 @@
 """Many jobs at once: in local processes, and on a Dask cluster on loopback."""
 
 import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 from bayespipe import InputError
@@ -67,3 +72,43 @@ def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):
             Batch(f"tcp://127.0.0.1:{ours.getsockname()[1]}").run(noted, jobs_in(tmp_path))
+
+
+WITH_WORKERS = """
+import sys
+from bayespipe.support.batch import Batch, Job
+from tests.jobs import endless
+Batch(workers=2).run(endless, {name: Job((sys.argv[1],), "") for name in "ab"})
+"""
+WITH_A_HELPER = """
+import os, sys
+os.environ["BAYESPIPE_THREADS"] = "2"
+from bayespipe.report.fit.drawing_ahead import drawing_ahead
+from tests.jobs import endless
+with drawing_ahead(True) as plots:
+    plots.helper.submit(endless, sys.argv[1]).result()
+"""
+
+
+@pytest.mark.parametrize(("script", "workers"), [(WITH_WORKERS, 2), (WITH_A_HELPER, 1)], ids=["batch", "plots"])
+def test_no_process_outlives_a_killed_command(tmp_path, script, workers):
+    def lives(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    command = subprocess.Popen([sys.executable, "-c", script, tmp_path], cwd=Path(__file__).parents[2])
+    while len(list(tmp_path.iterdir())) < workers:
+        assert command.poll() is None
+        time.sleep(0.1)
+    started = psutil.Process(command.pid).children(recursive=True)
+    command.kill()
+    command.wait()
+    deadline = time.monotonic() + 30
+    while any(map(lives, started)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    left = list(filter(lives, started))
+    for process in left:
+        process.kill()
+    assert len(started) >= workers and not left

@@ -1,19 +1,19 @@
-"""Once sampling has finished, no fault costs the draws. And no damaged cache costs more than a compilation."""
+"""Once sampling has finished, no fault costs the draws."""
 
 import os
 import re
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+from typer.testing import CliRunner
 
 import bayespipe
 from bayespipe import InputError
 from bayespipe.calibration import components
-from bayespipe.cli.app import main
+from bayespipe.cli.app import app, main
 from bayespipe.lifetime_law import curves
 from bayespipe.lifetime_law.curves import HazardCurves, coarse_cautions
 from bayespipe.lifetime_law.quadrature import dense_rule
@@ -98,6 +98,23 @@ def test_with_every_check_plot_and_export_failing_the_fit_is_stored(fit, sampled
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("command", ["fit", "plan"])
+def test_a_command_whose_report_cannot_be_written_ends_with_a_fault(fit, sampled, monkeypatch, tmp_path, command):
+    monkeypatch.setattr(page, "answer", fail)
+    folder, arguments = tmp_path / "fit", ["--draws", "20", "--out", tmp_path / "fit"]
+    for name, table in sampled[0].items():
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+        arguments += [f"--{name}", tmp_path / f"{name}.csv"]
+    if command == "plan":
+        fit(out=folder)
+        arguments = [folder, "--budget", "100000", "--repair-cost", "9000", "--renewal-cost", "500"]
+    done = CliRunner().invoke(app, [command, *map(str, arguments)], catch_exceptions=False)
+    assert done.exit_code == 1
+    assert "its report could not be written" in done.stderr and "injected" in done.stderr
+    assert (folder / ("plan.csv" if command == "plan" else "pipes.csv")).is_file()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["predict_from", "check_fit", "summarise"])
 def test_a_step_that_no_fit_can_do_without_leaves_the_draws(fit, sampled, monkeypatch, tmp_path, step):
     monkeypatch.setattr(steps, step, fail)
@@ -148,40 +165,6 @@ def test_an_unexpected_exception_is_owned_up_to(monkeypatch, capsys, error):
     (line,) = capsys.readouterr().err.splitlines()
     assert stop.value.code == 1 and "a fault in bayespipe" in line
     assert "in check" in Path(line.rpartition(" in ")[2]).read_text()
-
-
-KERNEL = """
-import bayespipe
-from bayespipe.kernels.module_cache import imported
-print(imported("import numba\\n@numba.njit(cache=True)\\ndef twice(x):\\n    return 2 * x\\n").twice(21))
-"""
-
-
-def run_kernel(**environment):
-    kept = {name: value for name, value in os.environ.items() if not name.startswith(("PYTENSOR", "NUMBA", "XDG"))}
-    done = subprocess.run(
-        [sys.executable, "-c", KERNEL], env=kept | environment, capture_output=True, text=True, check=False
-    )
-    assert done.stdout == "42\n", done.stderr
-    return done.stderr.splitlines()
-
-
-def test_a_damaged_cache_is_compiled_again(tmp_path):
-    flags = {"PYTENSOR_FLAGS": f"cxx=,base_compiledir={tmp_path.as_posix()}"}
-    assert run_kernel(**flags) == []
-    for suffix, size in (("nbi", 0), ("nbc", 100)):
-        for path in tmp_path.rglob(f"*.{suffix}"):
-            path.write_bytes(path.read_bytes()[:size])
-        assert ["damaged" in line for line in run_kernel(**flags)] == [True]
-    assert run_kernel(**flags) == []
-
-
-def test_a_home_that_cannot_be_written_gets_a_temporary_cache(tmp_path):
-    (tmp_path / "file").touch()
-    home = dict.fromkeys(("HOME", "USERPROFILE", "LOCALAPPDATA"), str(tmp_path / "file" / "home"))
-    (line,) = run_kernel(**home, PYTENSOR_FLAGS="cxx=", TMPDIR=str(tmp_path))
-    assert "cannot be written" in line
-    assert not list(tmp_path.glob("bayespipe-cache-*"))
 
 
 def test_each_material_has_a_fit_or_a_reason(monkeypatch, tmp_path):

@@ -6,12 +6,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-import loky
 import xarray as xr
 
 from bayespipe.calibration.diagnostics.learning import ParameterResult, Ridge
 from bayespipe.report.fit import sampler_plots
 from bayespipe.support.threads import thread_count
+from bayespipe.support.workers import worker_processes
 
 
 @dataclass
@@ -57,8 +57,7 @@ def drawing_ahead(wanted: bool) -> Iterator[SamplerPlots]:
         helper = None
         if wanted and thread_count() > 1:
             with suppress(OSError, RuntimeError, AssertionError):  # some processes may not start others
-                started = loky.ProcessPoolExecutor(1, env={"MPLBACKEND": "Agg", "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"})
-                stack.callback(started.shutdown, kill_workers=True)
+                started = stack.enter_context(worker_processes(1, {"MPLBACKEND": "Agg"}))
                 started.submit(sampler_plots.get_ready)
                 helper = started
         yield SamplerPlots(helper)
