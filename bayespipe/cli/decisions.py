@@ -86,7 +86,7 @@ def plan(
     weight: Annotated[str | None, given.option("Or its numbers multiply that cost.", _COSTS, "COLUMN")] = None,
     currency: Annotated[str | None, given.option("Default: any that the amounts show.", _COSTS, "SIGN")] = None,
     actions: Annotated[str | None, given.option("A table of them, or line, protect or all.", _TERMS, "FILE")] = None,
-    start: Annotated[int | None, given.option("Default: the year after the records.", _TERMS, "YEAR")] = None,
+    start: Annotated[int | None, given.option("Default: when the records end.", _TERMS, "YEAR")] = None,
     discount_rate: Annotated[str, given.option("Net of inflation. Default: 4%.", _TERMS, "SHARE")] = "4%",
     years: Annotated[int | None, given.option("How many years to plan. Default: 5.", _TERMS, "N")] = None,
     appraisal_years: Annotated[int, given.option("How long to count benefits. Default: 50.", _TERMS, "N")] = 50,

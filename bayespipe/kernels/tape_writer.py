@@ -12,7 +12,7 @@ import numpy as np
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import HasInnerGraph
 from pytensor.tensor.elemwise import Elemwise
-from pytensor.tensor.math import All, Max, Min, Sum
+from pytensor.tensor.math import All, Dot, Max, Min, Sum
 from scipy import special
 
 from bayespipe.kernels.lanes import LANES
@@ -132,6 +132,8 @@ class Writer:
             return performer(node)(inputs)
         if isinstance(op, Sum):
             return [self._sum(inputs[0], op.axis)]
+        if type(getattr(op, "core_op", op)) is Dot:
+            return [self._product(*map(self.addresses_of, inputs))]
         if isinstance(op, All):
             return [self._is_false(self._sum(self._is_false(inputs[0]), op.axis))]
         if isinstance(op, Max | Min):
@@ -174,6 +176,13 @@ class Writer:
         shape = tuple(length for axis, length in enumerate(value.shape) if axis not in axes)
         targets = np.expand_dims(np.arange(np.prod(shape, dtype=int)).reshape(shape), tuple(axes))
         return self._add_up(shape, targets, *(value.factors or (value.addresses, np.array(ONE))))
+
+    def _product(self, left: Addresses, right: Addresses) -> _Varying:
+        """As `numpy.matmul`."""
+        shape = (np.zeros(left.shape, bool) @ np.zeros(right.shape, bool)).shape
+        left, right = np.atleast_2d(left)[..., None], (right if right.ndim > 1 else right[:, None])[..., None, :, :]
+        *stacks, rows, _, columns = np.broadcast_shapes(left.shape, right.shape)
+        return self._add_up(shape, np.arange(math.prod(shape)).reshape(*stacks, rows, 1, columns), left, right)
 
     def _running(self, name: str, value: _Varying, axes: Sequence[int] | None) -> Addresses:
         """Fold an operation over these axes, and return the result after each step, along a new first axis."""

@@ -57,5 +57,8 @@ HYDRAULIC_MODEL = CautionKind(
     "hydraulic-model", 165, "Some pressures from the hydraulic model are missing or doubtful.", "Check the model."
 )
 SHARED_DATE = CautionKind(
-    "shared-date", 330, "Many breaks share one date.", "Check that it is not a date of data entry."
+    "shared-date",
+    330,
+    "Many breaks share one date.",
+    "If it is a date of data entry, correct those dates or remove the rows.",
 )

@@ -40,7 +40,10 @@ class Budgets(Outcome):
 
     paths: list[BudgetPath]
     holding_budget: float | None
-    """The least, to two figures, under which no year's mean rate is over today's. None if no budget is enough."""
+    """The least, to two figures, under which today's rate holds, on average and at the end.
+
+    None if no budget is enough.
+    """
     chance_of_holding: float | None
     """That the last year's rate is then no higher than today's."""
 
@@ -76,8 +79,12 @@ class _Jobs:
         return self.unrenewed - (self.avoided[done] * (year[done, None] <= _AHEAD)).sum(axis=0, dtype=float)
 
     def holds(self, budget: float) -> bool:
-        """Whether no year expects more breaks than the first does with no renewal."""
-        return bool(self.breaks(self.schedule(budget)).max() <= self.unrenewed[0] * (1 + 1e-6))
+        """Whether the mean year and the last expect no more breaks than the first does with no renewal.
+
+        To ask it of every year would let one early rise, which passes by itself, set the budget for them all.
+        """
+        breaks = self.breaks(self.schedule(budget))
+        return bool(max(breaks.mean(), breaks[-1]) <= self.unrenewed[0] * (1 + 1e-6))
 
     def holding_budget(self) -> float | None:
         """Return the least budget that `holds`, rounded up to two figures."""

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from bayespipe.calibration.diagnostics.learning import ParameterResult, Ridge
 from bayespipe.calibration.sampling.convergence import Diagnostics
 from bayespipe.condition.corrosion_found import Corrosion
+from bayespipe.errors import InputError
 from bayespipe.lifetime.cohorts import CohortResult
 from bayespipe.lifetime.covariate_effects import CovariateEffect
 from bayespipe.lifetime.forecast import Count, Forecast, NoForecast
@@ -65,6 +66,15 @@ class Truth(Outcome):
     service_life: float
     failure_probability: list[float]
     """At each whole age."""
+
+
+class AddedInPyMC(Outcome):
+    """What was added to the model that `fit` was given."""
+
+    evidence: list[str]
+    """The names of the observed variables and potentials."""
+    variables: dict[str, Estimate]
+    """The first elements of the free and deterministic ones. posterior.nc has them all."""
 
 
 class ForecastCheck(Outcome):
@@ -188,6 +198,8 @@ class Summary(WithCautions):
     """Of the inspections and measurements. That of the breaks is in `checks`."""
     comparison: list[ModelElpd] = Field(default_factory=list)
     statistical: Statistical = Statistical()
+    added: AddedInPyMC | None = None
+    """None unless `fit` was given a model."""
     truth: Truth | None = None
     changes: Changes | None = None
     """Since the fit before, for one made by `update`."""
@@ -203,6 +215,14 @@ class Summary(WithCautions):
 
     def _cautioned_materials(self) -> list[str]:
         return [BORROWING, *(one.material for one in self.materials)]
+
+    def require_own_model(self, work: str) -> None:
+        """Refuse `work` that would sample this fit's model again, if the folder does not hold all of it."""
+        if self.added:
+            raise InputError(
+                f"This fit's model was extended in PyMC, and its folder holds no code, so {work} would leave that out. "
+                "Build the model on the records that you want, extend it, and give it to bayespipe.fit."
+            )
 
     @property
     def simulated(self) -> bool:

@@ -107,3 +107,21 @@ def step_method_parts() -> tuple[Any, Any, Any, Any]:
     from pymc.util import get_value_vars_from_user_vars
 
     return ArrayStep, RaveledVars, tune, get_value_vars_from_user_vars
+
+
+def log_densities_of(
+    random: Sequence[Any], values: dict[Any, Any], transforms: dict[Any, Any], *, jacobian: bool
+) -> list[Any]:
+    """As `Model.logp` with `sum=False`, for random variables that are in no model."""
+    from pymc.logprob.basic import transformed_conditional_logp
+
+    return list(
+        transformed_conditional_logp(random, rvs_to_values=values, rvs_to_transforms=transforms, jacobian=jacobian)
+    )
+
+
+def with_values(graphs: Sequence[Any], values: dict[Any, Any], transforms: dict[Any, Any]) -> list[Any]:
+    """As `Model.replace_rvs_by_values`, likewise."""
+    from pymc.logprob.utils import replace_rvs_by_values
+
+    return list(replace_rvs_by_values(graphs, rvs_to_values=values, rvs_to_transforms=transforms)) if graphs else []

@@ -65,7 +65,9 @@ def write_csv(table: pd.DataFrame, path: Path, digits: int | None = None) -> Non
     )
 
 
-def write_workbook(sheets: Mapping[str, pd.DataFrame], notes: Sequence[str], path: Path) -> None:
+def write_workbook(
+    sheets: Mapping[str, pd.DataFrame], notes: Sequence[str], path: Path, opens_at: str = "notes"
+) -> None:
     """The `notes` are the first sheet. A long table is cut short, and a note says so."""
     cut = [
         f'"{name}" has the first {MOST_SHEET_ROWS:,} of {len(table):,} rows. The CSV file has them all.'
@@ -86,6 +88,8 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], notes: Sequence[str], pat
                         sheet.write_string(row, column, cell)
                     elif cell is not None and math.isfinite(cell):
                         sheet.write_number(row, column, cell)
+            if name == opens_at:
+                sheet.activate()
             if name != "notes" and len(rows):
                 sheet.autofilter(0, 0, len(rows), rows.shape[1] - 1)
     path.write_bytes(stream.getvalue())

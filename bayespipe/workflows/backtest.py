@@ -197,6 +197,7 @@ def _of_folder(
         fit = load_fit(folder)
         if fit.records.kind != "inventory":
             raise InputError(f"{folder}: a back-test needs a fit to an inventory and a break log.")
+        fit.summary.require_own_model("a back-test")
         saved = fit.summary.settings
         given = saved.sampling | {name: value for name, value in changes.items() if value is not None}
         settings = Request.from_arguments(Sources(), ReadOptions(), fit.study, **given).settings

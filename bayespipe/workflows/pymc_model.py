@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from bayespipe.calibration.model.additions import Extension
+from bayespipe.calibration.model.pymc_form import PipeModel
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.calibration.sampling.posterior import Initialisation
 from bayespipe.errors import InputError
@@ -39,7 +41,8 @@ def build_model(records: Records, study: str | PathLike[str] | Study | None = No
     Returns
     -------
     pymc.Model
-        With its data in it, ready for ``pm.sample``.
+        With its data in it, ready for ``pm.sample``. Add evidence or variables to it, and `fit` takes it as its
+        `model`.
     """
     study = study if isinstance(study, Study) else load_study(study or default_template(records.material))
     if material_of(study.material) != material_of(records.material):
@@ -48,7 +51,20 @@ def build_model(records: Records, study: str | PathLike[str] | Study | None = No
             f'ReadOptions(material="{study.material}"), or give a study for {records.material}.'
         )
     start, integral = Initialisation.from_exposure(reduce_records(study, records)).settled()
-    return start.model.in_pymc(start.model.baseline.grid(start.tuning_z_scores(WIDENING), integral.tolerance_scale))
+    grid = start.model.baseline.grid(start.tuning_z_scores(WIDENING), integral.tolerance_scale)
+    model = start.model.in_pymc(grid, start.posterior_modes[0])
+    model.built_from = records, study
+    return model
+
+
+def handed_back(model: object) -> tuple[Records, Study, Extension]:
+    """Return what a model of `build_model` was built from, and what has been added to it since."""
+    if not isinstance(model, PipeModel):
+        raise InputError(
+            "fit takes the model that build_model returned, with anything added to it. A copy, such as that of pm.do, "
+            "may have changed what the forecast relies on. To fix a parameter or change its prior, use the study."
+        )
+    return *model.built_from, model.extension()
 
 
 def lifetime_curves(fit: Fit, trace: Any) -> pd.DataFrame:

@@ -107,6 +107,7 @@ def update(
     existing_fits(path)
     with locked(path, say), drawing_ahead(wanted=True) as plots:
         before, number = load_fit(path), existing_fits(path)[-1]
+        before.summary.require_own_model("an update")
         settings = before.summary.settings
         batch = component_batch(before.records.material == ALL, scheduler, workers, path, say)
         saved, study = ReadOptions(**settings.options), _revised(before.study, soil, latest_model, survivors_only)
@@ -158,6 +159,8 @@ def update(
         say("Writing the report")
         result = add_fit(*with_report(result, plots), path)
         batch.forget()
+        if outdated := [name for name, made in (("plan", before.plan), ("back-test", before.backtest)) if made]:
+            say(f"The earlier {' and '.join(outdated)} can be found in fits/{number}. Run again for the new fit.")
         return result
 
 

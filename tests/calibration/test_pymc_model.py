@@ -9,6 +9,7 @@ import arviz_stats
 import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 import xarray as xr
 from pytensor.compile.mode import Mode
@@ -41,12 +42,16 @@ def test_the_records_one_by_one_have_the_density_that_fit_samples(name):
     reduced, model = start.density, start.model.in_pymc(start.model.first_grid)
     assert not model.potentials
     as_nuts_has_it = model.logp_dlogp_function(ravel_inputs=True, mode=Mode("py", "merge"))
+    one_by_one = model.logp_dlogp_function(ravel_inputs=True, mode=Mode("py", "merge"), tempered=True)
     as_nuts_has_it.set_extra_values({})
+    one_by_one.set_extra_values({})
+    one_by_one.set_weights(np.ones(1))
     points = start.posterior_modes[0] + 0.5 * np.random.default_rng(0).standard_normal((4, reduced.size))
     wanted = np.array([reduced(point)[0] for point in points])
     assert np.ptp(wanted) > 0.1
-    logps, gradients = zip(*map(as_nuts_has_it, points), strict=True)
+    logps, gradients = zip(*map(one_by_one, points), strict=True)
     assert np.ptp(logps - wanted) < 1e-4
+    np.testing.assert_allclose(np.append(*as_nuts_has_it(points[0])), [logps[0], *gradients[0]], rtol=1e-6, atol=2e-4)
     np.testing.assert_allclose(gradients[0], reduced(points[0])[1], rtol=1e-4, atol=1e-4)
     drawn = pm.sample_prior_predictive(3, model=model, random_seed=0, **uncompiled())["prior_predictive"]
     assert all(np.isfinite(drawn[own.name]).all() for own in model.observed_RVs)
@@ -156,16 +161,21 @@ def as_trace(model, draws):
     )
 
 
-@pytest.mark.parametrize("step", [pm.NUTS, bayespipe.CascadedMetropolis])
+@pytest.mark.parametrize("step", [pm.NUTS, bayespipe.CascadedMetropolis, bayespipe.fit])
 def test_added_evidence_is_weighed_against_the_records(step):
     """Against the exact posterior on a grid. The gauge alone would give 0.15, and the records alone 0.10."""
     table = worn(300, np.random.default_rng(0))
     with bayespipe.build_model(bayespipe.check(lifetimes=table), WEAR) as model:
-        pm.Normal("gauge", model["k"], 0.012, observed=0.15)
-        draws, chosen = 400 if step is pm.NUTS else 3000, step(**uncompiled())
-        trace = pm.sample(
-            draws, tune=draws, chains=1, step=chosen, compute_convergence_checks=False, **QUIET, **uncompiled()
-        )
+        if step is bayespipe.fit:  # the same evidence, by way of a bounded variable in other units
+            offset = pm.LogNormal("offset", 7, 0.6 * 0.012)
+            pm.Normal("gauge", model["k"] + pt.log(offset) - 7, 0.8 * 0.012, observed=0.15)
+            trace = step(model=model, draws=400).posterior
+        else:
+            pm.Normal("gauge", model["k"], 0.012, observed=0.15)
+            draws, chosen = 400 if step is pm.NUTS else 3000, step(**uncompiled())
+            trace = pm.sample(
+                draws, tune=draws, chains=1, step=chosen, compute_convergence_checks=False, **QUIET, **uncompiled()
+            )
     rate, cov = (own.reshape(-1, 1) for own in np.meshgrid(np.linspace(0.07, 0.18, 150), np.linspace(0.1, 1.2, 100)))
     life = stats.lognorm(np.sqrt(np.log(1.01 * (1 + cov**2))), scale=10 / rate * np.sqrt((1 + cov**2) / 1.01))
     each = np.where(table["failed"], life.logpdf(table["exit_age"]), life.logsf(table["exit_age"]))
@@ -175,6 +185,72 @@ def test_added_evidence_is_weighed_against_the_records(step):
     wanted = np.average(rate, weights=np.exp(logp - logp.max()))
     assert 0.11 < wanted < 0.14
     assert float(trace["posterior"]["k"].mean()) == pytest.approx(wanted, abs=0.002)
+
+
+def extended():
+    """With a regression that has a closed form, and evidence on a term that follows from the whole hazard."""
+    design, seen = np.column_stack([np.ones(6), np.arange(6.0)]), np.array([1001.0, 1003, 1004, 1008, 1009, 1011])
+    with bayespipe.build_model(bayespipe.check(**network()), "cast-iron") as model:
+        model.add_coord("term", ["<b>start</b>", "slope"])
+        line = pm.Normal("line", [1000, 0], [50, 5], dims="term")
+        pm.Normal("readings", pm.Data("design", design) @ line, 0.5, observed=seen)
+        pm.Potential("expert", -((pt.log(model["hazard_level"] / 2) / 0.02) ** 2) / 2)
+        pm.Deterministic("doubled", 2 * model["hazard_level"])
+        pm.HalfNormal("idle", 3)
+    precision = np.diag([50.0**-2, 5.0**-2]) + 4 * design.T @ design
+    return model, np.linalg.solve(precision, [1000 / 50**2, 0] + 4 * design.T @ seen)
+
+
+def test_an_extended_model_has_the_density_and_the_variables_of_its_whole_graph():
+    model, _ = extended()
+    rng, plain = np.random.default_rng(0), Mode("py", "merge")
+    point = {name: value + 0.1 * rng.standard_normal(value.shape) for name, value in model.initial_point().items()}
+
+    def of(logp, variables):
+        outputs = [logp, *pt.grad(logp, model.value_vars), *variables]
+        return model.compile_fn(outputs, inputs=model.value_vars, mode=plain)(point)
+
+    whole = pm.Model.unobserved_value_vars.fget(model)
+    assert [own.name for own in model.unobserved_value_vars] == [own.name for own in whole]
+    for found, wanted in zip(
+        of(model.logp(), model.unobserved_value_vars), of(pm.Model.logp(model), whole), strict=True
+    ):
+        np.testing.assert_allclose(found, wanted, rtol=1e-5, atol=1e-3)
+
+
+def test_fit_takes_an_extended_model_back(tmp_path, capsys):
+    (model, line), folder = extended(), tmp_path / "fit"
+    fit = bayespipe.fit(model=model, draws=150, out=folder)
+    assert "fast path" not in capsys.readouterr().err
+    stored, drawn = bayespipe.load_fit(folder), fit.posterior["posterior"]
+    assert drawn["line"].mean(["chain", "draw"]).to_numpy() == pytest.approx(line, abs=0.08)
+    assert float(drawn["idle"].mean()) == pytest.approx(3 * np.sqrt(2 / np.pi), rel=0.15)
+    assert stored.summary.parameters["hazard_level"].median == pytest.approx(2, rel=0.01)
+    assert stored.summary.added.variables["doubled"].median == pytest.approx(4, rel=0.01)
+    assert stored.summary.added.evidence == ["readings", "expert"]
+    assert stored.summary.forecast.breaks > 0 and "line" in stored.posterior["posterior"]
+    assert "line[&lt;b&gt;start" in (folder / "report.html").read_text(encoding="utf-8")
+    assert bayespipe.plan(folder, budget=1e5, repair_cost=9000, renewal_cost=500).summary
+    with pytest.raises(InputError, match="an update would leave that out"):
+        bayespipe.update(folder, breaks=network()["breaks"])
+    with pytest.raises(InputError, match="a back-test would leave that out"):
+        bayespipe.backtest(folder, cut=2018)
+
+
+def test_a_model_that_fit_cannot_take_is_refused():
+    def built(add=lambda: None):
+        with bayespipe.build_model(*read({"inspections": PITS[:3]}, {})) as model:
+            add()
+        return model
+
+    for arguments, message in (
+        ({"model": pm.do(built(), {"long_term_rate": 0.1})}, "pm.do"),
+        ({"model": built(), "study": "cast-iron"}, "brings its own"),
+        ({"model": built(lambda: pm.Bernoulli("lined", 0.5))}, '"lined" is discrete'),
+        ({"model": built(lambda: pm.Flat("offset"))}, '"offset" needs a prior'),
+    ):
+        with pytest.raises(InputError, match=message):
+            bayespipe.fit(**arguments)
 
 
 def test_a_study_of_another_material_is_refused():

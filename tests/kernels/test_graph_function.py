@@ -72,13 +72,19 @@ def test_a_refused_graph_says_why_and_gives_its_closed_form(name):
     assert found[0] == pytest.approx(value) and found[-1] == pytest.approx(gradient)
 
 
-def test_a_pymc_model_with_a_matrix_product_has_a_density_that_says_why_it_left_the_tape():
+def solved(vector):
+    """The vector itself, by way of an operation that the tape lacks."""
+    matrix = np.array([[2.0, 1.0], [0.5, 3.0]])
+    return pt.linalg.solve(matrix, matrix @ vector)
+
+
+def test_a_pymc_model_with_a_linear_solve_has_a_density_that_says_why_it_left_the_tape():
     with pm.Model(coords={"term": ["level", "slope"]}) as model:
-        mean = pt.dot(pm.Data("design", DESIGN), pm.Normal("effect", dims="term")[pm.Data("order", [0, 1])])
+        mean = pt.dot(pm.Data("design", DESIGN), solved(pm.Normal("effect", dims="term")[pm.Data("order", [0, 1])]))
     vector, point = FreeVector(model), np.array([0.3, -0.2])
     outputs = vector.density_outputs(pm.logp(pm.Normal.dist(mean), SEEN).sum(), [])
     found = Density(2, [], graph_function(vector.point, 2, outputs, {"design": 2 * DESIGN, "order": np.arange(2)}))
-    assert "Dot" in found.fallback_reason
+    assert "Solve" in found.fallback_reason
     likelihood = stats.norm(2 * DESIGN @ point).logpdf(SEEN).sum()
     assert found.parts(point) == pytest.approx((likelihood + stats.norm.logpdf(point).sum(), likelihood))
     assert found(point)[1] == pytest.approx(2 * DESIGN.T @ (SEEN - 2 * DESIGN @ point) - point)
@@ -121,10 +127,10 @@ def test_batches_threads_and_further_data_share_one_compiled_function():
 
 
 @pytest.mark.parametrize(
-    ("sampler", "named"), [("nuts", "Dot"), ("nuts", "Scan"), ("metropolis", "Dot"), ("laplace", "Dot")]
+    ("sampler", "named"), [("nuts", "Solve"), ("nuts", "Scan"), ("metropolis", "Solve"), ("laplace", "Solve")]
 )
 def test_each_sampler_finds_the_posterior_of_a_linear_regression(sampler, named):
-    mean_of, design = (running_sum, np.tri(2)) if named == "Scan" else (lambda x: pt.dot(DESIGN, x), DESIGN)
+    mean_of, design = (running_sum, np.tri(2)) if named == "Scan" else (lambda x: pt.dot(DESIGN, solved(x)), DESIGN)
     seen = SEEN[: len(design)]
     function = density(lambda x: -((seen - mean_of(x)) ** 2).sum() / 2 - (x**2).sum() / 2)
     assert named in function.fallback_reason

@@ -34,6 +34,8 @@ GRAPHS = {
     "shifted means": lambda x, m: pt.exp(m * x - disconnected_grad((m * x).max(axis=1))[:, None]).mean(axis=1),
     "counts": lambda x, m: x[pt.floor(abs(m[0])).astype("int64")].inc(x**2)[TWICE].inc(x[TWICE].clip(-1, 0.5)),
     "masks": lambda x, m: pt.cast(x <= 0, "float64") * pt.gammaln(3 * x) + pt.gammaln(40 * x**2),
+    "products of matrices": lambda x, m: pt.dot(m * x, m.T).sum() * x + pt.dot(x, x) + (m.T @ (m @ x)),
+    "stacks of them": lambda x, m: (pt.stack([m * x, m]) @ (x[:, None] * m.T)).ravel(),
     "operations on the data": lambda x, m: x * m.max(axis=0).cumsum() + pt.dot(m, m.T)[0, 0],
 }
 

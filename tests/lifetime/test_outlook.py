@@ -7,7 +7,7 @@ from scipy import stats
 
 from bayespipe.lifetime.forecast import Prediction, predict
 from bayespipe.lifetime.outlook import Rates, outlook_of, simulate_outlook
-from bayespipe.renewal.budgets import compare_budgets
+from bayespipe.renewal.budgets import _Jobs, compare_budgets
 from bayespipe.report.fit.rates import when_passing, yearly_rates
 from tests.lifetime.test_forecasts import RATE, counts_of, made_up, network, prospects, read
 
@@ -80,9 +80,16 @@ def test_the_budgets_match_a_sum_by_hand():
     for path in found.paths:
         assert path.rates.mean == pytest.approx(by_hand(path.budget), rel=0.01)
         assert path.rates.high == pytest.approx(path.rates.mean, rel=2e-3)
-    least = next(budget for budget in range(0, 10**7, 1000) if by_hand(budget).max() <= by_hand(0)[0])
+    least = next(
+        budget for budget in range(0, 10**7, 1000) if max(by_hand(budget).mean(), by_hand(budget)[-1]) <= by_hand(0)[0]
+    )
     assert found.holding_budget == pytest.approx(least, rel=0.08)
-    assert max(found.paths[-1].rates.mean) <= found.paths[0].rates.mean[0]
+    assert found.paths[-1].rates.mean[-1] <= found.paths[0].rates.mean[0]
+
+
+def test_one_early_rise_that_passes_calls_for_no_budget():
+    means = np.tile(np.append([1.0, 1.03], np.full(24, 0.98)), (100, 1))
+    assert _Jobs.from_pipes(means, np.zeros(100), np.full(100, 1e4), np.arange(100)).holding_budget() == 0
 
 
 @pytest.mark.parametrize(("growth", "new_rate", "budget"), [(-0.01, 0.0, 0), (0.03, 50.0, None)])

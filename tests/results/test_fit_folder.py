@@ -215,17 +215,22 @@ def test_users_text_stays_text_and_other_columns_are_kept_in_one_file(first_fit)
     assert set(AWKWARD) < set(bayespipe.load_fit(first_fit.folder).pipes["pipe_id"])
 
 
+WITHOUT_COMPILING = """
+from bayespipe.cli.app import main
+from bayespipe.kernels.code_cache import CodeCache
+CodeCache.save_overload = lambda *_: print("compiled")
+main()
+"""
+
+
 @pytest.mark.slow
 def test_an_update_is_a_fresh_fit_with_the_old_one_kept(network, first_fit, folder):
     new = network[1][network[1]["date"] >= "2019"]
     new.to_csv(folder.parent / "new.csv", index=False)
-    command = [sys.executable, "-m", "bayespipe", "update", folder, "--breaks", folder.parent / "new.csv"]
-    done = subprocess.run(
-        command, capture_output=True, text=True, env=os.environ | {"NUMBA_DEBUG_CACHE": "1"}, check=False
-    )
+    command = [sys.executable, "-c", WITHOUT_COMPILING, "update", folder, "--breaks", folder.parent / "new.csv"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode in (0, 3), done.stderr
-    assert "data loaded" in done.stdout
-    assert "data saved" not in done.stdout, "something was compiled again"
+    assert "compiled" not in done.stdout.split(), "something was compiled again"
 
     updated, fresh = bayespipe.load_fit(folder), bayespipe.fit(pipes=network[0], breaks=network[1], seed=1, draws=500)
     pd.testing.assert_frame_equal(updated.records.breaks, fresh.records.breaks)

@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
+from bayespipe.calibration.model.additions import Extension
 from bayespipe.calibration.model.baselines.baseline import Baseline
 from bayespipe.calibration.model.coordinates.free_variables import Coordinates
 from bayespipe.calibration.model.density import Density, FreeVector
@@ -24,12 +25,13 @@ from bayespipe.calibration.model.likelihood.measurements import Measurements
 from bayespipe.calibration.model.likelihood.pit_depths import PitDepths
 from bayespipe.calibration.model.likelihood.residual import Residual
 from bayespipe.calibration.model.naming import Named, Unnamed
+from bayespipe.calibration.model.pymc_form import PipeModel
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.terms.factors import term_table
 from bayespipe.calibration.terms.term import Values
 from bayespipe.kernels.graph_function import GraphFunction, graph_function
 from bayespipe.physics.tensor import Tensor
-from bayespipe.support.arrays import Indices
+from bayespipe.support.arrays import Floats, Indices
 
 _OF_FAILURES = {"inventory": Inventory, "break-log": BreakLog, "lifetimes": Lifetimes}
 
@@ -44,6 +46,8 @@ class Model:
 
     baseline: Baseline
     first_grid: HazardGrid | None
+    extension: Extension | None = None
+    """What an analyst added to it in PyMC. Its free variables come last in the free vector."""
 
     @property
     def exposure(self) -> Exposure:
@@ -78,25 +82,31 @@ class Model:
     def density(self, grid: HazardGrid | None) -> Density:
         """Return the log density on a grid."""
         vector, effects = self._graph[0], [effect.stored_name for effect in self.exposure.effects]
+        effects += self.extension.reported if self.extension else []
         return Density(vector.size, effects, graph_function(vector.point, vector.size, self._outputs, self._data(grid)))
 
     def by_record(self, grid: HazardGrid | None, rows: list[tuple[ScoredLikelihood, Indices]]) -> GraphFunction:
         """Return the log likelihood of these records of each kind, end to end, as a function of the free vector."""
-        vector, at, _ = self._graph
+        vector, at, *_ = self._graph
         logps = pt.concatenate([likelihood.by_record(at, positions) for likelihood, positions in rows])
         return graph_function(vector.point, vector.size, vector.at_point([logps]), self._data(grid))
 
-    def in_pymc(self, grid: HazardGrid | None) -> pm.Model:
+    def in_pymc(self, grid: HazardGrid | None, usual_point: Floats | None = None) -> PipeModel:
         """Return a PyMC model in which every quantity has a name, and each record is observed.
 
         The data are constants, since PyMC would draw afresh, from the prior, whatever depends on a shared variable.
+        `usual_point` is a value of the free vector that the records allow.
         """
         data = {name: pt.constant(values) for name, values in self._data(grid).items()}
-        with pm.Model() as model:
+        with pytensor.config.change_flags(traceback__limit=0), PipeModel(model=None) as model:
             at, _ = self._add_quantities(data, Named(self.coordinates))
             for likelihood in self.likelihoods:
                 likelihood.observe(at, self.coordinates.name_for)
+            model.complete(self._log_likelihood(at) if grid else None, usual_point)
         return model
+
+    def _log_likelihood(self, at: Quantities) -> Tensor:
+        return pt.add(0.0, 0.0, *(likelihood.total(at) for likelihood in self.likelihoods))
 
     def _data(self, grid: HazardGrid | None) -> Arrays:
         data = self.coordinates.data(grid) | (self.baseline.data(grid) if grid else {})
@@ -105,20 +115,29 @@ class Model:
     # Noting where each variable was made would take a third of the time of building these two.
     @cached_property
     @pytensor.config.change_flags(traceback__limit=0)
-    def _graph(self) -> tuple[FreeVector, Quantities, Tensor]:
-        """The free vector, what follows from it, and the parameters' z-scores. A grid enters as shared variables."""
+    def _graph(self) -> tuple[FreeVector, Quantities, Tensor, pm.Model]:
+        """The free vector, what follows from it, the parameters' z-scores, and the names.
+
+        A grid enters as shared data.
+        """
         # Indices go in as they are: pm.Data would narrow them to 32 bits.
         data = {name: pytensor.shared(values, name=name) for name, values in self._data(self.first_grid).items()}
-        with pm.Model(check_bounds=False) as model:
-            at, z_scores = self._add_quantities(data, Unnamed(self.coordinates))
-        return FreeVector(model), at, z_scores
+        with pm.Model(check_bounds=False, model=None) as model:
+            at, z_scores = self._add_quantities(data, (Named if self.extension else Unnamed)(self.coordinates))
+        return FreeVector(model, self.extension.size if self.extension else 0), at, z_scores, model
 
     @cached_property
     @pytensor.config.change_flags(traceback__limit=0)
     def _outputs(self) -> list[Tensor]:
-        vector, at, z_scores = self._graph
-        likelihood = pt.add(0.0, 0.0, *(likelihood.total(at) for likelihood in self.likelihoods))
-        return vector.density_outputs(likelihood, [z_scores, at.values.padded_theta[:-1], *at.values.effects.values()])
+        vector, at, z_scores, named = self._graph
+        likelihood, reported = (
+            self._log_likelihood(at),
+            [z_scores, at.values.padded_theta[:-1], *at.values.effects.values()],
+        )
+        if extension := self.extension:
+            added, *variables = extension.at(named.named_vars, vector.point[vector.size - extension.size :])
+            likelihood, reported = likelihood + added, reported + variables
+        return vector.density_outputs(likelihood, reported)
 
     def _add_quantities(self, data: Data, naming: Unnamed) -> tuple[Quantities, Tensor]:
         """Add the free variables to the current model. Return what follows from them, and the parameters' z-scores."""

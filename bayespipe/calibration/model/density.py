@@ -24,7 +24,7 @@ class PointValues(NamedTuple):
     """Each parameter's z-score in its prior."""
     thetas: Floats
     effects: dict[str, Floats]
-    """By `Effect.stored_name`."""
+    """By `Effect.stored_name`, and then any variables that were added in PyMC."""
 
 
 @dataclass(frozen=True)
@@ -65,18 +65,25 @@ class Density:
         return self.tape.sampler_entry(0, -1, threads)
 
 
+def shape_of(model: pm.Model, name: str) -> tuple[int, ...]:
+    """Return the shape of one of the model's own variables. Every one that is not a scalar has dims."""
+    return tuple(len(model.coords[dim]) for dim in model.named_vars_to_dims.get(name, ()))
+
+
 def free_sizes(model: pm.Model) -> list[int]:
-    """Return the size of each free variable. Every one that is a vector has dims."""
-    dims = (model.named_vars_to_dims.get(variable.name, ()) for variable in model.free_RVs)
-    return [math.prod(len(model.coords[dim]) for dim in names) for names in dims]
+    """Return the size of each free variable."""
+    return [math.prod(shape_of(model, variable.name)) for variable in model.free_RVs]
 
 
 class FreeVector:
-    """A model's free variables, which must be unbounded, as the pieces of one vector `point` of this `size`."""
+    """A model's free variables, which must be unbounded, as the pieces of one vector `point` of this `size`.
 
-    def __init__(self, model: pm.Model) -> None:
+    So many `further` elements come after them.
+    """
+
+    def __init__(self, model: pm.Model, further: int = 0) -> None:
         edges = np.cumsum([0, *free_sizes(model)]).tolist()
-        self.point, self.size = pt.dvector("point"), edges[-1]
+        self.point, self.size = pt.dvector("point"), edges[-1] + further
         self._pieces = {
             variable: self.point[first:last] if variable.ndim else self.point[first]
             for variable, first, last in zip(model.free_RVs, edges, edges[1:], strict=False)
@@ -86,9 +93,15 @@ class FreeVector:
         """Return graphs of the free variables as graphs of the `point`."""
         return list(clone_replace(list(graphs), self._pieces, rebuild_strict=False))
 
+    def log_prior(self) -> Tensor:
+        """Return that of the free variables, as a graph of the `point`."""
+        return self.at_point([self._log_prior()])[0]
+
+    def _log_prior(self) -> Tensor:
+        return pt.add(0.0, *(pm.logp(one, piece, warn_rvs=False).sum() for one, piece in self._pieces.items()))
+
     def density_outputs(self, likelihood: Tensor, reported: Sequence[Tensor]) -> list[Tensor]:
         """Return the outputs of a `Density`. `reported` holds the z-scores, the parameters and each effect."""
-        priors = (pm.logp(variable, piece, warn_rvs=False).sum() for variable, piece in self._pieces.items())
-        prior, likelihood, *others = self.at_point([pt.add(0.0, *priors), likelihood, *reported])
+        prior, likelihood, *others = self.at_point([self._log_prior(), likelihood, *reported])
         logp = prior + likelihood
         return [logp, likelihood, *others, pt.grad(logp, self.point)]

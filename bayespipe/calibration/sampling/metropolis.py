@@ -50,7 +50,7 @@ def _step(kind: str, size: int, density: _LogDensity, rng: np.random.Generator) 
     """PyMC's Metropolis moves one element at a time. Its DEMetropolisZ, with no differential step, moves them all."""
     shared: dict[str, Any] = {"rng": rng, "compile_kwargs": {"mode": Mode("py", "merge")}}
     joint = BEST_SCALING / math.sqrt(size)
-    with pm.Model() as model:
+    with pm.Model(model=None) as model:
         point = pm.Flat("point", shape=size)
         pm.Potential("posterior", density(point)[0])
         if kind == "gibbs":

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from bayespipe.calibration.model.additions import Extension
 from bayespipe.calibration.model.baselines.choice import baseline_of
 from bayespipe.calibration.model.builder import Model
 from bayespipe.calibration.model.density import Density, PointValues
@@ -80,14 +81,15 @@ class Initialisation:
     approximation: NormalApproximation
 
     @classmethod
-    def from_exposure(cls, exposure: Exposure) -> Self:
+    def from_exposure(cls, exposure: Exposure, extension: Extension | None = None) -> Self:
         """Build the model and find its modes. Raise `InputError` if the study cannot explain the records."""
         check_study(exposure)
         baseline = baseline_of(exposure)
         grid = baseline.grid(stratified_z_scores(16, len(exposure.cohort.parameters)), tolerance_scale=4.0)
-        model = Model(baseline, grid)
+        model = Model(baseline, grid, extension)
         density, in_blocks = model.density(grid), sum(len(block.labels) for block in model.coordinates.blocks)
-        starts = search_starts(max(density.size - in_blocks, 1), density.size, baseline.further_searches)
+        plain = density.size - in_blocks - (extension.size if extension else 0)
+        starts = search_starts(max(plain, 1), density.size, baseline.further_searches)
         modes = find_posterior_modes(density, starts)
         check_best_fit(exposure, grid, list(density.values(np.array(modes)).z_scores) if modes else [])
         return cls(model, density, modes, NormalApproximation.at_mode(density, modes[0]))
@@ -173,6 +175,7 @@ def sample_posterior(
     sampler: str = "nuts",
     say: Callable[[str], None] = lambda _: None,
     progress_bar: bool = False,
+    extension: Extension | None = None,
 ) -> Posterior:
     """Run the sampler until it converges or its attempts are spent. With `draws` given, it runs once.
 
@@ -180,7 +183,7 @@ def sample_posterior(
     and smaller steps if any draw diverged. If it fails outright, the draws before it stand, as not converged.
     """
     say("Preparing the model (it is compiled on the first run, and then kept)")
-    start, integral = Initialisation.from_exposure(exposure).settled()
+    start, integral = Initialisation.from_exposure(exposure, extension).settled()
     attempt = Attempt(draws or DEFAULT_DRAWS, seed, progress_bar, 0, _target_accept(exposure), integral.tolerance_scale)
     if not draws and integral.reference and exposure.breaks.sum() > DOUBLING_BREAKS[0]:
         integral = _piloted(start, integral, attempt)
@@ -248,7 +251,10 @@ def _run(
         if (drawn := values.effects[effect.stored_name]).any():  # it is 0 where the study fixes its deviation at 0
             draws[effect.stored_name] = xr.DataArray(drawn, dims=(*_DIMS, *effect.coords), coords=effect.coords)
     draws = baseline.stored(draws)
-    (rhat, bulk, tail), independent = mixing(draws), statistics.attrs.get("effective_draws", np.inf)
+    computed = []  # these may be constant, and so are left out of the tests of mixing
+    if extension := model.extension:
+        draws, computed = _with_added(draws, extension, values), extension.reported[len(extension.free) :]
+    (rhat, bulk, tail), independent = mixing(draws.drop_vars(computed)), statistics.attrs.get("effective_draws", np.inf)
     diagnostics = Diagnostics(
         max_rhat=rhat,
         min_ess_bulk=min(bulk, independent),
@@ -264,6 +270,13 @@ def _run(
         pareto_k=statistics.attrs.get("pareto_k"),
     )
     return Posterior(model, points, values, draws, statistics.drop_attrs(), diagnostics, integral.grid)
+
+
+def _with_added(draws: xr.Dataset, extension: Extension, values: PointValues) -> xr.Dataset:
+    for name in extension.reported:
+        coords = extension.coords_of(name, values.effects[name].shape[2:])
+        draws = draws.assign({name: xr.DataArray(values.effects[name], dims=(*_DIMS, *coords), coords=coords)})
+    return draws
 
 
 def as_dataset(exposure: Exposure, thetas: Floats) -> xr.Dataset:

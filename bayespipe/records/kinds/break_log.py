@@ -69,7 +69,7 @@ def _leave_out_bulk_stamps(sheet: Sheet, dates: pd.DataFrame) -> None:
         listed = ", ".join(f"{iso(date)} ({count})" for date, count in sorted(busy.head(5).items()))
         sheet.account.warn(
             cautions.SHARED_DATE,
-            f"Unusually many breaks share a date: {listed}. They are kept. Check that it is not a date of data entry.",
+            f"Unusually many breaks share a date: {listed}. They are kept.",
         )
     sheet.leave_out(stamped.reindex(sheet.rows.index, fill_value=False), "date of a bulk edit")
 

@@ -35,8 +35,8 @@ def clean_inspections(sheet: Sheet, records: Records, sampled: str) -> None:
     listed = describe_sampled(sheet, records, sampled)
     read_ages(sheet, age)
     read_depths(sheet, *depth, unseen, listed.get("wall_mm"))
-    leave_out_ageless(sheet)
     sheet.leave_out(sheet.rows["depth_mm"].isna(), "no usable depth")
+    leave_out_ageless(sheet)
     settle_readings(sheet, records, listed)
     if sheet.rows.empty and (records.kind == "samples" or AT_A_BREAK not in sheet.account.dropped[sheet.file]):
         raise sheet.error(f"it has no usable depth.{sheet.account.reasons(sheet.file)}")
@@ -88,7 +88,9 @@ def settle_readings(sheet: Sheet, records: Records, listed: pd.DataFrame) -> Non
             "A dig at a break finds a pipe's worst spot, which is then repaired. The break counts, and not the depth."
         )
     places.keep_deepest(sheet, listed.get("length_m"))
-    if zeros := int((sheet.rows["depth_mm"] == 0).sum()):
+    if zeros := int(
+        ((sheet.rows["depth_mm"] == 0) & sheet.rows.reindex(columns=["limit_mm"])["limit_mm"].isna()).sum()
+    ):
         sheet.account.assumed.append(f"A depth of 0 ({counted(zeros, 'row')}) is one too shallow to measure.")
     extent = "its inspected length" if "inspected_m" in sheet.rows else "one unit length"
     if sheet.rows["depth_mm"].notna().any():

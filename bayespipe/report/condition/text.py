@@ -73,6 +73,14 @@ def findings(row: PipeCondition, horizon: int) -> list[str]:
 def assessment_cautions(rows: list[PipeCondition], fit: Fit | None, as_of: pd.Timestamp) -> list[str]:
     """Return those that concern several pipes, or the fit."""
     said = [] if fit is None or fit.converged else ["The fit did not converge. Do not use these numbers."]
+    risky = [
+        row.pipe_id for row in rows if (row.failure_probability or 0) < row.risk <= (row.pipe_failure_probability or 0)
+    ]
+    if risky and len(rows) > 1:
+        said.append(
+            f"The years left and the dates are for one length. As a whole, {counted(len(risky), 'pipe')} "
+            f"({quoted(risky, 3)}) would pass that risk sooner, so do not take them as safe until then."
+        )
     if unsized := [row.pipe_id for row in rows if "wall" in row.assumed]:
         said.append(
             f"No wall is given for {counted(len(unsized), 'pipe')} ({quoted(unsized, 3)}), so the study's stands in. "
@@ -87,7 +95,7 @@ def assessment_cautions(rows: list[PipeCondition], fit: Fit | None, as_of: pd.Ti
     window = fit.records.window if fit else None
     if window and (as_of - window.end).days > 365:
         said.append(
-            f"The break records end on {day(iso(window.end), before=True)}. Each inspected length is taken to "
+            f"The break records end on {day(iso(window.end), before=True)}. Each length assessed is taken to "
             "have held since, and no later break is counted."
         )
     if fit and fit.records.kind == "samples":
@@ -121,6 +129,7 @@ def describe_conditions(result: PipeConditions) -> str:
             f"{which}, on {day(summary.as_of)}. Chances are for the inspected lengths, or one unit length, over "
             f"{counted(summary.horizon_years, 'year')}. The years left are until a chance of {100 * rows[0].risk:g}%."
         )
+        heading += ' "Whole pipe" is the chance of a failure anywhere on it.' * ("Whole pipe" in table)
         lines = [bullet(heading, ""), "", printable(columns(table, names=True))]
     for title, notes in (("Take care", summary.cautions), ("What was read", summary.notes)):
         lines += ["", f"{title}:", *map(bullet, notes)] if notes else []

@@ -71,7 +71,7 @@ def write_survey(
     def write(draft: Path) -> None:
         (draft / survey.RESULT).write_text(result.summary.model_dump_json(indent=1) + "\n", encoding="utf-8")
         write_csv(result.tests, draft / survey.TABLE, DIGITS)
-        write_workbook(sheets, INSTRUCTIONS, draft / survey.SHEET)
+        write_workbook(sheets, INSTRUCTIONS, draft / survey.SHEET, opens_at=next(iter(sheets), "notes"))
         (draft / survey.PAGE).write_text(render_survey(result, geometry), encoding="utf-8")
 
     write_outputs(folder, write, survey.RESULT, survey.SURVEY_FILES)

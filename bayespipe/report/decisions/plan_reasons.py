@@ -166,7 +166,7 @@ class Explanation:
         )
         said = [f"{money(left, terms.currency)} is left, as no other work both pays and can be done."]
         for count, why in (
-            (lumps, "would pay, but not fit in what its year has left"),
+            (lumps, "would pay, but only in years that have too little left"),
             (held, "would pay, but for a hold"),
             (counts[Reason.LATER], "will be worth more after the plan"),
         ):

@@ -81,7 +81,7 @@ def describe_survey(result: Survey) -> str:
     summary = result.summary
     lines = ["", *map(bullet, summary.findings), ""]
     for number, test in enumerate(summary.tests, start=1):
-        where = f" ({test.street})" if test.street else ""
+        where = f" ({'segment ' * test.street.isdigit()}{test.street})" if test.street else ""
         said = f"{test.test.capitalize()} on {test.pipe_id}{where}, worth {money(test.value, summary.currency)}."
         lines.append(bullet(f"{said} {test.reason}", f"{number:>3}. "))
     lines += ["", "Take care:", *map(bullet, summary.cautions)]

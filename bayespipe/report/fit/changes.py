@@ -21,7 +21,7 @@ def describe_changes(changes: Changes) -> list[str]:
     )
     if changes.readings_added:
         moves = "; ".join(f"{name}, {old:,} to {new:,}" for name, (old, new) in changes.sampled_ranks.items())
-        ranks = f" The pipes that they are of moved in rank: {moves}." if moves else ""
+        ranks = f" The pipes that they are of moved in rank, by breaks for their length: {moves}." if moves else ""
         said.append(
             f"They also gained {counted(changes.readings_added, 'reading')}, of pits or of other things.{ranks}"
         )

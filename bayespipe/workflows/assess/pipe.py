@@ -206,7 +206,7 @@ class AssessedPipe:
                 if self.part.knows_depths
                 else " No depth was measured in its cohort either, so dig before you spend on it."
             )
-            said.append(f"It has no reading, so its depth is that of pipes like it.{known}")
+            said.append(f"It has no reading, so its depth is inferred from pipes like it, and any breaks.{known}")
         if not self._given["dated"]:
             said.append(
                 f"It has no year laid, so its last stated age, {counted(round(row.age), 'year')}, stands for today's."

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
+import pymc as pm
+
+from bayespipe.errors import InputError
 from bayespipe.records.describe import describe_records
 from bayespipe.records.options import ReadOptions, Source, Sources
 from bayespipe.report.fit.drawing_ahead import SamplerPlots, drawing_ahead
@@ -14,6 +17,7 @@ from bayespipe.study.schema import Study
 from bayespipe.support.terminal import progress_printer
 from bayespipe.workflows.fit.request import Request
 from bayespipe.workflows.fit.steps import Caller, component_batch, fit_records
+from bayespipe.workflows.pymc_model import handed_back
 
 
 def fit(
@@ -27,6 +31,7 @@ def fit(
     hydraulics: str | PathLike[str] | None = None,
     options: ReadOptions | None = None,
     study: str | PathLike[str] | Study | None = None,
+    model: pm.Model | None = None,
     by: str | None = None,
     soil: bool = False,
     covariates: Sequence[str] = (),
@@ -69,6 +74,9 @@ def fit(
         The study, `by`, `modes` and `compare` are then for one material: the study's, or cast iron.
     study
         A study file, a template's name or a `Study`. By default, the template of the material.
+    model
+        That of `build_model`, with any evidence, potentials and continuous variables added to it. It brings its own
+        records and study, so give neither. Such a fit cannot be updated or back-tested, as its folder holds no code.
     by
         A column whose values are fitted as cohorts, pooled. It replaces the study's own.
     soil
@@ -138,8 +146,18 @@ def fit(
     """
     if out is not None:
         check_destination(Path(out))
-    request = Request.from_arguments(
+    sources, given, extension = (
         Sources(pipes, breaks, lifetimes, inspections, measurements, yearly, hydraulics),
+        None,
+        None,
+    )
+    if model is not None:
+        own = (*sources, options, study, by, likelihood, drift)
+        if any(one is not None for one in own) or soil or covariates or physics_only or survivors_only or modes:
+            raise InputError("A model brings its own records and study. Give any change in them to build_model.")
+        given, study, extension = handed_back(model)
+    request = Request.from_arguments(
+        sources,
         options or ReadOptions(),
         study,
         by=by,
@@ -160,9 +178,11 @@ def fit(
     say, folder = progress_printer(progress), None if out is None else Path(out)
     batch = component_batch(request.is_network, scheduler, workers, folder, say)
     with drawing_ahead(folder is not None and not request.is_network) as plots:
-        records = request.read()
+        records = request.read() if given is None else given
         say(describe_records(records, suggest_modes=not request.study.failure_modes) + "\n")
-        result = fit_records(request.study, records, request.settings, Caller(progress, folder, plots), batch)
+        result = fit_records(
+            request.study, records, request.settings, Caller(progress, folder, plots, extension=extension), batch
+        )
         result = write_fit(result, out, plots, progress=progress)
     batch.forget()
     return result

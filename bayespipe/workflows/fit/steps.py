@@ -12,6 +12,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayespipe.calibration.components import Component, divide
+from bayespipe.calibration.model.additions import Extension
 from bayespipe.calibration.sampling.posterior import Posterior
 from bayespipe.calibration.sampling.posterior_modes import CHAINS
 from bayespipe.errors import InputError
@@ -55,6 +56,8 @@ class Caller:
     """Those of the report, which are begun along the way."""
     truth: Study | None = None
     """The study that simulated the records, if one did."""
+    extension: Extension | None = None
+    """What the caller added to the model in PyMC."""
 
 
 def component_batch(
@@ -108,7 +111,14 @@ def fit_component(
     say = progress_printer(caller.progress)
     # The work is spread over threads already, and a seed should not depend on how BLAS splits its sums.
     with threadpool_limits(1):
-        posterior = component.sample(records, notes.append, **settings.sampling, say=say, progress_bar=caller.progress)
+        posterior = component.sample(
+            records,
+            notes.append,
+            **settings.sampling,
+            say=say,
+            progress_bar=caller.progress,
+            extension=caller.extension,
+        )
         with _keeping_draws(posterior, caller.out):
             say("Forecasting")
             draws = Draws.from_posterior(posterior, max(settings.horizon, OUTLOOK_YEARS + 1))

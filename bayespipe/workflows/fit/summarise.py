@@ -3,6 +3,7 @@
 import platform
 from datetime import UTC, datetime
 from importlib.metadata import version
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,15 @@ from bayespipe.lifetime_law.curves import LISTED_AGES, HazardCurves
 from bayespipe.records.clean import Records
 from bayespipe.results.fit import Fit
 from bayespipe.results.inference_tree import inference_tree
-from bayespipe.results.summary import Settings, Summary, Truth
+from bayespipe.results.summary import AddedInPyMC, Settings, Summary, Truth
 from bayespipe.study.assumptions import Assumption, assumptions_used
 from bayespipe.support.arrays import Floats
 from bayespipe.support.caution import Caution
+from bayespipe.support.outcome import Estimate
 from bayespipe.workflows.fit.checks import Checks
 from bayespipe.workflows.fit.predictions import Predictions
 
+LISTED_ELEMENTS = 20
 _LIBRARIES = ("bayespipe", "pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "pandas", "arviz-stats")
 
 
@@ -65,6 +68,7 @@ def summarise(
         comparison=checks.comparison,
         statistical=checks.statistical,
         truth=None if true_theta is None else _truth(exposure.curves_of_class(lives[0].index, true_theta[None])),
+        added=_added(posterior),
         settings=settings,
         **provenance(),
     )
@@ -87,6 +91,19 @@ def _assumptions(exposure: Exposure, records: Records) -> list[Assumption]:
     eras = list(exposure.cohort.classes["era"].unique()) if unknown["wall_mm"] else []
     typical = [key for key in ("diameter_mm", "installed") if unknown[key]]
     return assumptions_used(study, [*study.physical_variables, *extra_variables(study, records)], eras, typical)
+
+
+def _added(posterior: Posterior) -> AddedInPyMC | None:
+    if (extension := posterior.model.extension) is None:
+        return None
+    variables = {}
+    for name in extension.reported:
+        drawn = posterior.draws[name]
+        for index in islice(np.ndindex(drawn.shape[2:]), LISTED_ELEMENTS):
+            labels = ", ".join(str(drawn[dim].item(at)) for dim, at in zip(drawn.dims[2:], index, strict=True))
+            if np.isfinite(values := drawn.to_numpy()[:, :, *index]).all():
+                variables[f"{name}[{labels}]" if index else name] = Estimate.from_draws(values)
+    return AddedInPyMC(evidence=extension.evidence, variables=variables)
 
 
 def _truth(curves: HazardCurves) -> Truth:
