@@ -12,6 +12,7 @@ from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.forecast import RATE_METRES
 from bayespipe.lifetime.pipes_in_service import PipesInService, over_pipes
 from bayespipe.support.arrays import Floats
+from bayespipe.support.ids import positions_in
 from bayespipe.support.outcome import QUANTILES, Outcome
 
 OUTLOOK_YEARS = 50
@@ -118,7 +119,7 @@ def simulate_outlook(
     in_service, ahead = PipesInService.from_draws(draws), np.arange(OUTLOOK_YEARS + 1)
     keys, years = group_keys(in_service.pipes), draws.first_year + ahead
     group = keys.groupby(GROUP_KEYS).ngroup()
-    expected = in_service.pipes["pipe_id"].map(ranked.set_index("pipe_id")["expected_breaks"])
+    expected = ranked["expected_breaks"].to_numpy()[positions_in(ranked["pipe_id"], in_service.pipes["pipe_id"])]
     leading = np.argsort(-np.bincount(group, expected), kind="stable")[:MOST_GROUPS]
     by_part = in_service.pipes.assign(
         decade=keys["decade"], expected=expected, group=group.where(group.isin(leading), -1)

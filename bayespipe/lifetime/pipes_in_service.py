@@ -10,10 +10,12 @@ import pandas as pd
 from bayespipe.lifetime.draws import Draws
 from bayespipe.lifetime.own_readings import OwnReadings
 from bayespipe.support.arrays import Floats, Indices, distinct_rows
+from bayespipe.support.threads import in_threads
 
 # A network so large has narrow posteriors, and its intervals come from the years and the counts, which are replicated.
 MOST_DRAWS_BY_PIPES, FEWEST_DRAWS = 100_000_000, 128
 MOST_DRAWS_BY_GROUPS = 10_000_000
+GAMMAS_AT_A_TIME = 30_000  # each part has its own generator, so the number of threads changes nothing
 BATCH_SIZE, OWN_BATCH_SIZE = 2000, 32  # the second is for pipes that each have a hazard of their own
 
 
@@ -73,7 +75,14 @@ class PipeBatch:
 
     def sizes(self, rng: np.random.Generator) -> Floats:
         """Draw the sizes, with shape (draw, pipe)."""
-        return rng.gamma(self.shape, self.scale)
+        if (count := self.scale.size // GAMMAS_AT_A_TIME) < 2:
+            return rng.gamma(self.shape, self.scale)
+        parts = zip(
+            rng.spawn(count),
+            *(np.array_split(own, count) for own in np.broadcast_arrays(self.shape, self.scale)),
+            strict=True,
+        )
+        return np.concatenate(in_threads(lambda part: part[0].gamma(*part[1:]), parts))
 
 
 def over_pipes(hazard: Floats, sizes: Floats, weights: np.ndarray | None = None) -> Floats:

@@ -12,6 +12,7 @@ import pandas as pd
 from bayespipe.lifetime.outlook import GROUP_KEYS, group_keys
 from bayespipe.records.kinds.stand_ins import ASSUMED
 from bayespipe.results.fit import Fit
+from bayespipe.support.ids import positions_in
 from bayespipe.support.terminal import counted
 
 SHORTEST_M = 100.0
@@ -23,13 +24,14 @@ MOST_LISTED = 500
 def worth_attention(fit: Fit) -> pd.DataFrame:
     """Return the rows of `fit.pipes` that are, the most pressing first, with a `reason`. It needs an inventory."""
     pipes, horizon = fit.pipes, fit.summary.forecast.horizon_years
-    listed = fit.records.pipes.set_index("pipe_id").reindex(pipes["pipe_id"]).set_axis(pipes.index)
+    listed = fit.records.pipes[["material", "installed", "diameter_mm"]].reset_index(drop=True)
+    listed = listed.reindex(positions_in(fit.records.pipes["pipe_id"], pipes["pipe_id"])).set_axis(pipes.index)
     usual = pipes["expected_breaks"].sum() / pipes["length_m"].sum()
     by_kind = pipes[["expected_breaks", "length_m"]].join(group_keys(listed)).groupby(GROUP_KEYS).transform("sum")
     score = attention_score(pipes)
     pressing = (pipes["expected_breaks"] >= LEAST_YEARLY_BREAKS * horizon) & (score > usual)
     rows = score[pressing].sort_values(ascending=False, kind="stable").index[:MOST_LISTED]
-    breaks = fit.records.breaks
+    breaks = fit.records.breaks[fit.records.breaks["pipe_id"].isin(pipes.loc[rows, "pipe_id"])]
     table = pipes.loc[rows].assign(
         material=listed.loc[rows, "material"],
         year_laid=listed.loc[rows, "installed"].dt.year,

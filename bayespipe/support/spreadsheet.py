@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xlsxwriter
 
@@ -50,9 +51,9 @@ def _text_columns(table: pd.DataFrame) -> list[str]:
 def write_csv(table: pd.DataFrame, path: Path, digits: int | None = None) -> None:
     """`digits` rounds to that many significant figures. Otherwise numbers are exact."""
     text = {name: table[name].astype("str") for name in _text_columns(table)}
-    guarded = table.assign(
-        **{name: cells.str.replace(f"^{_FORMULA}", r"'\1", regex=True) for name, cells in text.items()}
-    )
+    guarded = table.assign(**{name: _replaced(cells, f"^{_FORMULA}", r"'\1") for name, cells in text.items()})
+    if digits:  # pandas would take several times as long over this
+        guarded = guarded.assign(**{name: _rounded(table[name], digits) for name in table.select_dtypes("float64")})
     # Excel needs a byte-order mark to read UTF-8, and other programs trip on one, so it is there only if needed.
     plain = all(cells.dropna().str.isascii().all() for cells in [*text.values(), table.columns.astype("str")])
     guarded.to_csv(
@@ -63,6 +64,20 @@ def write_csv(table: pd.DataFrame, path: Path, digits: int | None = None) -> Non
         float_format=digits and f"%.{digits}g",
         encoding="utf-8" if plain else "utf-8-sig",
     )
+
+
+def _replaced(cells: pd.Series, pattern: str, replacement: str) -> pd.Series:
+    """Few cells can match, and only those that start with no letter or digit are given to the slower search."""
+    found, cells = cells.str.contains("^[^0-9A-Za-z]").to_numpy(bool), cells.copy()
+    if found.any():
+        cells[found] = cells[found].str.replace(pattern, replacement, regex=True).to_numpy()
+    return cells
+
+
+def _rounded(numbers: pd.Series, digits: int) -> pd.Series:
+    codes, distinct = pd.factorize(numbers)
+    texts = np.array([*map(f"%.{digits}g".__mod__, distinct.tolist()), ""], object)
+    return pd.Series(texts[codes], numbers.index, object)
 
 
 def write_workbook(
@@ -105,7 +120,7 @@ def read_csv(path: Path) -> pd.DataFrame:
         encoding="utf-8-sig",
     )
     for name in text:
-        table[name] = table[name].fillna("").str.replace(f"^'{_FORMULA}", r"\1", regex=True)
+        table[name] = _replaced(table[name].fillna(""), f"^'{_FORMULA}", r"\1")
     for name in table.columns.intersection(_DATES):
         table[name] = pd.to_datetime(table[name], format="%Y-%m-%d").astype("datetime64[s]")
     return table

@@ -44,7 +44,7 @@ def line(tmp_path, more="", **changes):
 
 @pytest.fixture(scope="module")
 def mains():
-    return pd.read_csv(TOWN / "mains.csv")
+    return pd.read_csv(TOWN / "mains.csv").drop(columns="SHAPE")
 
 
 @pytest.fixture(scope="module")

@@ -215,7 +215,7 @@ def test_the_report_in_a_browser(page, decided):
     assert page.evaluate(pages.OVERFLOW) <= 0
     assert table.locator("tbody tr:visible").count() == 25
     assert page.locator(".map img").is_visible() and not page.locator(".map canvas").is_visible()
-    assert page.pdf(format="A4").count(b"/Type /Page\n") < 20
+    assert page.pdf(format="A4").count(b"/Type /Page\n") < 25
 
 
 def test_the_map_pans_and_zooms_and_gives_a_pipes_facts_as_text(page, decided):

@@ -21,7 +21,9 @@ from bayespipe.calibration.model.hazard_grid import HazardGrid
 from bayespipe.calibration.model.inputs import Arrays, Data, class_means, prefixed, under
 from bayespipe.calibration.reduction.exposure import Exposure
 from bayespipe.calibration.terms.term import Values
+from bayespipe.calibration.terms.years import mean_one
 from bayespipe.physics.tensor import Tensor
+from bayespipe.study.quantities import WEATHER
 
 
 class ZScores(NamedTuple):
@@ -93,6 +95,9 @@ class Coordinates:
             at_knots = baseline.of_classes(baseline.at_knots(theta, data), theta, data)
             z_scores = add("modes", z_scores, at_knots)
             log_hazard = baseline.over_modes(baseline.by_mode(at_knots, theta_at(z_scores), data))
+            if self.exposure.year_term and self.exposure.year_term.effect:
+                # Wilder weather lowers every year's log factor. With many breaks, that alone would bend the posterior.
+                log_hazard += mean_one(values[WEATHER], 0)
         return ZScores(physics, add("hazard", z_scores, log_hazard), effects)
 
     def name_for(self, wanted: str) -> str:
