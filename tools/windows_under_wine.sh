@@ -29,6 +29,7 @@ if [ ! -e "$work/ready" ]; then
   wine reg add 'HKCU\Software\Wine' /v Version /d win10 /f
   micromamba create --yes --quiet --platform win-64 --prefix "$windows" --override-channels --channel conda-forge python=3.13
   find "$windows" -name _wmi.pyd -delete # Wine cannot answer it, and Python does without
+  echo "import _winapi; del _winapi.CopyFile2" >"$windows/Lib/site-packages/wine.pth" # likewise
   # Libraries written in Rust get their random numbers from this function, which Wine 8 lacks.
   x86_64-w64-mingw32-gcc -shared -o "$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll" -x c - -lbcrypt <<'C'
 #include <windows.h>

@@ -8,7 +8,7 @@ A kill can leave some of them missing, but none out of date.
 import filecmp
 import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from os import PathLike
@@ -188,16 +188,18 @@ def attach(folder: Path, name: str, write: Callable[[Path], None], report: str) 
     with keeping(folder, write), _draft(folder, stage) as (draft, _):
         place = _latest(folder) / name
         aside = place.with_suffix(REPLACED)
-        if place.exists():
-            patiently(_remove, aside)
-            patiently(place.rename, aside)
-        try:
-            with _copies_withdrawn(draft, folder, [path.name for path in draft.iterdir() if path.name in _KEPT_AS]):
+        with _copies_withdrawn(
+            draft, folder, [REPORT, *(top for top, kept in _KEPT_AS.items() if kept == f"{name}/{top}")]
+        ):
+            if place.exists():
+                patiently(_remove, aside)
+                patiently(place.rename, aside)
+            try:
                 patiently((draft / name).rename, place)
-        except OSError:
-            with suppress(OSError):
-                aside.rename(place)
-            raise
+            except OSError:
+                with suppress(OSError):
+                    aside.rename(place)
+                raise
         with suppress(OSError):
             patiently(_remove, aside)
         _publish(draft, folder, place.parent)
@@ -257,12 +259,12 @@ def _copy_outputs(source: Path, draft: Path, report: str | None = None) -> None:
 
 
 @contextmanager
-def _copies_withdrawn(draft: Path, folder: Path, names: Iterable[str]) -> Iterator[None]:
+def _copies_withdrawn(draft: Path, folder: Path, names: Collection[str]) -> Iterator[None]:
     """Take away the copies that a result is about to outdate, so that a kill leaves none that is older than it.
 
     They come back if the result does not enter. One that is in use stays, and `_publish` then says so.
     """
-    (aside := draft / _WITHDRAWN).mkdir()
+    patiently((aside := draft / _WITHDRAWN).mkdir)
     try:
         for name in names:
             with suppress(OSError):
@@ -270,9 +272,9 @@ def _copies_withdrawn(draft: Path, folder: Path, names: Iterable[str]) -> Iterat
                     (folder / name).replace(aside / name)
         yield
     except OSError:
-        for path in aside.iterdir():
+        for name in names:
             with suppress(OSError):
-                path.replace(folder / path.name)
+                (aside / name).replace(folder / name)
         raise
 
 

@@ -151,7 +151,7 @@ def test_every_link_and_pipe_is_accounted_for(mains, links):
 
 @pytest.mark.leaves_out(NO_PARTNER)
 def test_another_column_may_hold_the_models_ids_and_ids_that_match_by_chance_are_refused(mains, links):
-    shuffled = mains.assign(pipe_id=np.random.default_rng(0).permutation(mains["pipe_id"]))
+    shuffled = mains.assign(pipe_id=np.random.default_rng(0).permutation(mains["pipe_id"].tolist()))
     shuffled["length_m"] = np.random.default_rng(1).uniform(20, 400, len(mains)).round()
     with pytest.raises(InputError, match="other sizes and lengths"):
         read(shuffled)

@@ -50,8 +50,8 @@ def test_breaks_go_to_their_pipes_in_any_coordinates(town, mapped, tmp_path, for
         "degrees": degrees.rename(columns={"X": "Longitude", "Y": "Latitude"}),
         "swapped": degrees.rename(columns={"X": "Y", "Y": "X"}),
         "web": moved(log, "EPSG:3857"),
-        "text": log[["date"]].assign(point=shapely.to_wkt(shapely.points(degrees[["X", "Y"]]), 8)),
-        "layer": layer(tmp_path / "breaks.gpkg", log[["date"]], shapely.points(log[["X", "Y"]])),
+        "text": log[["date"]].assign(point=shapely.to_wkt(shapely.points(degrees["X"], degrees["Y"]), 8)),
+        "layer": layer(tmp_path / "breaks.gpkg", log[["date"]], shapely.points(log["X"], log["Y"])),
     }
     records = read(layer(tmp_path / "mains.gpkg", town[0], shapely.from_wkt(pipes["wkt"])), logs[form])
     assert_same(records, read(*town), rtol=1e-3)

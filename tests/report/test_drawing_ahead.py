@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import bayespipe
@@ -35,3 +36,10 @@ def test_a_helper_draws_them_and_they_are_drawn_here_if_it_is_killed(monkeypatch
     with drawing_ahead(wanted=True) as plots:
         begun(plots).helper.shutdown(kill_workers=True)
         assert plots.result()["trace"] == here["trace"]
+
+
+def test_no_window_is_opened_or_left_open(monkeypatch):
+    monkeypatch.setattr(plt, "new_figure_manager", lambda *_, **__: pytest.fail("pyplot opened a window"))
+    before = plt.get_fignums()
+    assert begun(SamplerPlots()).result().keys() >= {"trace", "rank", "pairs"}
+    assert plt.get_fignums() == before

@@ -125,7 +125,7 @@ def _record_start(dates: pd.Series) -> pd.Timestamp:
 
 def record_end(dates: pd.Series) -> pd.Timestamp:
     """The day after the last break that is not a stray, or after its month or year if so dated."""
-    ordered = dates.sort_values(ignore_index=True)
+    ordered = dates.sort_values().reset_index(drop=True)  # pandas 3.0 keeps the index of one that is in order
     last = len(ordered) - 1
     for position in range(last, max(last - max(1, len(ordered) // 50), 0), -1):
         silence = ordered[position] - ordered[position - 1]

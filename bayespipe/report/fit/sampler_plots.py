@@ -9,6 +9,8 @@ import arviz_stats
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 from bayespipe.report.canvas import WIDTH, embedded, house_style
 
@@ -59,7 +61,9 @@ def sampler_plots(draws: xr.DataTree, traced: list[str], paired: list[str], conv
                 warnings.catch_warnings(),
             ):
                 warnings.simplefilter("ignore")
-                size = {"figsize": (WIDTH, height)}
+                # Left to itself, pyplot would open a window, which fails on a server and off the main thread.
+                unseen = FigureCanvasAgg.new_manager(Figure((WIDTH, height)), max(open_before, default=0) + 1)
+                size = {"figsize": (WIDTH, height), "num": unseen.canvas.figure, "clear": True}
                 collection = draw(
                     thinned if name == "rank" else draws, backend="matplotlib", figure_kwargs=size, **arguments
                 )
