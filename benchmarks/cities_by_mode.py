@@ -15,7 +15,7 @@ from measure import calgary, kitchener, machine, measure, verdict
 CODES = {"A": "ring", "F": "ring", "B": "split", "C": "hole", "G": "hole", "D": "joint", "E": "joint", "S": "joint"}
 FLAGS = {"without": [], "with": ["--modes"]}
 SHOWN = ("pressure", "tensile_strength", "unsupported_span", "early_depth", "long_term_rate")
-MOST_TIMES, LEAST_AREA_GAIN = 3.0, -0.005
+MOST_TIMES, LEAST_AREA_GAIN = 1.8, -0.005
 
 
 def records(city: str) -> list[str]:
@@ -62,14 +62,16 @@ def back_test() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("reports/cities-by-mode"))
-    out = parser.parse_args().out
+    parser.add_argument("--only-time", choices=["Kitchener", "Calgary"], help="time this city's fits, and no more")
+    out, only = (given := parser.parse_args()).out, given.only_time
     print(machine())
     for flags in FLAGS.values():
         warm = ["fit", *records("Kitchener"), *flags, "--draws=20", "--out", out / "warm"]
         subprocess.run([sys.executable, "-m", "bayespipe", *warm], stdout=subprocess.DEVNULL)
-    for city in ("Kitchener", "Calgary"):
+    for city in [only] if only else ["Kitchener", "Calgary"]:
         time_fits(city, out)
-    back_test()
+    if not only:
+        back_test()
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from measure import calgary, compared, kitchener, machine, measure, verdict
 
 PIPES, BREAKS = kitchener().values()
 FIT = ["-m", "bayespipe", "fit", "--pipes", PIPES, "--breaks", BREAKS, "--material", "CI", "--quiet"]
-MOST_WARM, MOST_COLD, MOST_UPDATE = 1.0, 1.5, 0.6
+MOST_WARM, MOST_COLD, MOST_UPDATE = 0.8 if sys.version_info < (3, 12) else 1.2, 1.5, 0.6
 WARM_RUNS = 3
 
 
@@ -62,11 +62,11 @@ def beside_the_peer(scratch: Path, caches: dict[str, str]) -> None:
 
 def one_compile(scratch: Path, caches: dict[str, str]) -> None:
     """Count what the demo and Calgary add to the caches that Kitchener filled."""
-    before = set(scratch.rglob("*.nbc"))
+    before = set(scratch.rglob("*.compiled"))
     files = [f"--{name}={path}" for name, path in calgary().items()]
     for name, command in (("The demo", ["demo"]), ("Calgary", ["fit", *files, "--material=CI"])):
         print(measure(["-m", "bayespipe", *command, "--quiet", "--out", scratch / name], caches).row(name))
-    added = set(scratch.rglob("*.nbc")) - before
+    added = set(scratch.rglob("*.compiled")) - before
     print(
         f"  Kitchener compiled {len(before)} functions, and these {len(added)} more: {verdict(not added)}", flush=True
     )

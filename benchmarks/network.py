@@ -1,8 +1,9 @@
 """A simulated network of a million pipes, from files to report, and then its back-test and its plan.
 
-python benchmarks/network.py [--pipes N]
+python benchmarks/network.py [--pipes N] [--beside CHECKOUT]
 
 Caches start empty, so compiling counts. The peer is pandas alone: it reads the files and ranks by past breaks per km.
+With --beside, the fit and the plan are also timed in a checkout of another release, on the same files.
 """
 
 import argparse
@@ -10,7 +11,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from measure import Cost, machine, measure
+from measure import Cost, compared, machine, measure
 
 SIMULATE = """
 import sys, bayespipe
@@ -27,23 +28,41 @@ pipes.assign(rate=breaks / pipes["length_m"]).sort_values("rate").to_csv(sys.arg
 """
 
 
+def fit_and_plan(made: Path, out: Path, count: int, environment: dict[str, str]) -> float:
+    """Return the seconds that both take."""
+    fit = ["fit", "--pipes", made / "pipes.csv", "--breaks", made / "breaks.csv", "--out", out, "--quiet"]
+    fitting = measure(["-P", "-m", "bayespipe", *fit], environment)
+    summary = json.loads((out / "summary.json").read_text())
+    print(fitting.row("bayespipe fit", Cost(300, 2)))
+    print(f"{count:,} pipes, {summary['records']['breaks_used']:,} breaks: {summary['diagnostics']}")
+    costs = ["--budget", str(200 * count), "--repair-cost", "15000", "--failure-cost", "35000", "--renewal-cost", "600"]
+    planning = measure(["-P", "-m", "bayespipe", "plan", out, *costs, "--quiet"], environment, allowed=(0, 3))
+    print(planning.row("bayespipe plan"), flush=True)
+    return fitting.seconds + planning.seconds
+
+
+def empty_caches(folder: Path) -> dict[str, str]:
+    return {"PYTENSOR_FLAGS": f"base_compiledir={folder}/cache", "NUMBA_CACHE_DIR": f"{folder}/numba"}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pipes", type=int, default=1_000_000)
-    count = parser.parse_args().pipes
+    parser.add_argument("--beside", type=Path)
+    count, beside = (given := parser.parse_args()).pipes, given.beside
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
-        made, out = Path(scratch, "made"), Path(scratch, "fit")
+        made, out, caches = Path(scratch, "made"), Path(scratch, "fit"), empty_caches(Path(scratch))
         measure(["-c", SIMULATE, made, str(count)])
-        caches = {"PYTENSOR_FLAGS": f"base_compiledir={scratch}/cache", "NUMBA_CACHE_DIR": f"{scratch}/numba"}
-        fit = ["fit", "--pipes", made / "pipes.csv", "--breaks", made / "breaks.csv", "--out", out, "--quiet"]
-        print(measure(["-m", "bayespipe", *fit], caches).row("bayespipe fit", Cost(300, 2)), flush=True)
-        summary = json.loads((out / "summary.json").read_text())
-        print(f"{count:,} pipes, {summary['records']['breaks_used']:,} breaks: {summary['diagnostics']}")
-        costs = ["--budget", str(200 * count), "--repair-cost", "15000", "--failure-cost", "35000"]
-        for command in (["plan", out, *costs, "--renewal-cost", "600"], ["backtest", out, "--cut", "2020"]):
-            cost = measure(["-m", "bayespipe", *command, "--quiet"], caches, allowed=(0, 3))
-            print(cost.row(f"bayespipe {command[0]}"), flush=True)
+        seconds = fit_and_plan(made, out, count, caches)
+        if beside:
+            print(f"In {beside}:")
+            environment = empty_caches(Path(scratch, "other")) | {"PYTHONPATH": str(beside.resolve())}
+            print(compared(seconds / fit_and_plan(made, Path(scratch, "other-fit"), count, environment), 0.5))
+        cost = measure(
+            ["-m", "bayespipe", "backtest", out, "--cut", "2020"], caches, allowed=(0, 3)
+        )  # it says any retry
+        print(cost.row("bayespipe backtest"))
         print("The back-test converged:", json.loads((out / "backtest.json").read_text())["converged"])
         size = (out / "report.html").stat().st_size / 1e6
         print(f"The report, with both: {size:.1f} MB, target 10: {'met' if size < 10 else 'MISSED'}")

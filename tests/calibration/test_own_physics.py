@@ -140,7 +140,7 @@ def test_on_the_rough_grid_each_pipes_yearly_rates_add_up_to_its_total_far_out_i
     """Otherwise the likelihood has false modes there, which draw in the search for the true one."""
     exposure = reduced({}, pipes=network[0], breaks=network[1])
     model = model_around(exposure, stratified_z_scores(16, len(exposure.cohort.parameters)), 4.0)
-    (vector, at, _), groups = model._graph, np.arange(len(exposure.age))
+    (vector, at, *_), groups = model._graph, np.arange(len(exposure.age))
     gaps = pt.log((pt.exp(at.log_rate.table(groups)) * exposure.watched).sum(axis=1) / at.log_rate.expected)
     points = 2 * stratified_z_scores(20, vector.size)
     rough, unguarded = (

@@ -11,6 +11,7 @@ from bayespipe.calibration.components import Component
 from bayespipe.calibration.model.baselines.choice import baseline_of
 from bayespipe.calibration.model.baselines.weibull import under_weibull
 from bayespipe.calibration.model.builder import Model
+from bayespipe.calibration.model.coordinates import free_variables
 from bayespipe.calibration.model.hazard_grid import grid_of
 from bayespipe.calibration.reduction.reduce import reduce_records
 from bayespipe.lifetime_law.quadrature import dense_rules
@@ -50,7 +51,8 @@ def in_released_coordinates(density, point, position, z_score, slope):
 
 
 @pytest.mark.parametrize("name", PINNED)
-def test_the_density_is_that_of_the_release_and_stays_on_the_fast_path(name):
+def test_the_density_is_that_of_the_release_and_stays_on_the_fast_path(name, monkeypatch):
+    monkeypatch.setattr(free_variables, "mean_one", lambda *_: 0.0)  # the release's coordinates had no such shift
     exposure = exposure_of(name)
     baseline, grid = baseline_of(exposure), None
     if exposure.cohort.physics is None:
@@ -69,3 +71,21 @@ def test_the_density_is_that_of_the_release_and_stays_on_the_fast_path(name):
     assert density.fallback_reason is None
     if scored := [(one, one.scored) for one in filter(None, [model.failures, *model.samples])]:
         assert model.by_record(grid, scored).fallback_reason is None
+
+
+def test_the_shift_for_the_weather_changes_the_coordinates_and_not_the_posterior(monkeypatch):
+    """In z-scores the priors are standard normal and the Jacobian is unchanged, so equal parameters are equally likely."""
+    exposure = exposure_of("inventory" + RIVAL)
+    baseline = baseline_of(exposure)
+    grid = baseline.grid(np.zeros((1, 0)), 1.0)
+    shifted = Model(baseline, grid).density(grid)
+    monkeypatch.setattr(free_variables, "mean_one", lambda *_: 0.0)
+    released, point = Model(baseline, grid).density(grid), np.sin(np.arange(shifted.size) ** 2.0)
+
+    def quantities(density, at):
+        values = density.values(at)
+        return np.concatenate([values.z_scores, *values.effects.values()])
+
+    same = optimize.least_squares(lambda at: quantities(released, at) - quantities(shifted, point), point, gtol=1e-14).x
+    assert np.abs(same - point).max() > 1e-3
+    assert released(same)[0] == pytest.approx(shifted(point)[0], abs=1e-4)
