@@ -74,7 +74,7 @@ def test_the_density_is_that_of_the_release_and_stays_on_the_fast_path(name, mon
 
 
 def test_the_shift_for_the_weather_changes_the_coordinates_and_not_the_posterior(monkeypatch):
-    """In z-scores the priors are standard normal and the Jacobian is unchanged, so equal parameters are equally likely."""
+    """A shift leaves the Jacobian as it was, so equal parameters have equal densities."""
     exposure = exposure_of("inventory" + RIVAL)
     baseline = baseline_of(exposure)
     grid = baseline.grid(np.zeros((1, 0)), 1.0)

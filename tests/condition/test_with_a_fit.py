@@ -53,7 +53,7 @@ def test_readings_foretell_their_pipes_breaks_and_reach_the_plan(dug):
     expected, lengths = (pipes.loc[seen.index, name] for name in ("expected_breaks", "length_m"))
     assert seen @ np.log(expected / expected.sum()) > seen @ np.log(lengths / lengths.sum()) + 5
     costs = {"repair_cost": 1e6, "renewal_cost": 100}
-    renewed = bayespipe.plan(fit, budget=300_000, years=1, **costs).renewals["pipe_id"]
+    renewed = bayespipe.plan(fit, budget=3_000_000, years=1, **costs).renewals["pipe_id"]
     is_renewed = unbroken.index.isin(renewed)
     assert ratio[unbroken.index[is_renewed]].mean() > 1.3 * ratio[unbroken.index[~is_renewed]].mean()
 
